@@ -1,0 +1,1 @@
+//! Finite mixture models.
