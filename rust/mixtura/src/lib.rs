@@ -1,1 +1,26 @@
-//! Finite mixture models.
+//! Finite mixture models: how many populations are in the data, what they are, and how sure you can be.
+
+mod error;
+mod runtime;
+
+mod math;
+
+mod family;
+
+mod mixture;
+
+mod criterion;
+
+pub mod rebmix;
+
+pub mod infer;
+
+pub mod cluster;
+
+pub mod stream;
+
+pub use criterion::Criterion;
+pub use error::{Error, Result};
+pub use family::exports::*;
+pub use mixture::exports::*;
+pub use runtime::{Monitor, run_on_threads};

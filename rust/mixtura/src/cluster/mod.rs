@@ -1,0 +1,1 @@
+//! Merging components into clusters, and classifying with a mixture per class.

@@ -1,0 +1,210 @@
+//! The trait that every family implements.
+
+use std::fmt::Debug;
+
+use serde_json::{Map, Value};
+
+use super::kernel::Kernel;
+use super::{Axis, Family, Link, Parameter, Support};
+use crate::error::Result;
+use crate::math::linear::{at, cholesky, dot, entries, packed_len, solve};
+use crate::math::random::Random;
+
+/// Weighted cells of one column, as positions on the family's axis.
+#[derive(Clone, Copy)]
+pub(crate) struct Subset<'a> {
+    pub centres: &'a [f64],
+    pub spreads: &'a [f64],
+    /// Not negative, with a positive total.
+    pub weights: &'a [f64],
+}
+
+impl Subset<'_> {
+    /// The mean and standard deviation of the positions, without overflow at any scale.
+    pub fn centre_and_spread(&self) -> (f64, f64) {
+        let cells =
+            || self.centres.iter().zip(self.spreads).zip(self.weights).filter(|(_, w)| **w > 0.0);
+        let share = 1.0 / self.weights.iter().sum::<f64>();
+        let centre: f64 = cells().map(|((x, _), w)| w * share * x).sum();
+        let reach =
+            cells().fold(f64::MIN_POSITIVE, |reach, ((x, s), _)| reach.max((x - centre).abs() + s));
+        let unit = 1.0 / reach;
+        let squares =
+            cells().map(|((x, s), w)| w * (((x - centre) * unit).powi(2) + (s * unit).powi(2)));
+        (centre, reach * (squares.sum::<f64>() * share).sqrt())
+    }
+}
+
+/// The probability on one side of a value: the side that holds less, where precision is needed.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tail {
+    /// Whether this is P(X > x) and not P(X ≤ x).
+    pub upper: bool,
+    pub ln_mass: f64,
+}
+
+/// A family of distributions on one column. `p` holds the values of [`Self::parameters`].
+pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
+    fn name(&self) -> &str;
+
+    fn parameters(&self) -> &[Parameter];
+
+    /// How many parameters are free to vary, for information criteria.
+    fn freedom(&self) -> usize {
+        self.parameters().len()
+    }
+
+    /// What is given and not fitted, such as a binomial's trials, under its saved names.
+    fn settings(&self) -> Map<String, Value> {
+        Map::new()
+    }
+
+    /// This family with the settings that it takes from the data's largest value, if it has any.
+    fn adapted(&self, _largest: f64) -> Option<Family> {
+        None
+    }
+
+    fn support(&self) -> Support;
+
+    fn axis(&self) -> Axis;
+
+    /// Whether the log-density is smooth enough in the value for nearby rows to share a cell.
+    fn is_smooth(&self) -> bool {
+        true
+    }
+
+    /// Whether densities are probabilities of single values, so that the likelihood is bounded.
+    fn is_discrete(&self) -> bool {
+        self.support().whole_numbers
+    }
+
+    /// Refuses values outside their ranges, naming the parameter.
+    fn validate(&self, p: &[f64]) -> Result<()> {
+        for (parameter, value) in self.parameters().iter().zip(p) {
+            if !parameter.link.free(*value).is_finite() {
+                crate::error::refuse!("the {} {} cannot be {value}", self.name(), parameter.name);
+            }
+        }
+        Ok(())
+    }
+
+    /// For any `x`; -∞ outside the support.
+    fn ln_pdf(&self, p: &[f64], x: f64) -> f64;
+
+    /// ln P(X ≤ x) for any `x`, accurate far into the lower tail.
+    fn ln_cdf(&self, p: &[f64], x: f64) -> f64;
+
+    /// ln P(X > x) for any `x`, accurate far into the upper tail.
+    fn ln_sf(&self, p: &[f64], x: f64) -> f64;
+
+    fn ppf(&self, p: &[f64], probability: f64) -> f64;
+
+    fn mean(&self, p: &[f64]) -> f64;
+
+    fn sd(&self, p: &[f64]) -> f64;
+
+    /// The member with this mean and standard deviation, where there is exactly one.
+    fn with_mean_and_sd(&self, _mean: f64, _sd: f64) -> Option<Vec<f64>> {
+        None
+    }
+
+    fn sample(&self, p: &[f64], random: &mut Random, out: &mut [f64]);
+
+    /// Roughly the mean and standard deviation of a member's positions on the axis.
+    fn centre_and_spread(&self, p: &[f64]) -> (f64, f64);
+
+    /// Writes a valid member near this centre and positive spread, the inverse of
+    /// [`Self::centre_and_spread`]. A family with one parameter follows the centre.
+    fn place(&self, centre: f64, spread: f64, p: &mut [f64]);
+
+    /// Writes a valid member that roughly fits these cells, with a spread of at least `floor`.
+    fn start(&self, subset: Subset, floor: f64, p: &mut [f64]) {
+        let (centre, spread) = subset.centre_and_spread();
+        self.place(centre, spread.max(floor), p);
+    }
+
+    /// Widens a continuous member whose spread is below `floor` to exactly that.
+    fn widen(&self, p: &mut [f64], floor: f64) {
+        let (centre, spread) = self.centre_and_spread(p);
+        if spread < floor {
+            self.place(centre, floor, p);
+        }
+    }
+
+    /// Brings parameters that were moved freely back within their limits.
+    fn restrain(&self, _p: &mut [f64]) {}
+
+    /// Puts parameters in the form that users see, such as an angle within one turn.
+    fn tidy(&self, _p: &mut [f64]) {}
+
+    /// Writes the Fisher information of one row, packed, in the free coordinates with each
+    /// [`Link::Identity`] coordinate counted in spreads. It only steers, so it may be approximate.
+    fn information(&self, p: &[f64], out: &mut [f64]);
+
+    /// The M-step, from the mean score of the component's rows at `p`.
+    ///
+    /// In an exponential family the score gives the sufficient statistics, and so the exact maximum.
+    /// Other families take a step towards it. The step must vanish with the score.
+    fn maximise(&self, p: &mut [f64], score: &[f64]) {
+        self.scoring_step(p, score, &[]);
+    }
+
+    /// One bounded step of Fisher scoring in the parameters that are not marked in `fixed`.
+    fn scoring_step(&self, p: &mut [f64], score: &[f64], fixed: &[bool]) {
+        let parameters = self.parameters();
+        let moves = |&i: &usize| fixed.get(i) != Some(&true) && parameters[i].link != Link::Edge;
+        let moving: Vec<usize> = (0..p.len()).filter(moves).collect();
+        let spread = self.centre_and_spread(p).1;
+        let unit = |i: usize| if parameters[i].link == Link::Identity { spread } else { 1.0 };
+        let mut information = vec![0.0; packed_len(p.len())];
+        self.information(p, &mut information);
+        let mut factor: Vec<f64> =
+            entries(moving.len()).map(|(a, b)| information[at(moving[a], moving[b])]).collect();
+        if !cholesky(&mut factor, moving.len()) {
+            return;
+        }
+        let slope: Vec<f64> = moving.iter().map(|&i| score[i] * unit(i)).collect();
+        let mut step = slope.clone();
+        solve(&factor, &mut step);
+        let longest =
+            step.iter().fold(dot(&step, &slope).sqrt(), |longest, s| longest.max(s.abs()));
+        for (&i, step) in moving.iter().zip(step).filter(|_| longest.is_finite()) {
+            let link = parameters[i].link;
+            p[i] = link.value(link.free(p[i]) + unit(i) * step / longest.max(1.0));
+        }
+        self.restrain(p);
+    }
+
+    /// For each of `edges`, in ascending order, writes its tail and the gradient of the tail's
+    /// `ln_mass` in the free coordinates (`p.len()` values an edge; 0 where the tail is empty).
+    fn tails(&self, p: &[f64], edges: &[f64], tails: &mut [Tail], slopes: &mut [f64]) {
+        const STEP: f64 = 1e-5;
+        let ln_mass =
+            |p: &[f64], x, upper| if upper { self.ln_sf(p, x) } else { self.ln_cdf(p, x) };
+        let (centre, spread) = self.centre_and_spread(p);
+        let middle = self.axis().value(centre);
+        for (tail, &x) in tails.iter_mut().zip(edges) {
+            *tail = Tail { upper: x > middle, ln_mass: ln_mass(p, x, x > middle) };
+        }
+        for (i, parameter) in self.parameters().iter().enumerate() {
+            let link = parameter.link;
+            let step = if link == Link::Identity {
+                STEP * spread
+            } else {
+                STEP * spread.min(1.0).max(0.01)
+            };
+            let [below, above] = [-step, step].map(|step| {
+                let mut moved = p.to_vec();
+                moved[i] = link.value(link.free(p[i]) + step);
+                moved
+            });
+            let width = link.free(above[i]) - link.free(below[i]);
+            for (e, (tail, &x)) in tails.iter().zip(edges).enumerate() {
+                let slope =
+                    (ln_mass(&above, x, tail.upper) - ln_mass(&below, x, tail.upper)) / width;
+                slopes[e * p.len() + i] =
+                    if slope.is_finite() && link != Link::Edge { slope } else { 0.0 };
+            }
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! A family's part of the E-step: log-densities and scores for a block of rows.
+
+use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
+
+/// What a family works out from its parameters once for each E-step.
+pub(crate) type Constants = [f64; 6];
+
+/// One column of a block of rows, or of cells that each stand for several nearby rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Features {
+    /// Each row's position on the family's axis; for a cell, the mean position.
+    pub centre: Strip,
+    /// The standard deviation of the positions in each cell.
+    pub spread: Strip,
+    /// Functions of the row alone, which all components share.
+    pub extra: [Strip; 2],
+    pub rows: usize,
+    /// Whether these are plain rows, whose `spread` is 0 and not read.
+    pub exact: bool,
+}
+
+impl Features {
+    pub const EMPTY: Self = Self {
+        centre: Strip::ZERO,
+        spread: Strip::ZERO,
+        extra: [Strip::ZERO; 2],
+        rows: 0,
+        exact: true,
+    };
+
+    #[inline(always)]
+    fn cell<S: Lanes>(&self, simd: S, index: usize, exact: bool) -> Cell<S> {
+        Cell {
+            centre: self.centre.load(simd, index),
+            spread: if exact { None } else { Some(self.spread.load(simd, index)) },
+            extra: [self.extra[0].load(simd, index), self.extra[1].load(simd, index)],
+        }
+    }
+}
+
+/// The operations on a block. Most families get them by implementing [`Terms`].
+pub(crate) trait Kernel {
+    fn constants(&self, parameters: &[f64]) -> Constants;
+
+    /// Fills `extra` from `centre` and `spread`.
+    fn complete(&self, set: InstructionSet, features: &mut Features);
+
+    /// Writes each row's log-density plus `offset`; with no offset, adds it to what is there.
+    fn ln_densities(
+        &self,
+        set: InstructionSet,
+        member: (&[f64], &Constants),
+        features: &Features,
+        offset: Option<f64>,
+        out: &mut Strip,
+    );
+
+    /// Weights each row by the product of two strips. Adds the total weight to `sums[0]`, and the
+    /// weighted gradient of the log-density in the free coordinates to the rest.
+    fn accumulate(
+        &self,
+        set: InstructionSet,
+        member: (&[f64], &Constants),
+        features: &Features,
+        weights: [&Strip; 2],
+        sums: &mut [f64],
+    );
+}
+
+/// One vector of rows or cells; see [`Features`].
+#[derive(Clone, Copy)]
+pub(crate) struct Cell<S: Lanes> {
+    pub centre: Vector<S>,
+    pub spread: Option<Vector<S>>,
+    pub extra: [Vector<S>; 2],
+}
+
+impl<S: Lanes> Cell<S> {
+    /// The cell's mean of z², given z at its centre and the slope of z along the axis.
+    #[inline(always)]
+    pub fn mean_square(self, z: Vector<S>, slope: f64) -> Vector<S> {
+        match self.spread {
+            Some(spread) => (spread * slope).mul_add(spread * slope, z * z),
+            None => z * z,
+        }
+    }
+}
+
+/// A log-density and its gradient, written once for every instruction set.
+///
+/// For a cell they are means over its rows, to second order in its spread. The log-density is that
+/// of the value, not of its position. It may be -∞ but never NaN, and moments stay finite.
+pub(crate) trait Terms {
+    /// How many of [`Self::moments`] are used.
+    const MOMENTS: usize;
+
+    fn constants(&self, parameters: &[f64]) -> Constants;
+
+    /// The values of [`Cell::extra`], for a family that uses them.
+    #[inline(always)]
+    fn extra<S: Lanes>(&self, _: Cell<S>) -> Option<[Vector<S>; 2]> {
+        None
+    }
+
+    fn ln_density<S: Lanes>(constants: &Constants, cell: Cell<S>) -> Vector<S>;
+
+    /// The quantities whose weighted sums give the score.
+    fn moments<S: Lanes>(constants: &Constants, cell: Cell<S>) -> [Vector<S>; 3];
+
+    /// The score in the free coordinates, from the total weight and the sums of the moments.
+    fn score(constants: &Constants, mass: f64, sums: [f64; 3]) -> [f64; 3];
+}
+
+impl<T: Terms> Kernel for T {
+    fn constants(&self, parameters: &[f64]) -> Constants {
+        Terms::constants(self, parameters)
+    }
+
+    fn complete(&self, set: InstructionSet, features: &mut Features) {
+        vectorised!(set, |simd| for i in vectors(simd, features.rows) {
+            let Some([first, second]) = self.extra(features.cell(simd, i, features.exact)) else {
+                break;
+            };
+            features.extra[0].store(i, first);
+            features.extra[1].store(i, second);
+        });
+    }
+
+    fn ln_densities(
+        &self,
+        set: InstructionSet,
+        (_, constants): (&[f64], &Constants),
+        features: &Features,
+        offset: Option<f64>,
+        out: &mut Strip,
+    ) {
+        vectorised!(set, |simd| match features.exact {
+            true => write_ln_densities::<T, _, true>(simd, *constants, features, offset, out),
+            false => write_ln_densities::<T, _, false>(simd, *constants, features, offset, out),
+        });
+    }
+
+    fn accumulate(
+        &self,
+        set: InstructionSet,
+        (_, constants): (&[f64], &Constants),
+        features: &Features,
+        weights: [&Strip; 2],
+        sums: &mut [f64],
+    ) {
+        let (mass, moments) = vectorised!(set, |simd| match features.exact {
+            true => sum_moments::<T, _, true>(simd, *constants, features, weights),
+            false => sum_moments::<T, _, false>(simd, *constants, features, weights),
+        });
+        sums[0] += mass;
+        for (sum, score) in sums[1..].iter_mut().zip(T::score(constants, mass, moments)) {
+            *sum += score;
+        }
+    }
+}
+
+#[inline(always)]
+fn write_ln_densities<T: Terms, S: Lanes, const EXACT: bool>(
+    simd: S,
+    constants: Constants,
+    features: &Features,
+    offset: Option<f64>,
+    out: &mut Strip,
+) {
+    for i in vectors(simd, features.rows) {
+        let before = match offset {
+            Some(offset) => splat(simd, offset),
+            None => out.load(simd, i),
+        };
+        out.store(i, before + T::ln_density(&constants, features.cell(simd, i, EXACT)));
+    }
+}
+
+#[inline(always)]
+fn sum_moments<T: Terms, S: Lanes, const EXACT: bool>(
+    simd: S,
+    constants: Constants,
+    features: &Features,
+    weights: [&Strip; 2],
+) -> (f64, [f64; 3]) {
+    let mut mass = splat(simd, 0.0);
+    let mut sums = [mass; 3];
+    for i in vectors(simd, features.rows) {
+        let weight = weights[0].load(simd, i) * weights[1].load(simd, i);
+        let moments = T::moments(&constants, features.cell(simd, i, EXACT));
+        mass += weight;
+        for m in 0..T::MOMENTS {
+            sums[m] = weight.mul_add(moments[m], sums[m]);
+        }
+    }
+    (mass.sum(), [sums[0].sum(), sums[1].sum(), sums[2].sum()])
+}

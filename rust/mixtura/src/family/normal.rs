@@ -1,0 +1,112 @@
+//! The normal family.
+
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::kernel::{Cell, Terms};
+use super::{Axis, Constants, Distribution, Link, Parameter, Support};
+use crate::math::random::Random;
+use crate::math::simd::{Lanes, Vector};
+use crate::math::special::LN_SQRT_TAU;
+
+/// Beyond this many standard deviations a square would overflow once summed.
+const FARTHEST: f64 = 1e140;
+
+#[derive(Debug)]
+pub(super) struct Normal;
+
+impl Distribution for Normal {
+    fn name(&self) -> &str {
+        "normal"
+    }
+
+    fn parameters(&self) -> &[Parameter] {
+        const PARAMETERS: &[Parameter] =
+            &[Parameter::new("mean", Link::Identity), Parameter::new("sd", Link::Log)];
+        PARAMETERS
+    }
+
+    fn support(&self) -> Support {
+        Support::REAL
+    }
+
+    fn axis(&self) -> Axis {
+        Axis::Linear
+    }
+
+    fn ln_pdf(&self, p: &[f64], x: f64) -> f64 {
+        -0.5 * ((x - p[0]) / p[1]).powi(2) - p[1].ln() - LN_SQRT_TAU
+    }
+
+    fn ln_cdf(&self, p: &[f64], x: f64) -> f64 {
+        (0.5 * libm::erfc((p[0] - x) / p[1] * FRAC_1_SQRT_2)).ln()
+    }
+
+    fn ln_sf(&self, p: &[f64], x: f64) -> f64 {
+        self.ln_cdf(&[-p[0], p[1]], -x)
+    }
+
+    fn ppf(&self, p: &[f64], probability: f64) -> f64 {
+        p[0] - p[1] * SQRT_2 * statrs::function::erf::erfc_inv(2.0 * probability)
+    }
+
+    fn mean(&self, p: &[f64]) -> f64 {
+        p[0]
+    }
+
+    fn sd(&self, p: &[f64]) -> f64 {
+        p[1]
+    }
+
+    fn with_mean_and_sd(&self, mean: f64, sd: f64) -> Option<Vec<f64>> {
+        Some(vec![mean, sd])
+    }
+
+    fn sample(&self, p: &[f64], random: &mut Random, out: &mut [f64]) {
+        out.fill_with(|| p[0] + p[1] * random.sample::<f64, _>(StandardNormal));
+    }
+
+    fn centre_and_spread(&self, p: &[f64]) -> (f64, f64) {
+        (p[0], p[1])
+    }
+
+    fn place(&self, centre: f64, spread: f64, p: &mut [f64]) {
+        p.copy_from_slice(&[centre, spread]);
+    }
+
+    fn information(&self, _: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&[1.0, 0.0, 2.0]);
+    }
+
+    fn maximise(&self, p: &mut [f64], score: &[f64]) {
+        let shift = score[0] * p[1];
+        p[0] += shift * p[1];
+        // The subtraction leaves nothing of a variance below this; the next step goes further.
+        p[1] *= (1.0 + score[1] - shift * shift).max(1e-14 * (1.0 + shift * shift)).sqrt();
+    }
+}
+
+impl Terms for Normal {
+    const MOMENTS: usize = 2;
+
+    fn constants(&self, p: &[f64]) -> Constants {
+        [p[0], 1.0 / p[1], -p[1].ln() - LN_SQRT_TAU, 0.0, 0.0, 0.0]
+    }
+
+    #[inline(always)]
+    fn ln_density<S: Lanes>(&[mean, precision, peak, ..]: &Constants, cell: Cell<S>) -> Vector<S> {
+        cell.mean_square((cell.centre - mean) * precision, precision).mul_add(-0.5, peak)
+    }
+
+    #[inline(always)]
+    fn moments<S: Lanes>(&[mean, precision, ..]: &Constants, cell: Cell<S>) -> [Vector<S>; 3] {
+        let offset = cell.centre - mean;
+        [offset, cell.mean_square(offset * precision, precision).min(FARTHEST * FARTHEST), offset]
+    }
+
+    fn score(&[_, precision, ..]: &Constants, mass: f64, sums: [f64; 3]) -> [f64; 3] {
+        [sums[0] * precision * precision, sums[1] - mass, 0.0]
+    }
+}

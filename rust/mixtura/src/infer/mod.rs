@@ -1,0 +1,1 @@
+//! Uncertainty of a fit, and tests for the number of components.

@@ -1,0 +1,168 @@
+//! Vector `exp` and `ln`, to within a few units in the last place.
+
+use std::f64::consts::{LOG2_E, SQRT_2};
+
+use pulp::Simd;
+
+use super::simd::Vector;
+
+/// ln 2 in two parts; the first has trailing zeros, so its multiples by an exponent are exact.
+const LN_2_HIGH: f64 = f64::from_bits(0x3fe6_2e42_fee0_0000);
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+
+const TWO_TO_52: f64 = (1u64 << 52) as f64;
+const MANTISSA: u64 = (1 << 52) - 1;
+
+/// Taylor coefficients of `exp`, highest power first.
+const fn exp_series<const N: usize>() -> [f64; N] {
+    let mut series = [1.0; N];
+    let mut power = 1;
+    while power < N {
+        series[N - 1 - power] = series[N - power] / power as f64;
+        power += 1;
+    }
+    series
+}
+
+/// An instruction set with its elementary functions.
+pub(crate) trait Lanes: Simd {
+    /// For arguments within ±708.
+    #[inline(always)]
+    fn exp(x: Vector<Self>) -> Vector<Self> {
+        // Adding this rounds to an integer, and leaves the biased exponent in the low bits.
+        const ROUNDER: f64 = 1.5 * TWO_TO_52 + 1023.0;
+        let rounded = x.mul_add(LOG2_E, ROUNDER);
+        let exponent = rounded - ROUNDER;
+        let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
+        rest.polynomial(const { exp_series::<13>() }) * map_bits(rounded, |bits| bits << 52)
+    }
+
+    /// For positive finite arguments.
+    #[inline(always)]
+    fn ln(x: Vector<Self>) -> Vector<Self> {
+        let normal = x.if_below(f64::MIN_POSITIVE, x * TWO_TO_52, x);
+        let bias = x.if_below(f64::MIN_POSITIVE, TWO_TO_52 + 1075.0, TWO_TO_52 + 1023.0);
+        let exponent = map_bits(normal, |bits| bits >> 52 | TWO_TO_52.to_bits()) - bias;
+        ln_of_parts(map_bits(normal, |bits| bits & MANTISSA | 1f64.to_bits()), exponent)
+    }
+}
+
+#[inline(always)]
+fn map_bits<S: Lanes>(mut x: Vector<S>, change: impl Fn(u64) -> u64) -> Vector<S> {
+    for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut x.raw)) {
+        *bits = change(*bits);
+    }
+    x
+}
+
+/// ln(mantissa × 2^exponent) for a mantissa in [1, 2), by the series of artanh.
+#[inline(always)]
+fn ln_of_parts<S: Lanes>(mantissa: Vector<S>, exponent: Vector<S>) -> Vector<S> {
+    const SERIES: [f64; 10] = {
+        let mut series = [0.0; 10];
+        let mut term = 0;
+        while term < 10 {
+            series[9 - term] = 2.0 / (2 * term + 1) as f64;
+            term += 1;
+        }
+        series
+    };
+    let exponent = mantissa.if_below(SQRT_2, exponent, exponent + 1.0);
+    let mantissa = mantissa.if_below(SQRT_2, mantissa, mantissa * 0.5);
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let small = ratio.mul_add((ratio * ratio).polynomial(SERIES), exponent * LN_2_LOW);
+    exponent.mul_add(LN_2_HIGH, small)
+}
+
+impl Lanes for pulp::Scalar {}
+
+#[cfg(target_arch = "aarch64")]
+impl Lanes for pulp::aarch64::Neon {}
+
+#[cfg(target_arch = "x86_64")]
+impl Lanes for pulp::x86::V3 {}
+
+#[cfg(target_arch = "x86_64")]
+impl Lanes for pulp::x86::V4 {
+    /// A table of sixteen powers fits in two registers, which halves the polynomial.
+    #[inline(always)]
+    fn exp(x: Vector<Self>) -> Vector<Self> {
+        use bytemuck::cast;
+        const POWERS_OF_TWO: [f64; 16] = [
+            1.0,
+            1.0442737824274138,
+            1.0905077326652577,
+            1.1387886347566916,
+            1.189207115002721,
+            1.241857812073484,
+            1.2968395546510096,
+            1.3542555469368927,
+            SQRT_2,
+            1.4768261459394993,
+            1.5422108254079407,
+            1.6104903319492543,
+            1.681792830507429,
+            1.7562521603732995,
+            1.8340080864093424,
+            1.9152065613971474,
+        ];
+        const ROUNDER: f64 = 1.5 * TWO_TO_52 / 16.0;
+        let avx = x.simd.avx512f;
+        let rounded = x.mul_add(LOG2_E, ROUNDER);
+        let exponent = rounded - ROUNDER;
+        let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
+        let [low, high]: [[f64; 8]; 2] = cast(POWERS_OF_TWO);
+        let power =
+            x.wrap(cast(avx._mm512_permutex2var_pd(cast(low), cast(rounded.raw), cast(high))));
+        let mantissa = power * rest.polynomial(const { exp_series::<7>() });
+        x.wrap(cast(avx._mm512_scalef_pd(cast(mantissa.raw), cast(exponent.raw))))
+    }
+
+    #[inline(always)]
+    fn ln(x: Vector<Self>) -> Vector<Self> {
+        use bytemuck::cast;
+        let avx = x.simd.avx512f;
+        let exponent = x.wrap(cast(avx._mm512_getexp_pd(cast(x.raw))));
+        let mantissa = x.wrap(cast(avx._mm512_scalef_pd(cast(x.raw), cast((-exponent).raw))));
+        ln_of_parts(mantissa, exponent)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use crate::math::simd::{InstructionSet, splat, vectorised};
+
+    /// exp(x) and ln(y), on every instruction set.
+    fn on_every_set(x: f64, y: f64) -> Vec<(f64, f64)> {
+        fn lane<S: super::Lanes>(vector: super::Vector<S>) -> f64 {
+            bytemuck::cast_slice(&[vector.raw])[0]
+        }
+        let run =
+            |set| vectorised!(set, |simd| (lane(splat(simd, x).exp()), lane(splat(simd, y).ln())));
+        InstructionSet::available().into_iter().map(run).collect()
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 5000, rng_seed: RngSeed::Fixed(0), ..Default::default() })]
+
+        #[test]
+        fn match_the_standard_library(x in -700.0..700.0f64, near_one in 0.5..2.0f64, bits in 1..f64::MAX.to_bits()) {
+            for y in [near_one, f64::from_bits(bits), f64::from_bits(bits >> 12 | 1)] {
+                for (exp, ln) in on_every_set(x, y) {
+                    prop_assert!((exp / x.exp() - 1.0).abs() < 1e-15);
+                    prop_assert!((ln - y.ln()).abs() <= 1e-15 * y.ln().abs());
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn exact_values_and_limits() {
+        assert!(on_every_set(0.0, 1.0).iter().all(|&found| found == (1.0, 0.0)));
+        assert!(on_every_set(f64::NEG_INFINITY, 1.0).iter().all(|found| found.0 == 0.0));
+        assert!(on_every_set(f64::INFINITY, 1.0).iter().all(|found| found.0.is_finite()));
+    }
+}

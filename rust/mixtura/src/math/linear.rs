@@ -1,0 +1,99 @@
+//! Small symmetric and lower triangular matrices, packed by rows.
+//!
+//! EM factors a tiny matrix for each component at each step, where a general library's
+//! allocations would cost more than the arithmetic. Eigenvectors come from nalgebra.
+
+use nalgebra::DMatrix;
+
+/// The number of entries of a packed matrix with `d` rows.
+#[inline(always)]
+pub(crate) const fn packed_len(d: usize) -> usize {
+    d * (d + 1) / 2
+}
+
+/// The position of an entry of a packed symmetric matrix.
+#[inline(always)]
+pub(crate) const fn at(a: usize, b: usize) -> usize {
+    if a >= b { packed_len(a) + b } else { packed_len(b) + a }
+}
+
+/// The (row, column) of each packed entry, in order.
+pub(crate) fn entries(d: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..d).flat_map(|a| (0..=a).map(move |b| (a, b)))
+}
+
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// Replaces a symmetric matrix by its Cholesky factor. False if it is not positive definite.
+pub(crate) fn cholesky(matrix: &mut [f64], d: usize) -> bool {
+    for a in 0..d {
+        for b in 0..=a {
+            let known = dot(&matrix[packed_len(a)..][..b], &matrix[packed_len(b)..][..b]);
+            let rest = matrix[at(a, b)] - known;
+            if a == b && !(rest > 0.0 && rest.is_finite()) {
+                return false;
+            }
+            matrix[at(a, b)] = if a == b { rest.sqrt() } else { rest / matrix[at(b, b)] };
+        }
+    }
+    true
+}
+
+/// The symmetric matrix with this Cholesky factor.
+pub(crate) fn square(factor: &[f64], d: usize) -> Vec<f64> {
+    entries(d).map(|(a, b)| dot(&factor[packed_len(a)..][..=b], &factor[packed_len(b)..])).collect()
+}
+
+/// Writes the inverse of a lower triangular matrix.
+pub(crate) fn invert_lower(factor: &[f64], d: usize, inverse: &mut [f64]) {
+    for a in 0..d {
+        let pivot = 1.0 / factor[at(a, a)];
+        for b in 0..a {
+            inverse[at(a, b)] =
+                -pivot * (b..a).map(|c| factor[at(a, c)] * inverse[at(c, b)]).sum::<f64>();
+        }
+        inverse[at(a, a)] = pivot;
+    }
+}
+
+/// Replaces `vector` by L⁻¹ `vector`.
+pub(crate) fn solve_lower(factor: &[f64], vector: &mut [f64]) {
+    for a in 0..vector.len() {
+        vector[a] = (vector[a] - dot(&factor[packed_len(a)..][..a], vector)) / factor[at(a, a)];
+    }
+}
+
+/// Replaces `vector` by (L Lᵀ)⁻¹ `vector`.
+pub(crate) fn solve(factor: &[f64], vector: &mut [f64]) {
+    solve_lower(factor, vector);
+    for a in (0..vector.len()).rev() {
+        let known: f64 = (a + 1..vector.len()).map(|b| factor[at(b, a)] * vector[b]).sum();
+        vector[a] = (vector[a] - known) / factor[at(a, a)];
+    }
+}
+
+pub(crate) fn unpack(matrix: &[f64], d: usize) -> DMatrix<f64> {
+    DMatrix::from_fn(d, d, |a, b| matrix[at(a, b)])
+}
+
+/// The eigenvalues of a symmetric matrix, largest first, and their eigenvectors as columns.
+pub(crate) fn eigen(matrix: &[f64], d: usize) -> (Vec<f64>, DMatrix<f64>) {
+    let Some(found) = unpack(matrix, d).try_symmetric_eigen(f64::EPSILON, 100 * d) else {
+        return (vec![f64::NAN; d], DMatrix::identity(d, d));
+    };
+    let mut order: Vec<usize> = (0..d).collect();
+    order.sort_by(|&a, &b| found.eigenvalues[b].total_cmp(&found.eigenvalues[a]));
+    let values = order.iter().map(|&i| found.eigenvalues[i]).collect();
+    (values, found.eigenvectors.select_columns(&order))
+}
+
+/// The symmetric matrix with these eigenvalues and eigenvectors.
+pub(crate) fn from_eigen(values: &[f64], vectors: &DMatrix<f64>) -> Vec<f64> {
+    let d = values.len();
+    entries(d)
+        .map(|(a, b)| (0..d).map(|i| vectors[(a, i)] * values[i] * vectors[(b, i)]).sum())
+        .collect()
+}

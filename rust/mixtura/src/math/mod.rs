@@ -1,0 +1,8 @@
+//! Numerical building blocks that know nothing of mixtures.
+
+pub(crate) mod elementary;
+pub(crate) mod linear;
+pub(crate) mod random;
+pub(crate) mod root;
+pub(crate) mod simd;
+pub(crate) mod special;

@@ -1,0 +1,118 @@
+//! Borrowed tables of numbers.
+
+use std::ops::Range;
+
+use crate::error::{Result, refuse};
+
+/// A borrowed column of numbers, evenly spaced in memory. NaN marks a missing cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Column<'a> {
+    values: &'a [f64],
+    stride: usize,
+    len: usize,
+}
+
+impl<'a> Column<'a> {
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The values in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = f64> + use<'a> {
+        let column = *self;
+        (0..self.len).map(move |row| column.at(row))
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, row: usize) -> f64 {
+        self.values[row * self.stride]
+    }
+
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        let values = self.values.get(rows.start * self.stride..).unwrap_or_default();
+        Self { values, stride: self.stride, len: rows.len() }
+    }
+
+    /// Fills `out` with the rows from `first` on.
+    #[inline]
+    pub(crate) fn copy_to(&self, first: usize, out: &mut [f64]) {
+        let values = &self.values[first * self.stride..];
+        if self.stride == 1 {
+            out.copy_from_slice(&values[..out.len()]);
+        } else {
+            out.iter_mut().zip(values.chunks(self.stride)).for_each(|(out, row)| *out = row[0]);
+        }
+    }
+}
+
+impl<'a, T: AsRef<[f64]> + ?Sized> From<&'a T> for Column<'a> {
+    fn from(values: &'a T) -> Self {
+        Self { values: values.as_ref(), stride: 1, len: values.as_ref().len() }
+    }
+}
+
+/// One or more borrowed columns of equal length.
+#[derive(Clone, Debug)]
+pub struct Columns<'a>(Vec<Column<'a>>);
+
+impl<'a> Columns<'a> {
+    /// A table of these columns.
+    pub fn new(columns: impl IntoIterator<Item = impl Into<Column<'a>>>) -> Result<Self> {
+        let columns: Vec<Column> = columns.into_iter().map(Into::into).collect();
+        let Some(first) = columns.first() else {
+            refuse!("the data have no columns; give at least one")
+        };
+        if let Some(other) = columns.iter().find(|column| column.len != first.len) {
+            refuse!(
+                "one column has {} rows and another {}; give columns of equal length",
+                first.len,
+                other.len
+            );
+        }
+        Ok(Self(columns))
+    }
+
+    /// A table stored row after row, with `d` values in each.
+    pub fn from_rows(values: &'a [f64], d: usize) -> Result<Self> {
+        if d > 0 && !values.len().is_multiple_of(d) {
+            refuse!("{} values do not fill rows of {d}; check the number of columns", values.len());
+        }
+        let column = |c| Column {
+            values: values.get(c..).unwrap_or_default(),
+            stride: d,
+            len: values.len() / d,
+        };
+        Self::new((0..d).map(column))
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.0[0].len
+    }
+
+    /// The columns.
+    pub fn columns(&self) -> &[Column<'a>] {
+        &self.0
+    }
+
+    /// The number of columns.
+    pub fn d(&self) -> usize {
+        self.0.len()
+    }
+
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        Self(self.0.iter().map(|column| column.slice(rows.clone())).collect())
+    }
+}
+
+impl<'a, T: AsRef<[f64]> + ?Sized> From<&'a T> for Columns<'a> {
+    fn from(values: &'a T) -> Self {
+        Self(vec![values.into()])
+    }
+}

@@ -1,0 +1,151 @@
+//! One population of a mixture.
+
+use crate::error::{Result, refuse};
+use crate::family::Family;
+use crate::math::linear::{at, cholesky, entries};
+
+/// One column's distribution: a family, and values for its parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Marginal {
+    pub(crate) family: Family,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Marginal {
+    /// The member of `family` with these parameter values, in the family's order.
+    pub fn new(family: Family, values: Vec<f64>) -> Result<Self> {
+        let expected = family.law().parameters().len();
+        if values.len() != expected {
+            refuse!(
+                "the {} family has {expected} parameters, but {} were given",
+                family.name(),
+                values.len()
+            );
+        }
+        family.law().validate(&values)?;
+        Ok(Self { family, values })
+    }
+
+    /// The family.
+    pub fn family(&self) -> &Family {
+        &self.family
+    }
+
+    /// Each parameter's name and value.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.family
+            .law()
+            .parameters()
+            .iter()
+            .map(|parameter| &*parameter.name)
+            .zip(self.values.iter().copied())
+    }
+
+    /// The mean.
+    pub fn mean(&self) -> f64 {
+        self.family.law().mean(&self.values)
+    }
+
+    /// The standard deviation.
+    pub fn sd(&self) -> f64 {
+        self.family.law().sd(&self.values)
+    }
+}
+
+/// A normal distribution on several correlated columns.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Gaussian {
+    pub(crate) mean: Vec<f64>,
+    /// Packed, as is its Cholesky `factor`.
+    pub(crate) covariance: Vec<f64>,
+    pub(crate) factor: Vec<f64>,
+}
+
+impl Gaussian {
+    /// The distribution with this mean, and this covariance matrix given row after row.
+    pub fn new(mean: Vec<f64>, covariance: &[f64]) -> Result<Self> {
+        let d = mean.len();
+        if covariance.len() != d * d {
+            refuse!(
+                "a mean of {d} values needs a {d} by {d} covariance, but it has {} values",
+                covariance.len()
+            );
+        }
+        let sd = |a: usize| covariance[a * d + a].abs().sqrt();
+        let gap = |a: usize, b: usize| (covariance[a * d + b] - covariance[b * d + a]).abs();
+        if let Some((a, b)) =
+            entries(d).find(|&(a, b)| gap(a, b).is_nan() || gap(a, b) > 1e-8 * sd(a) * sd(b))
+        {
+            refuse!(
+                "the covariance is not a finite symmetric matrix; check its entries ({a}, {b}) and ({b}, {a})"
+            );
+        }
+        Self::from_packed(mean, entries(d).map(|(a, b)| covariance[a * d + b]).collect())
+    }
+
+    pub(crate) fn from_packed(mean: Vec<f64>, covariance: Vec<f64>) -> Result<Self> {
+        if mean.iter().any(|value| !value.is_finite()) {
+            refuse!("the mean is {mean:?}; every value must be finite");
+        }
+        let mut factor = covariance.clone();
+        if !cholesky(&mut factor, mean.len()) {
+            refuse!(
+                "the covariance is not positive definite; variances must be above 0 and no column may be a combination of the others"
+            );
+        }
+        Ok(Self { mean, covariance, factor })
+    }
+}
+
+/// The distribution of one population.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Component {
+    /// Independent columns, each with its own distribution.
+    Independent(Vec<Marginal>),
+    /// Correlated normal columns.
+    Correlated(Gaussian),
+}
+
+impl Component {
+    /// The number of columns.
+    pub fn d(&self) -> usize {
+        match self {
+            Self::Independent(marginals) => marginals.len(),
+            Self::Correlated(gaussian) => gaussian.mean.len(),
+        }
+    }
+
+    /// The distribution of one column, which must be below [`Self::d`].
+    pub fn marginal(&self, column: usize) -> Marginal {
+        match self {
+            Self::Independent(marginals) => marginals[column].clone(),
+            Self::Correlated(Gaussian { mean, covariance, .. }) => Marginal {
+                family: Family::normal(),
+                values: vec![mean[column], covariance[at(column, column)].sqrt()],
+            },
+        }
+    }
+
+    /// The covariance of two columns, which must be below [`Self::d`].
+    pub fn covariance(&self, a: usize, b: usize) -> f64 {
+        match self {
+            Self::Independent(marginals) if a == b => marginals[a].sd().powi(2),
+            Self::Independent(_) => 0.0,
+            Self::Correlated(gaussian) => gaussian.covariance[at(a, b)],
+        }
+    }
+
+    /// The distribution of the given columns alone.
+    pub(crate) fn select(&self, columns: &[usize]) -> Result<Self> {
+        match self {
+            Self::Correlated(gaussian) if columns.len() > 1 => {
+                let mean = columns.iter().map(|&c| gaussian.mean[c]).collect();
+                let covariance =
+                    entries(columns.len()).map(|(a, b)| self.covariance(columns[a], columns[b]));
+                Gaussian::from_packed(mean, covariance.collect()).map(Self::Correlated)
+            }
+            _ => Ok(Self::Independent(columns.iter().map(|&c| self.marginal(c)).collect())),
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! REBMIX as published by Nagode (2015, 2018).
