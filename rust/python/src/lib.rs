@@ -1,1 +1,35 @@
-//! The extension module.
+//! The extension module `mixtura._core`. It converts between Python and the library, and no more.
+
+mod arrays;
+mod errors;
+mod run;
+
+mod cluster;
+mod infer;
+mod rebmix;
+mod stream;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    errors::register(module)?;
+    add_submodule(module, "cluster", cluster::register)?;
+    add_submodule(module, "infer", infer::register)?;
+    add_submodule(module, "rebmix", rebmix::register)?;
+    add_submodule(module, "stream", stream::register)
+}
+
+fn add_submodule(
+    parent: &Bound<'_, PyModule>,
+    name: &str,
+    register: fn(&Bound<'_, PyModule>) -> PyResult<()>,
+) -> PyResult<()> {
+    let path = format!("mixtura._core.{name}");
+    let module = PyModule::new(parent.py(), &path)?;
+    register(&module)?;
+    // Importing and unpickling both look here.
+    parent.py().import("sys")?.getattr("modules")?.set_item(path, &module)?;
+    parent.add(name, module)
+}

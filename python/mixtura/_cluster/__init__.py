@@ -1,0 +1,3 @@
+"""Clusters and classes."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Uncertainty, and the number of components."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""REBMIX as published."""
+
+__all__: list[str] = []
