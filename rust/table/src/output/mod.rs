@@ -1,0 +1,7 @@
+//! Writes files that do no harm.
+
+mod csv;
+mod file;
+
+pub use csv::CsvWriter;
+pub use file::OutputFile;

@@ -1,0 +1,216 @@
+//! Reads the rows of a table, whole or in batches.
+
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use crate::input::{Block, Blocks, Source};
+use crate::layout::{Content, Layout};
+use crate::message::{Error, Message, Result};
+use crate::options::{Options, Settings};
+use crate::parse::{self, Irregular};
+use crate::record::Field;
+use crate::table::{Builder, Column, Kind, Table};
+use crate::{footer, select, sniff};
+
+/// Fixed, so that batches are the same with any number of threads.
+const BLOCKS_IN_A_BATCH: usize = 32;
+
+/// An open table. Columns are known by their position in [`names`](Self::names).
+///
+/// Rows are parsed in parallel, in the rayon pool that the caller is in.
+pub struct Reader {
+    source: Source,
+    settings: Settings,
+    blocks: Blocks,
+    layout: Layout,
+    notices: Vec<Message>,
+    irregular: Irregular,
+    keep_cells: bool,
+}
+
+impl Reader {
+    /// Opens a file, or standard input if the path is `-`.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
+        Self::new(Source::at(path.as_ref()), options.check()?)
+    }
+
+    /// Opens the content of a file. No bytes make it, or any later call, panic.
+    pub fn from_bytes(bytes: &[u8], options: &Options) -> Result<Self> {
+        Self::new(Source::Bytes(bytes.into()), options.check()?)
+    }
+
+    fn new(source: Source, settings: Settings) -> Result<Self> {
+        let mut input = source.open(&settings)?;
+        let layout = sniff::sniff(&mut input, &settings)?;
+        let (blocks, notices) = (input.blocks, input.notices);
+        Ok(Self {
+            source,
+            settings,
+            blocks,
+            layout,
+            notices,
+            irregular: Irregular::default(),
+            keep_cells: false,
+        })
+    }
+
+    /// The names of all columns, each different. One without a name is `x` and its position.
+    pub fn names(&self) -> &[String] {
+        &self.layout.names
+    }
+
+    /// The column with this name. Padding, letter case and punctuation count only to tell two apart.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        select::find(self.names(), name)
+    }
+
+    /// What a column holds, judging by the first rows. One that is mostly numbers, or empty, is
+    /// [`Kind::Number`].
+    pub fn kind(&self, column: usize) -> Kind {
+        match self.layout.profiles.get(column).map(|profile| profile.content) {
+            Some(Content::Numbers | Content::RowNumbers | Content::Empty) => Kind::Number,
+            Some(Content::Flags) => Kind::Flag,
+            Some(Content::Text) | None => Kind::Text,
+        }
+    }
+
+    /// The columns to use when the user names none: the numeric ones, but for row numbers and for
+    /// those in `except`, which have another use. Those left out go into the notices.
+    pub fn numeric_columns(&mut self, except: &[usize]) -> Result<Vec<usize>> {
+        let (columns, notices) = select::numeric(&self.layout, except)?;
+        self.note(notices);
+        Ok(columns)
+    }
+
+    /// Keeps the text of every cell from now on, for [`Table::cells`].
+    pub fn keep_cells(&mut self) {
+        self.keep_cells = true;
+    }
+
+    /// Reads the chosen columns of the next 8 MiB or so of text. A batch has at least one row.
+    pub fn next_batch(&mut self, chosen: &[(usize, Kind)]) -> Result<Option<Table>> {
+        let mut builder = Builder::new(chosen);
+        while builder.table.rows == 0 && self.fill(&mut builder, chosen)? {}
+        Ok((builder.table.rows > 0).then(|| self.finish(builder, chosen)))
+    }
+
+    /// Reads the chosen columns of all the rows that are left.
+    pub fn read(&mut self, chosen: &[(usize, Kind)]) -> Result<Table> {
+        let mut builder = Builder::new(chosen);
+        while self.fill(&mut builder, chosen)? {}
+        Ok(self.finish(builder, chosen))
+    }
+
+    /// Reads every column as what it holds.
+    pub fn read_all(&mut self) -> Result<Table> {
+        // The first rows say nothing of a column that is empty in them, so its text decides.
+        let is_unknown =
+            |layout: &Layout, column: usize| layout.profiles[column].content == Content::Empty;
+        let chosen: Vec<_> = (0..self.layout.width())
+            .map(|column| {
+                (
+                    column,
+                    if is_unknown(&self.layout, column) { Kind::Text } else { self.kind(column) },
+                )
+            })
+            .collect();
+        let mut table = self.read(&chosen)?;
+        for (index, column) in table.columns.iter_mut().enumerate() {
+            if is_unknown(&self.layout, index)
+                && let Some(numbers) = self.as_numbers(column, index)
+            {
+                *column = numbers;
+            }
+        }
+        Ok(table)
+    }
+
+    /// Whether [`rewind`](Self::rewind) can work: not on standard input or a pipe.
+    pub fn can_rewind(&self) -> bool {
+        self.source.repeats()
+    }
+
+    /// Goes back to the first row, for another pass.
+    pub fn rewind(&mut self) -> Result<()> {
+        if !self.can_rewind() {
+            return Err(Error::new("the input can be read only once; save it to a file"));
+        }
+        let fresh = Self::new(self.source.clone(), self.settings.clone())?;
+        if fresh.names() != self.names() {
+            return Err(Error::new("the file changed while it was being read"));
+        }
+        (self.blocks, self.irregular) = (fresh.blocks, fresh.irregular);
+        Ok(())
+    }
+
+    /// What has been left out or assumed so far. Ask after reading, and show it to the user.
+    pub fn notices(&self) -> Vec<Message> {
+        self.notices.iter().cloned().chain(self.irregular.notices()).collect()
+    }
+
+    fn note(&mut self, notices: impl IntoIterator<Item = Message>) {
+        for notice in notices {
+            if !self.notices.contains(&notice) {
+                self.notices.push(notice);
+            }
+        }
+    }
+
+    /// Adds a batch of blocks to the builder. Returns false if there were none left.
+    fn fill(&mut self, builder: &mut Builder, chosen: &[(usize, Kind)]) -> Result<bool> {
+        if let Some((column, _)) = chosen.iter().find(|(column, _)| *column >= self.layout.width())
+        {
+            return Err(Error::new(format!("there is no column at position {column}")));
+        }
+        let blocks = self.next_blocks()?;
+        let parse = |block| parse::parse(block, &self.layout, chosen, self.keep_cells);
+        // A small file is read in less time than a pool takes to start.
+        let parts: Vec<_> = match &blocks[..] {
+            [] => return Ok(false),
+            [only] => vec![parse(only)],
+            many => many.par_iter().map(parse).collect(),
+        };
+        for part in parts {
+            let (table, irregular) = part?;
+            builder.append(table)?;
+            self.irregular.add(irregular);
+        }
+        Ok(true)
+    }
+
+    fn next_blocks(&mut self) -> Result<Vec<Block>> {
+        let mut blocks = Vec::new();
+        while blocks.len() < BLOCKS_IN_A_BATCH
+            && let Some(mut block) = self.blocks.next(self.layout.delimiter)?
+        {
+            if block.is_last {
+                let notice = footer::cut(&mut block, &self.layout);
+                self.note(notice);
+            }
+            blocks.push(block);
+        }
+        Ok(blocks)
+    }
+
+    fn finish(&mut self, builder: Builder, chosen: &[(usize, Kind)]) -> Table {
+        const SHOWN: usize = 5;
+        let numeric = chosen.iter().filter(|(_, kind)| *kind == Kind::Number);
+        let assumed =
+            numeric.filter_map(|&(column, _)| self.layout.profiles[column].assumption.clone());
+        self.note(assumed.take(SHOWN).collect::<Vec<_>>());
+        let names = chosen.iter().map(|&(column, _)| self.layout.names[column].clone()).collect();
+        Table { names, ..builder.table }
+    }
+
+    fn as_numbers(&self, column: &Column, index: usize) -> Option<Column> {
+        let Column::Text { codes, levels } = column else { return None };
+        let value = |level: &String| {
+            parse::number(Field { bytes: level.as_bytes(), quoted: false }, &self.layout, index)
+        };
+        let values: Vec<f64> = levels.iter().map(value).collect::<Option<_>>()?;
+        Some(Column::Numbers(
+            codes.iter().map(|code| code.map_or(f64::NAN, |code| values[code as usize])).collect(),
+        ))
+    }
+}

@@ -1,0 +1,190 @@
+//! Learns from the first rows what each column holds, and how its numbers are written.
+
+use std::collections::HashSet;
+
+use crate::cell::{flag, fold, is_among};
+use crate::layout::{Content, Profile};
+use crate::message::{Message, Setting};
+use crate::number::{Mark, Reading, Style, split_symbol};
+use crate::options::Settings;
+use crate::record::{Delimiter, Field, Records, starts_comment};
+use crate::terminal::quote;
+
+/// The cells of one column, counted by what they can mean.
+#[derive(Clone, Default)]
+struct Tally {
+    numbers: usize,
+    words: usize,
+    flags: usize,
+    /// Numbers that can only have a decimal point, or only a decimal comma.
+    points: usize,
+    commas: usize,
+    /// The first number that could have either, with the mark in it.
+    doubtful: Option<(Mark, String)>,
+    symbol: Option<(char, usize)>,
+    whole: Vec<i64>,
+}
+
+impl Tally {
+    fn add(&mut self, field: Field, settings: &Settings, workbook: bool) {
+        let text = field.text();
+        if settings.missing.among_numbers(&text) {
+            return;
+        }
+        let marked = split_symbol(&text);
+        let style = Style { grouping: settings.grouping, ..Style::ANY };
+        match style.reading(marked.as_ref().map_or(&text, |(_, bare)| bare)) {
+            Reading::Text => {
+                self.words += 1;
+                self.flags += usize::from(text.len() > 1 && flag(&text).is_some());
+                return;
+            }
+            Reading::Plain(value) | Reading::Only(_, value) if value.fract() == 0.0 => {
+                self.whole.push(value as i64)
+            }
+            _ => {}
+        }
+        self.numbers += 1;
+        if let Some((symbol, _)) = marked {
+            let (first, count) = self.symbol.get_or_insert((symbol, 0));
+            *count += usize::from(*first == symbol);
+        }
+        if workbook && !field.quoted {
+            return;
+        }
+        match style.reading(marked.as_ref().map_or(&text, |(_, bare)| bare)) {
+            Reading::Only(Mark::Point, _) => self.points += 1,
+            Reading::Only(Mark::Comma, _) => self.commas += 1,
+            Reading::Either(mark) if self.doubtful.is_none() => {
+                self.doubtful = Some((mark, text.into_owned()))
+            }
+            _ => {}
+        }
+    }
+
+    fn content(&self, name: &str) -> Content {
+        match (self.numbers, self.words) {
+            (0, 0) => Content::Empty,
+            (0, words) if words == self.flags => Content::Flags,
+            (numbers, words) if numbers < words => Content::Text,
+            _ if self.numbers_rows(name) => Content::RowNumbers,
+            _ => Content::Numbers,
+        }
+    }
+
+    /// 1, 2, 3, ... under any name, or distinct whole numbers under a name such as `id`.
+    fn numbers_rows(&self, name: &str) -> bool {
+        const NAMES: &[&str] = &[
+            "",
+            "id",
+            "index",
+            "idx",
+            "row",
+            "rowid",
+            "rownames",
+            "rownumber",
+            "no",
+            "nr",
+            "obs",
+            "unnamed0",
+        ];
+        let whole = &self.whole;
+        if whole.len() < self.numbers.max(3) {
+            return false;
+        }
+        let counts_up = matches!(whole[0], 0 | 1)
+            && (whole[0]..).zip(whole).all(|(next, &value)| next == value);
+        let is_named =
+            is_among(&fold(name), NAMES) || (name == "x1" && whole.is_sorted() && whole[0] <= 1);
+        (counts_up && whole.len() >= 8)
+            || (is_named
+                && (counts_up || name != "x1")
+                && whole.iter().collect::<HashSet<_>>().len() == whole.len())
+    }
+
+    fn own_mark(&self) -> Option<Mark> {
+        (self.points + self.commas > 0).then_some(if self.commas > self.points {
+            Mark::Comma
+        } else {
+            Mark::Point
+        })
+    }
+}
+
+/// The profile of each column, and the number of rows that they rest on.
+pub fn profile(
+    text: &[u8],
+    delimiter: Delimiter,
+    names: &[String],
+    settings: &Settings,
+    workbook: bool,
+) -> (Vec<Profile>, usize) {
+    let mut tallies = vec![Tally::default(); names.len()];
+    let mut marked_rows = Tally::default();
+    let (mut records, mut fields, mut rows) = (Records::new(text, delimiter, 1), Vec::new(), 0);
+    while records.next(&mut fields).is_some() {
+        let is_marked = starts_comment(&fields);
+        if is_marked && fields.len() != names.len() {
+            continue;
+        }
+        rows += 1;
+        for (column, (field, tally)) in fields.iter().zip(&mut tallies).enumerate() {
+            let tally = if is_marked && column == 0 { &mut marked_rows } else { tally };
+            tally.add(*field, settings, workbook);
+        }
+    }
+    if tallies[0].numbers == 0 {
+        tallies[0].words += marked_rows.words;
+    }
+    let marks: Vec<Mark> = tallies
+        .iter()
+        .filter(|tally| tally.numbers >= tally.words)
+        .filter_map(Tally::own_mark)
+        .collect();
+    let shared = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
+    let profile = |(tally, name): (&Tally, &String)| {
+        let known = settings.decimal.or(tally.own_mark()).or(shared);
+        let (decimal, assumption) = match known {
+            Some(_) => (known, None),
+            None => by_convention(tally, name, delimiter),
+        };
+        let symbol =
+            tally.symbol.filter(|(_, count)| count * 2 > tally.numbers).map(|(symbol, _)| symbol);
+        let dropped = symbol.map(|symbol| {
+            Message::new(format!("read column {} without its {symbol} signs", quote(name)))
+        });
+        let style = Style { decimal, grouping: settings.grouping, symbol };
+        Profile { content: tally.content(name), style, assumption: assumption.or(dropped) }
+    };
+    (tallies.iter().zip(names).map(profile).collect(), rows)
+}
+
+/// The decimal mark of a column that only the delimiter says anything about. With `None`, a cell
+/// such as `1,234` is refused when it is read.
+fn by_convention(
+    tally: &Tally,
+    name: &str,
+    delimiter: Delimiter,
+) -> (Option<Mark>, Option<Message>) {
+    let Some((mark, cell)) = &tally.doubtful else {
+        return ((delimiter == Delimiter::Byte(b',')).then_some(Mark::Point), None);
+    };
+    let assume = |decimal, meaning: &str, otherwise| {
+        let text = format!("in column {}, read {} as {meaning}", quote(name), quote(cell));
+        (Some(decimal), Some(Message::new(text).remedy(otherwise, "if it is not")))
+    };
+    match (mark, delimiter) {
+        (Mark::Comma, Delimiter::Byte(b',')) => {
+            assume(Mark::Point, "a whole number", Setting::Decimal(","))
+        }
+        (Mark::Comma, Delimiter::Byte(b';')) => {
+            assume(Mark::Comma, "a fraction", Setting::Thousands(","))
+        }
+        (Mark::Comma, _) | (Mark::Point, Delimiter::Byte(b';')) => (None, None),
+        // `950` beside `1.065` suggests thousands.
+        (Mark::Point, _) if !tally.whole.is_empty() && delimiter != Delimiter::Byte(b',') => {
+            assume(Mark::Point, "a fraction", Setting::Thousands("."))
+        }
+        (Mark::Point, _) => (Some(Mark::Point), None),
+    }
+}

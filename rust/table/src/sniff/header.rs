@@ -1,0 +1,310 @@
+//! Tells the header and the data from what stands above them.
+
+use std::collections::HashSet;
+
+use super::rows::{Class, Row, mode};
+use super::shown;
+use crate::cell::is_among;
+use crate::message::{Error, Message, Result, Setting};
+use crate::number::{Style, is_number};
+use crate::options::Settings;
+
+/// The top of a table, as positions among the rows that are not blank.
+pub struct Top {
+    pub header: Option<usize>,
+    pub data: usize,
+    pub width: usize,
+    /// Whether the header leaves out a first column of row names, as R writes it.
+    pub row_names: bool,
+    /// Whether the user has said if there is a header.
+    stated: bool,
+}
+
+/// What the rows of data look like.
+struct Shape {
+    numeric: Vec<bool>,
+    /// The usual number of cells in a row, and of those that are not blank.
+    width: usize,
+    filled: usize,
+}
+
+impl Shape {
+    /// Judges by the later rows, which are past any title.
+    fn of(rows: &[Row]) -> Self {
+        let plain = || rows.iter().filter(|row| !row.is_comment);
+        let mut body: Vec<&Row> = plain().filter(|row| row.has(Class::Number)).collect();
+        if body.is_empty() {
+            body = plain().collect();
+        }
+        let body = &body[body.len() / 4..];
+        let mut lead = vec![0_isize; body.iter().map(|row| row.fields.len()).max().unwrap_or(0)];
+        for (column, class) in body.iter().flat_map(|row| row.classes.iter().enumerate()) {
+            lead[column] +=
+                2 * isize::from(*class == Class::Number) - isize::from(*class == Class::Text);
+        }
+        Self {
+            numeric: lead.iter().map(|&lead| lead > 0).collect(),
+            width: mode(body.iter().map(|row| row.fields.len())),
+            filled: mode(body.iter().map(|row| row.filled())),
+        }
+    }
+
+    /// The row's cells of one class that stand in numeric columns.
+    fn cells<'r>(&'r self, row: &'r Row, class: Class) -> impl Iterator<Item = String> + 'r {
+        (row.fields.iter().zip(&row.classes).zip(&self.numeric))
+            .filter(move |((_, found), numeric)| **numeric && **found == class)
+            .map(|((field, _), _)| field.text().into_owned())
+    }
+
+    fn has(&self, row: &Row, class: Class) -> bool {
+        self.cells(row, class).next().is_some()
+    }
+
+    fn is_data(&self, row: &Row) -> bool {
+        !row.is_comment && self.has(row, Class::Number) && !self.has(row, Class::Text)
+    }
+
+    /// Whether the row has words, and enough of them to be more than a title.
+    fn could_name(&self, row: &Row) -> bool {
+        let corner_is_blank = row.classes[0] == Class::Blank && row.span() >= self.numeric.len();
+        let names_row_names = self.width == 2 && row.fields.len() == 1;
+        row.has(Class::Text)
+            && (row.filled() >= self.filled.min(2) || corner_is_blank || names_row_names)
+    }
+
+    fn is_names(&self, row: &Row) -> bool {
+        self.could_name(row) && !self.has(row, Class::Number)
+    }
+
+    /// Whether a numeric column has something like `7o` or `about 3.6` in this row.
+    fn is_damaged(&self, row: &Row) -> bool {
+        self.cells(row, Class::Text).any(|text| {
+            let digits = text.chars().filter(char::is_ascii_digit).count();
+            (digits * 2 >= text.chars().count() && !text.starts_with(char::is_alphabetic))
+                || text.starts_with('#')
+                || (text.split_whitespace().count() == 2 && text.split_whitespace().any(is_number))
+        })
+    }
+}
+
+pub fn locate(rows: &[Row], settings: &Settings, workbook: bool) -> Result<Top> {
+    let Some(first) = rows.iter().position(|row| !row.is_comment) else {
+        return Err(Error::new("the file is empty: it has no rows of data"));
+    };
+    let shape = Shape::of(rows);
+    let (header, data) = match (settings.header, settings.skip_rows) {
+        (Some(false), Some(_)) => (None, first),
+        (Some(true), Some(_)) => (Some(0), 1),
+        (Some(false), None) => match find(rows, &shape, first) {
+            (Some(header), _) if !rows[header].is_comment => (None, header),
+            (_, data) => (None, data),
+        },
+        (Some(true), None) => match find(rows, &shape, first) {
+            (None, data) if data > first => (Some(data - 1), data),
+            (None, data) => (Some(data), data + 1),
+            found => found,
+        },
+        (None, _) => find(rows, &shape, first),
+    };
+    let body = || rows[data..].iter().filter(|row| !row.is_comment);
+    let row_names =
+        !workbook && header.is_some_and(|header| lacks_row_names(&rows[header], &rows[data..]));
+    let span = mode(body().map(Row::span));
+    let widest = body().map(Row::span).max().unwrap_or(0);
+    let (header, width) = match header.map(|header| (header, &rows[header])) {
+        // A workbook's cells cannot slip into the next column, so one beyond the names is unnamed.
+        Some((at, row)) if workbook => (Some(at), row.span().max(widest)),
+        Some((at, _)) if row_names => (Some(at), span),
+        Some((_, row)) if row.fields.len() == 1 && span > 1 && settings.header.is_none() => {
+            (None, span)
+        }
+        Some((at, row)) => (Some(at), row.span().max(widest.min(row.fields.len()))),
+        None if workbook => (None, widest),
+        None => (None, widest.min(shape.width)),
+    };
+    Ok(Top { header, data, width: width.max(1), row_names, stated: settings.header.is_some() })
+}
+
+/// The positions of the header, if there is one, and of the first row of data.
+fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
+    let Some(start) = first_data(rows, shape) else {
+        let header = rows.iter().position(|row| !row.is_comment && row.filled() >= shape.filled);
+        let header = header.unwrap_or(first);
+        return (Some(header), header + 1);
+    };
+    let above: Vec<usize> = (first..start).filter(|&at| !rows[at].is_comment).collect();
+    let opens = |at: usize| at == first || rows[at].after_blank;
+    for (count, &at) in above.iter().enumerate().rev() {
+        let row = &rows[at];
+        let upper =
+            above[..count].last().filter(|&&upper| !opens(at) && shape.is_names(&rows[upper]));
+        if shape.is_names(row) {
+            match upper {
+                Some(_) if shape.is_damaged(row) => continue,
+                Some(&upper) if is_subheading(row, &rows[upper]) => return (Some(upper), at + 1),
+                _ => return (Some(at), at + 1),
+            }
+        }
+        // Such as `wavelength,400,410`.
+        if upper.is_none()
+            && shape.could_name(row)
+            && row.span() >= shape.numeric.len()
+            && !shape.is_damaged(row)
+        {
+            return (Some(at), at + 1);
+        }
+    }
+    // Missing values and damaged numbers at the top are data too.
+    let is_title = |row: &Row| row.is_comment || (row.has(Class::Text) && !row.has(Class::Number));
+    let data = rows[..start].iter().rposition(is_title).map_or(0, |title| title + 1);
+    if is_numbered_header(&rows[start..], shape) {
+        return (Some(start), start + 1);
+    }
+    let commented = data.checked_sub(1).filter(|&at| {
+        let row = &rows[at];
+        row.is_comment
+            && row.fields.len() == shape.width
+            && !row.has(Class::Number)
+            && !rows[data].after_blank
+            && (shape.width > 1 || !row.names()[0].contains(' '))
+    });
+    (commented, data)
+}
+
+/// The first row of data, past any details of an export such as `Rows,272`.
+fn first_data(rows: &[Row], shape: &Shape) -> Option<usize> {
+    const DETAILS: usize = 30;
+    let next = |from: usize| (from..rows.len()).find(|&at| shape.is_data(&rows[at]));
+    let start = next(0)?;
+    let is_detail =
+        |row: &Row| row.filled() <= 2 && row.classes[0] == Class::Text || !row.has(Class::Number);
+    let details = rows[start..].iter().take(DETAILS).take_while(|row| is_detail(row)).count();
+    let header = (start..start + details).rfind(|&at| {
+        let row = &rows[at];
+        !row.is_comment
+            && shape.is_names(row)
+            && shape.has(row, Class::Text)
+            && !shape.is_damaged(row)
+            && (row.after_blank || row.filled() > 2)
+    });
+    // A table that has a header of its own is not a list of details.
+    let has_header = start > 0
+        && !rows[start].after_blank
+        && header.is_some_and(|at| rows[at].names() == rows[start - 1].names());
+    Some(
+        header
+            .filter(|_| !has_header)
+            .and_then(next)
+            .filter(|&data| data * 2 < rows.len())
+            .unwrap_or(start),
+    )
+}
+
+/// Whether a row below the names holds their units, or is a rule.
+fn is_subheading(row: &Row, names: &Row) -> bool {
+    const UNITS: &[&str] = &[
+        "unit", "units", "s", "ms", "sec", "min", "mins", "minutes", "h", "hr", "hours", "days",
+        "years", "m", "km", "cm", "mm", "µm", "um", "nm", "g", "kg", "mg", "l", "ml", "n", "kn",
+        "pa", "kpa", "mpa", "bar", "v", "mv", "hz", "ppm", "usd", "eur", "pcs", "count", "cycles",
+    ];
+    let cells: Vec<String> = row.names().into_iter().filter(|cell| !cell.is_empty()).collect();
+    let is_unit = |cell: &str| {
+        cell.starts_with(['(', '[', '°'])
+            || !cell.contains(char::is_alphanumeric)
+            || cell.split('/').all(|part| is_among(part, UNITS))
+    };
+    let repeats = cells.len() > 1 && cells.iter().all(|cell| *cell == cells[0]);
+    let names_are_distinct =
+        names.names().iter().collect::<HashSet<_>>().len() == names.fields.len();
+    names.filled() >= row.filled()
+        && names_are_distinct
+        && (repeats || cells.iter().filter(|cell| is_unit(cell)).count() * 2 > cells.len())
+}
+
+/// Whether the first row is `0,1,2`, as pandas names columns, or consecutive years, above data that is not.
+fn is_numbered_header(rows: &[Row], shape: &Shape) -> bool {
+    let values = |row| {
+        shape
+            .cells(row, Class::Number)
+            .filter_map(|text| Style::ANY.parse(&text))
+            .collect::<Vec<_>>()
+    };
+    let counts_up =
+        |values: &[f64]| values.len() > 1 && values.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
+    let labels = values(&rows[0]);
+    let is_whole = |text: String| text.bytes().all(|byte| byte.is_ascii_digit());
+    let below = &rows[1..];
+    let has_fractions = || {
+        below.iter().filter(|row| !shape.cells(row, Class::Number).all(is_whole)).count() * 2
+            > below.len()
+    };
+    let is_year = |value: &f64| (1800.0..2200.0).contains(value);
+    let corner_is_blank = rows[0].classes[0] == Class::Blank;
+    shape.cells(&rows[0], Class::Number).all(is_whole)
+        && match labels[..] {
+            [0.0] => corner_is_blank && shape.numeric.first() == Some(&true),
+            [0.0, ..] => counts_up(&labels) && (corner_is_blank || has_fractions()),
+            [first, ..] => {
+                is_year(&first)
+                    && counts_up(&labels)
+                    && !below.iter().any(|row| values(row).iter().all(is_year))
+            }
+            [] => false,
+        }
+}
+
+fn lacks_row_names(header: &Row, data: &[Row]) -> bool {
+    let width = header.fields.len() + 1;
+    let rows: Vec<&Row> = data.iter().filter(|row| row.span() == width).collect();
+    let labels: HashSet<&[u8]> = rows.iter().map(|row| row.fields[0].bytes).collect();
+    let are_names = rows.iter().all(|row| row.fields[0].quoted || row.classes[0] == Class::Text);
+    let numbers: Option<Vec<u64>> =
+        rows.iter().map(|row| row.fields[0].text().parse().ok()).collect();
+    let count_up = numbers.is_some_and(|numbers| numbers.len() > 2 && numbers.is_sorted());
+    rows.len() * 2 > data.len() && labels.len() == rows.len() && (are_names || count_up)
+}
+
+impl Top {
+    /// Says which rows were left out, and what was assumed about the header.
+    pub fn notices(&self, rows: &[Row], text: &[u8]) -> Vec<Message> {
+        let mut notices = Vec::new();
+        let mut skipped =
+            (0..self.data).filter(|&at| Some(at) != self.header && !rows[at].is_comment);
+        if let Some(first) = skipped.next().map(|at| &rows[at]) {
+            let more = match skipped.count() {
+                0 => String::new(),
+                count => format!(" and {count} more"),
+            };
+            notices.push(Message::new(format!(
+                "skipped line {} ({}){more} above the data",
+                first.line,
+                shown(text, first)
+            )));
+        }
+        match self.header.map(|header| &rows[header]) {
+            _ if self.stated => {}
+            None => notices.push(
+                Message::new("found no header, so columns are named by position, from x1")
+                    .remedy(Setting::Header(true), "if the first row holds names"),
+            ),
+            Some(row)
+                if row.has(Class::Number)
+                    || row
+                        .names()
+                        .iter()
+                        .any(|name| name.starts_with(|c: char| c.is_ascii_digit())) =>
+            {
+                notices.push(
+                    Message::new(format!(
+                        "took line {} ({}) as the header",
+                        row.line,
+                        shown(text, row)
+                    ))
+                    .remedy(Setting::Header(false), "if it is data"),
+                )
+            }
+            Some(_) => {}
+        }
+        notices
+    }
+}
