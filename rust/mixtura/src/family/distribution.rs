@@ -2,12 +2,13 @@
 
 use std::fmt::Debug;
 
+use rand::RngExt;
+use rand_distr::Open01;
 use serde_json::{Map, Value};
 
 use super::kernel::Kernel;
-use super::{Axis, Family, Link, Parameter, Support};
-use crate::error::Result;
-use crate::math::linear::{at, cholesky, dot, entries, packed_len, solve};
+use super::{Axis, Family, Link, Parameter, Support, Tail, quantile, scoring, tails};
+use crate::error::{Result, refuse};
 use crate::math::random::Random;
 
 /// Weighted cells of one column, as positions on the family's axis.
@@ -35,14 +36,6 @@ impl Subset<'_> {
     }
 }
 
-/// The probability on one side of a value: the side that holds less, where precision is needed.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tail {
-    /// Whether this is P(X > x) and not P(X ≤ x).
-    pub upper: bool,
-    pub ln_mass: f64,
-}
-
 /// A family of distributions on one column. `p` holds the values of [`Self::parameters`].
 pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
     fn name(&self) -> &str;
@@ -57,6 +50,21 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
     /// What is given and not fitted, such as a binomial's trials, under its saved names.
     fn settings(&self) -> Map<String, Value> {
         Map::new()
+    }
+
+    /// This family with one setting changed, or `None` if it has no setting of that name.
+    fn with_setting(&self, _name: &str, _value: &Value) -> Option<Result<Family>> {
+        None
+    }
+
+    /// The names that values are codes for, in a categorical family.
+    fn levels(&self) -> Option<&[Value]> {
+        None
+    }
+
+    /// The length after which values repeat, if they are angles.
+    fn period(&self) -> Option<f64> {
+        None
     }
 
     /// This family with the settings that it takes from the data's largest value, if it has any.
@@ -80,24 +88,29 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
 
     /// Refuses values outside their ranges, naming the parameter.
     fn validate(&self, p: &[f64]) -> Result<()> {
-        for (parameter, value) in self.parameters().iter().zip(p) {
-            if !parameter.link.free(*value).is_finite() {
-                crate::error::refuse!("the {} {} cannot be {value}", self.name(), parameter.name);
-            }
-        }
-        Ok(())
+        check_ranges(self, p)
     }
 
     /// For any `x`; -∞ outside the support.
     fn ln_pdf(&self, p: &[f64], x: f64) -> f64;
 
+    /// For any `x` but NaN; accurate far into both tails.
+    fn tail(&self, p: &[f64], x: f64) -> Tail;
+
     /// ln P(X ≤ x) for any `x`, accurate far into the lower tail.
-    fn ln_cdf(&self, p: &[f64], x: f64) -> f64;
+    fn ln_cdf(&self, p: &[f64], x: f64) -> f64 {
+        if x.is_nan() { x } else { self.tail(p, x).ln_side(false) }
+    }
 
     /// ln P(X > x) for any `x`, accurate far into the upper tail.
-    fn ln_sf(&self, p: &[f64], x: f64) -> f64;
+    fn ln_sf(&self, p: &[f64], x: f64) -> f64 {
+        if x.is_nan() { x } else { self.tail(p, x).ln_side(true) }
+    }
 
-    fn ppf(&self, p: &[f64], probability: f64) -> f64;
+    /// The least value with at least this probability, from 0 to 1, at or below it.
+    fn ppf(&self, p: &[f64], probability: f64) -> f64 {
+        quantile::search(self, p, probability)
+    }
 
     fn mean(&self, p: &[f64]) -> f64;
 
@@ -108,7 +121,9 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
         None
     }
 
-    fn sample(&self, p: &[f64], random: &mut Random, out: &mut [f64]);
+    fn sample(&self, p: &[f64], random: &mut Random, out: &mut [f64]) {
+        out.fill_with(|| self.ppf(p, random.sample(Open01)));
+    }
 
     /// Roughly the mean and standard deviation of a member's positions on the axis.
     fn centre_and_spread(&self, p: &[f64]) -> (f64, f64);
@@ -132,7 +147,11 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
     }
 
     /// Brings parameters that were moved freely back within their limits.
-    fn restrain(&self, _p: &mut [f64]) {}
+    fn restrain(&self, p: &mut [f64]) {
+        for (parameter, value) in self.parameters().iter().zip(p) {
+            *value = parameter.restrained(*value);
+        }
+    }
 
     /// Puts parameters in the form that users see, such as an angle within one turn.
     fn tidy(&self, _p: &mut [f64]) {}
@@ -151,60 +170,27 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
 
     /// One bounded step of Fisher scoring in the parameters that are not marked in `fixed`.
     fn scoring_step(&self, p: &mut [f64], score: &[f64], fixed: &[bool]) {
-        let parameters = self.parameters();
-        let moves = |&i: &usize| fixed.get(i) != Some(&true) && parameters[i].link != Link::Edge;
-        let moving: Vec<usize> = (0..p.len()).filter(moves).collect();
-        let spread = self.centre_and_spread(p).1;
-        let unit = |i: usize| if parameters[i].link == Link::Identity { spread } else { 1.0 };
-        let mut information = vec![0.0; packed_len(p.len())];
-        self.information(p, &mut information);
-        let mut factor: Vec<f64> =
-            entries(moving.len()).map(|(a, b)| information[at(moving[a], moving[b])]).collect();
-        if !cholesky(&mut factor, moving.len()) {
-            return;
-        }
-        let slope: Vec<f64> = moving.iter().map(|&i| score[i] * unit(i)).collect();
-        let mut step = slope.clone();
-        solve(&factor, &mut step);
-        let longest =
-            step.iter().fold(dot(&step, &slope).sqrt(), |longest, s| longest.max(s.abs()));
-        for (&i, step) in moving.iter().zip(step).filter(|_| longest.is_finite()) {
-            let link = parameters[i].link;
-            p[i] = link.value(link.free(p[i]) + unit(i) * step / longest.max(1.0));
-        }
-        self.restrain(p);
+        scoring::step(self, p, score, fixed);
     }
 
     /// For each of `edges`, in ascending order, writes its tail and the gradient of the tail's
     /// `ln_mass` in the free coordinates (`p.len()` values an edge; 0 where the tail is empty).
     fn tails(&self, p: &[f64], edges: &[f64], tails: &mut [Tail], slopes: &mut [f64]) {
-        const STEP: f64 = 1e-5;
-        let ln_mass =
-            |p: &[f64], x, upper| if upper { self.ln_sf(p, x) } else { self.ln_cdf(p, x) };
-        let (centre, spread) = self.centre_and_spread(p);
-        let middle = self.axis().value(centre);
-        for (tail, &x) in tails.iter_mut().zip(edges) {
-            *tail = Tail { upper: x > middle, ln_mass: ln_mass(p, x, x > middle) };
-        }
-        for (i, parameter) in self.parameters().iter().enumerate() {
-            let link = parameter.link;
-            let step = if link == Link::Identity {
-                STEP * spread
-            } else {
-                STEP * spread.min(1.0).max(0.01)
+        tails::by_differences(self, p, edges, tails, slopes);
+    }
+}
+
+/// Refuses a value that its parameter's link cannot reach.
+pub(super) fn check_ranges(law: &(impl Distribution + ?Sized), p: &[f64]) -> Result<()> {
+    for (Parameter { name, link, .. }, value) in law.parameters().iter().zip(p) {
+        if !link.free(*value).is_finite() {
+            let range = match link {
+                Link::Identity | Link::Edge => "a finite value",
+                Link::Log => "a finite value above 0",
+                Link::Logit => "a value between 0 and 1",
             };
-            let [below, above] = [-step, step].map(|step| {
-                let mut moved = p.to_vec();
-                moved[i] = link.value(link.free(p[i]) + step);
-                moved
-            });
-            let width = link.free(above[i]) - link.free(below[i]);
-            for (e, (tail, &x)) in tails.iter().zip(edges).enumerate() {
-                let slope =
-                    (ln_mass(&above, x, tail.upper) - ln_mass(&below, x, tail.upper)) / width;
-                slopes[e * p.len() + i] =
-                    if slope.is_finite() && link != Link::Edge { slope } else { 0.0 };
-            }
+            refuse!("the {} {name} cannot be {value}; give {range}", law.name());
         }
     }
+    Ok(())
 }

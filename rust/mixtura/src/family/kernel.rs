@@ -76,6 +76,12 @@ pub(crate) struct Cell<S: Lanes> {
 }
 
 impl<S: Lanes> Cell<S> {
+    /// The variance of the cell's positions.
+    #[inline(always)]
+    pub fn variance(self) -> Vector<S> {
+        self.mean_square(self.centre.with(0.0), 1.0)
+    }
+
     /// The cell's mean of z², given z at its centre and the slope of z along the axis.
     #[inline(always)]
     pub fn mean_square(self, z: Vector<S>, slope: f64) -> Vector<S> {

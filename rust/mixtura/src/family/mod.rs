@@ -2,22 +2,35 @@
 
 mod axis;
 mod distribution;
+mod estimate;
+mod extreme;
 mod kernel;
 mod parameter;
+mod quantile;
+mod scoring;
 mod support;
+mod tails;
 
+mod binomial;
+mod exponential;
+mod gamma;
+mod lognormal;
 mod normal;
+mod poisson;
+mod weibull;
 
 use std::ops::Deref;
 use std::sync::Arc;
 
 pub(crate) use axis::Axis;
-pub(crate) use distribution::{Distribution, Subset, Tail};
+pub(crate) use distribution::{Distribution, Subset};
 pub(crate) use kernel::{Constants, Features};
 pub(crate) use parameter::{Link, Parameter};
+use serde_json::{Map, Value};
 pub(crate) use support::Support;
 
 use crate::error::{Result, refuse};
+pub(crate) use crate::math::special::Tail;
 
 /// What the crate's root makes public.
 pub(crate) mod exports {
@@ -29,27 +42,90 @@ pub(crate) mod exports {
 pub struct Family(Arc<dyn Distribution>);
 
 impl Family {
+    fn of(law: impl Distribution + 'static) -> Self {
+        Self(Arc::new(law))
+    }
+
     /// The normal family.
     pub fn normal() -> Self {
-        Self(Arc::new(normal::Normal))
+        Self::of(normal::Normal)
     }
 
     /// Every built-in family, with its default settings.
     pub fn all() -> Vec<Self> {
-        vec![Self::normal()]
+        vec![
+            Self::normal(),
+            Self::of(lognormal::Lognormal),
+            Self::of(weibull::Weibull),
+            Self::of(gamma::Gamma),
+            Self::of(exponential::Exponential),
+            Self::of(poisson::Poisson),
+            Self::of(binomial::Binomial::default()),
+        ]
     }
 
-    /// The family with this name, in any letter case.
+    /// The family with this name. Letter case, spaces, hyphens and underscores do not matter.
     pub fn named(name: &str) -> Result<Self> {
-        match Self::all().into_iter().find(|family| family.name().eq_ignore_ascii_case(name)) {
-            Some(family) => Ok(family),
-            None => refuse!("there is no family {name:?}"),
+        let plain = |name: &str| name.replace([' ', '-', '_'], "").to_lowercase();
+        let (all, wanted) = (Self::all(), plain(name));
+        match all.iter().find(|family| plain(family.name()) == wanted) {
+            Some(family) => Ok(family.clone()),
+            None => {
+                let names: Vec<&str> = all.iter().map(Self::name).collect();
+                refuse!("there is no family {name:?}; choose one of {}", names.join(", "))
+            }
         }
+    }
+
+    /// This family with the given settings: a binomial's `trials`, a Gumbel's `side` or a
+    /// categorical's `levels`. Any other is refused.
+    pub fn with_settings(self, settings: &Map<String, Value>) -> Result<Self> {
+        settings.iter().try_fold(self, |family, (name, value)| {
+            family.0.with_setting(name, value).unwrap_or_else(|| {
+                refuse!(
+                    "the {} family has no setting {name:?}; the settings are trials (binomial), side (gumbel) and levels (categorical)",
+                    family.name()
+                )
+            })
+        })
     }
 
     /// The name used in saved models.
     pub fn name(&self) -> &str {
         self.0.name()
+    }
+
+    /// What is given and not fitted. A setting that is still to come from the data is left out.
+    pub fn settings(&self) -> Map<String, Value> {
+        self.0.settings()
+    }
+
+    /// The names of the fitted parameters, in order. A categorical has one for each level.
+    pub fn parameter_names(&self) -> Vec<&str> {
+        self.0.parameters().iter().map(|parameter| &*parameter.name).collect()
+    }
+
+    /// For a categorical family, the names that the values 0, 1, ... stand for.
+    pub fn levels(&self) -> Option<&[Value]> {
+        self.0.levels()
+    }
+
+    /// Whether single values have probabilities, and not densities.
+    pub fn is_discrete(&self) -> bool {
+        self.0.is_discrete()
+    }
+
+    /// The parameters of the member with this mean and standard deviation.
+    pub fn parameters_from_mean_and_sd(&self, mean: f64, sd: f64) -> Result<Vec<f64>> {
+        let usable = mean.is_finite() && sd.is_finite() && sd > 0.0;
+        match usable.then(|| self.0.with_mean_and_sd(mean, sd)).flatten() {
+            Some(p) if self.0.validate(&p).is_ok() => Ok(p),
+            _ => refuse!(
+                "a mean of {mean} and an sd of {sd} do not define a {} distribution; check them, or give its {}",
+                self.name(),
+                self.parameter_names().join(" and ")
+            ),
+        }
     }
 
     pub(crate) fn is_normal(&self) -> bool {

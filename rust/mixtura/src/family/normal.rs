@@ -1,21 +1,25 @@
 //! The normal family.
 
-use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
-
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::kernel::{Cell, Terms};
-use super::{Axis, Constants, Distribution, Link, Parameter, Support};
+use super::{Axis, Constants, Distribution, Link, Parameter, Support, Tail, tails};
 use crate::math::random::Random;
 use crate::math::simd::{Lanes, Vector};
-use crate::math::special::LN_SQRT_TAU;
+use crate::math::special::{LN_SQRT_TAU, normal_ppf, normal_tail};
 
 /// Beyond this many standard deviations a square would overflow once summed.
 const FARTHEST: f64 = 1e140;
 
 #[derive(Debug)]
 pub(super) struct Normal;
+
+pub(super) fn tail_and_slopes(p: &[f64], x: f64) -> (Tail, [f64; 2]) {
+    let z = (x - p[0]) / p[1];
+    let (tail, slope) = normal_tail(z);
+    (tail, [-slope / p[1], -slope * z])
+}
 
 impl Distribution for Normal {
     fn name(&self) -> &str {
@@ -40,16 +44,16 @@ impl Distribution for Normal {
         -0.5 * ((x - p[0]) / p[1]).powi(2) - p[1].ln() - LN_SQRT_TAU
     }
 
-    fn ln_cdf(&self, p: &[f64], x: f64) -> f64 {
-        (0.5 * libm::erfc((p[0] - x) / p[1] * FRAC_1_SQRT_2)).ln()
+    fn tail(&self, p: &[f64], x: f64) -> Tail {
+        normal_tail((x - p[0]) / p[1]).0
     }
 
-    fn ln_sf(&self, p: &[f64], x: f64) -> f64 {
-        self.ln_cdf(&[-p[0], p[1]], -x)
+    fn tails(&self, p: &[f64], edges: &[f64], tails: &mut [Tail], slopes: &mut [f64]) {
+        tails::from_formula(edges, tails, slopes, |x| tail_and_slopes(p, x));
     }
 
     fn ppf(&self, p: &[f64], probability: f64) -> f64 {
-        p[0] - p[1] * SQRT_2 * statrs::function::erf::erfc_inv(2.0 * probability)
+        p[0] + p[1] * normal_ppf(probability)
     }
 
     fn mean(&self, p: &[f64]) -> f64 {
@@ -74,6 +78,7 @@ impl Distribution for Normal {
 
     fn place(&self, centre: f64, spread: f64, p: &mut [f64]) {
         p.copy_from_slice(&[centre, spread]);
+        self.restrain(p);
     }
 
     fn information(&self, _: &[f64], out: &mut [f64]) {
@@ -85,6 +90,7 @@ impl Distribution for Normal {
         p[0] += shift * p[1];
         // The subtraction leaves nothing of a variance below this; the next step goes further.
         p[1] *= (1.0 + score[1] - shift * shift).max(1e-14 * (1.0 + shift * shift)).sqrt();
+        self.restrain(p);
     }
 }
 

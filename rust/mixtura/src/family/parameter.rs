@@ -13,6 +13,14 @@ pub(crate) enum Link {
 }
 
 impl Link {
+    const fn limits(self) -> (f64, f64) {
+        match self {
+            Self::Identity | Self::Edge => (f64::MIN, f64::MAX),
+            Self::Log => (1e-307, 1e307),
+            Self::Logit => (1e-18, 1.0 - 1e-12),
+        }
+    }
+
     #[inline]
     pub fn free(self, value: f64) -> f64 {
         match self {
@@ -36,10 +44,27 @@ impl Link {
 pub(crate) struct Parameter {
     pub name: Cow<'static, str>,
     pub link: Link,
+    /// The limits that a fit keeps to. A user's own model may lie beyond them.
+    limits: (f64, f64),
 }
 
 impl Parameter {
     pub const fn new(name: &'static str, link: Link) -> Self {
-        Self { name: Cow::Borrowed(name), link }
+        Self { name: Cow::Borrowed(name), link, limits: link.limits() }
+    }
+
+    pub fn named(name: String, link: Link) -> Self {
+        Self { name: Cow::Owned(name), link, limits: link.limits() }
+    }
+
+    /// A positive parameter that a fit keeps within these limits.
+    pub const fn within(name: &'static str, least: f64, greatest: f64) -> Self {
+        Self { name: Cow::Borrowed(name), link: Link::Log, limits: (least, greatest) }
+    }
+
+    /// The nearest value within the limits; the least for NaN.
+    #[inline]
+    pub fn restrained(&self, value: f64) -> f64 {
+        value.max(self.limits.0).min(self.limits.1)
     }
 }

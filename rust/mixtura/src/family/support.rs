@@ -1,5 +1,7 @@
 //! The values that a family can produce.
 
+use super::Tail;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Support {
     /// The least and greatest values allowed, both finite: an open end is its nearest float inside.
@@ -31,5 +33,21 @@ impl Support {
     #[inline]
     pub fn contains(&self, x: f64) -> bool {
         self.least <= x && x <= self.greatest && (!self.whole_numbers || x == x as i64 as f64)
+    }
+
+    /// The nearest value within the limits, for a draw that rounding took outside them.
+    pub fn nearest(&self, x: f64) -> f64 {
+        x.clamp(self.least, self.greatest)
+    }
+
+    /// For whole numbers: the tail at `x` if one side is empty, or else `inside` of its floor.
+    pub fn tail_or(&self, x: f64, inside: impl FnOnce(f64) -> Tail) -> Tail {
+        if x < self.least {
+            Tail::BELOW_ALL
+        } else if x >= self.greatest {
+            Tail::ABOVE_ALL
+        } else {
+            inside(x.floor())
+        }
     }
 }
