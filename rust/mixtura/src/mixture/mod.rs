@@ -1,8 +1,24 @@
 //! The model: its components, and what can be computed from it.
 
+mod block;
 mod columns;
 mod component;
+mod conditional;
+mod density;
+mod evaluate;
+mod gaussian_kernel;
+mod layout;
 mod model;
+mod sample;
+mod saved;
+mod univariate;
+
+pub(crate) use block::Block;
+pub(crate) use conditional::Conditional;
+pub(crate) use density::{Density, IMPOSSIBLE, Posterior, reuse};
+pub(crate) use exports::*;
+pub(crate) use layout::Layout;
+pub(crate) use model::{check_names, default_names};
 
 /// What the crate's root makes public.
 pub(crate) mod exports {
@@ -10,4 +26,3 @@ pub(crate) mod exports {
     pub use super::component::{Component, Gaussian, Marginal};
     pub use super::model::Mixture;
 }
-pub(crate) use exports::*;

@@ -1,0 +1,68 @@
+//! A block of rows, in the form that the kernels read.
+
+use super::Layout;
+use crate::family::Features;
+use crate::math::simd::{InstructionSet, Strip, WIDEST};
+
+/// Up to [`BLOCK`](crate::math::simd::BLOCK) rows or cells.
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    pub rows: usize,
+    /// One for each channel of the layout.
+    pub features: Vec<Features>,
+    /// For cells of correlated columns, the packed covariance within each cell; otherwise empty.
+    pub covariances: Vec<Strip>,
+    /// 0 in the padding.
+    pub weights: Box<Strip>,
+    pub unweighted: bool,
+}
+
+impl Default for Block {
+    fn default() -> Self {
+        Self {
+            rows: 0,
+            features: Vec::new(),
+            covariances: Vec::new(),
+            weights: Box::new(Strip::ZERO),
+            unweighted: true,
+        }
+    }
+}
+
+impl Block {
+    /// Loads the `present` columns of `rows` rows, whose values `fill` writes for a given channel.
+    pub fn load_values(
+        &mut self,
+        set: InstructionSet,
+        layout: &Layout,
+        present: &[usize],
+        rows: usize,
+        mut fill: impl FnMut(usize, &mut [f64]),
+    ) {
+        self.rows = rows;
+        self.covariances.clear();
+        if self.features.len() < layout.channels.len() {
+            self.features.resize(layout.channels.len(), Features::EMPTY);
+        }
+        for (index, (channel, features)) in
+            layout.channels.iter().zip(&mut self.features).enumerate()
+        {
+            if present.len() == layout.d || present.contains(&channel.column) {
+                let law = channel.family.law();
+                (features.rows, features.exact) = (rows, true);
+                fill(index, &mut features.centre.0[..rows]);
+                features.centre.pad(rows);
+                law.axis().to_positions(set, &mut features.centre, rows);
+                law.complete(set, features);
+            }
+        }
+    }
+
+    /// Sets the weights of the loaded rows, which `fill` writes.
+    pub fn load_weights(&mut self, fill: impl FnOnce(&mut [f64])) {
+        fill(&mut self.weights.0[..self.rows]);
+        self.weights.0[self.rows..self.rows.next_multiple_of(WIDEST)].fill(0.0);
+        self.unweighted =
+            self.weights.0[..self.rows].iter().fold(true, |all, &weight| all & (weight == 1.0));
+    }
+}

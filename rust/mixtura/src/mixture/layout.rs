@@ -1,0 +1,210 @@
+//! A mixture as one flat array of numbers, the form in which kernels and EM work on it.
+
+use std::ops::Range;
+
+use super::{Component, Gaussian, Marginal, Mixture};
+use crate::error::Result;
+use crate::family::{Distribution, Family};
+use crate::math::linear::{at, dot, packed_len, square};
+
+/// A column as one family sees it. Components that share a channel share its features.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Channel {
+    pub column: usize,
+    pub family: Family,
+}
+
+/// Where each number stands in a flat *model*, and in the *sums* of an E-step.
+///
+/// A model holds one component after another: its weight, then each column's parameters or, if
+/// correlated, its mean and the packed Cholesky factor of its covariance. A component's sums are
+/// its mass, then each column's mass and score or, if correlated, Σδ and Σδδᵀ about its mean.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub d: usize,
+    pub correlated: bool,
+    pub channels: Vec<Channel>,
+    /// Each column's channel, for each component; a single entry serves any number of components.
+    members: Vec<Vec<usize>>,
+    /// Where each column's parameters start within a component, and where the last one's end.
+    offsets: Vec<usize>,
+}
+
+impl Layout {
+    /// Independent columns, with one row of families for each component or one row for all.
+    pub fn independent(families: &[Vec<Family>]) -> Self {
+        let d = families[0].len();
+        let mut channels: Vec<Channel> = Vec::with_capacity(d);
+        let mut channel_of = |(column, family): (usize, &Family)| {
+            let known =
+                channels.iter().position(|known| known.column == column && known.family == *family);
+            known.unwrap_or_else(|| {
+                channels.push(Channel { column, family: family.clone() });
+                channels.len() - 1
+            })
+        };
+        let mut members: Vec<Vec<usize>> = families
+            .iter()
+            .map(|row| row.iter().enumerate().map(&mut channel_of).collect())
+            .collect();
+        if channels.len() == d {
+            members.truncate(1);
+        }
+        let mut offsets = vec![1];
+        for column in 0..d {
+            let widest = families.iter().map(|row| row[column].law().parameters().len()).max();
+            offsets.push(offsets[column] + widest.unwrap_or(0));
+        }
+        Self { d, correlated: false, channels, members, offsets }
+    }
+
+    pub fn correlated(d: usize) -> Self {
+        Self { correlated: true, ..Self::independent(&[vec![Family::normal(); d]]) }
+    }
+
+    /// The layout and the model of a mixture.
+    pub fn of(mixture: &Mixture) -> (Self, Vec<f64>) {
+        let layout = match mixture.components()[0] {
+            Component::Correlated(_) => Self::correlated(mixture.d()),
+            Component::Independent(_) => {
+                let row = |component: &Component| {
+                    (0..mixture.d()).map(|c| component.marginal(c).family).collect()
+                };
+                Self::independent(&mixture.components().iter().map(row).collect::<Vec<_>>())
+            }
+        };
+        let model = layout.flatten(mixture);
+        (layout, model)
+    }
+
+    /// The model of a mixture with this layout's families. Correlations are dropped or taken as 0.
+    pub fn flatten(&self, mixture: &Mixture) -> Vec<f64> {
+        let mut model = vec![0.0; mixture.k() * self.stride()];
+        for (j, flat) in model.chunks_exact_mut(self.stride()).enumerate() {
+            flat[0] = mixture.weights()[j];
+            match &mixture.components()[j] {
+                Component::Correlated(gaussian) if self.correlated => {
+                    flat[self.mean()].copy_from_slice(&gaussian.mean);
+                    flat[self.factor()].copy_from_slice(&gaussian.factor);
+                }
+                component => {
+                    for column in 0..self.d {
+                        let values = component.marginal(column).values;
+                        if self.correlated {
+                            flat[self.mean()][column] = values[0];
+                            flat[self.factor()][at(column, column)] = values[1];
+                        } else {
+                            flat[self.parameters(j, column)].copy_from_slice(&values);
+                        }
+                    }
+                }
+            }
+        }
+        model
+    }
+
+    pub fn component(&self, model: &[f64], j: usize) -> Result<Component> {
+        let flat = &model[j * self.stride()..];
+        if self.correlated {
+            let covariance = square(&flat[self.factor()], self.d);
+            return Gaussian::from_packed(flat[self.mean()].to_vec(), covariance)
+                .map(Component::Correlated);
+        }
+        let marginal = |column| {
+            let mut values = flat[self.parameters(j, column)].to_vec();
+            self.law(j, column).tidy(&mut values);
+            Marginal::new(self.family(j, column).clone(), values)
+        };
+        (0..self.d).map(marginal).collect::<Result<_>>().map(Component::Independent)
+    }
+
+    pub fn mixture(&self, model: &[f64]) -> Result<Mixture> {
+        let part = |(j, weight)| Ok((weight, self.component(model, j)?));
+        Mixture::new(self.weights(model).enumerate().map(part).collect::<Result<Vec<_>>>()?)
+    }
+
+    /// The layout for the same components in another order.
+    pub fn reordered(&self, order: &[usize]) -> Self {
+        let mut layout = self.clone();
+        if self.members.len() > 1 {
+            layout.members = order.iter().map(|&j| self.members[j].clone()).collect();
+        }
+        layout
+    }
+
+    /// The numbers in one component of a model.
+    #[inline]
+    pub fn stride(&self) -> usize {
+        if self.correlated { self.factor().end } else { self.offsets[self.d] }
+    }
+
+    /// The numbers in one component's sums.
+    #[inline]
+    pub fn sums_stride(&self) -> usize {
+        self.stride() + if self.correlated { 0 } else { self.d }
+    }
+
+    #[inline]
+    pub fn k(&self, model: &[f64]) -> usize {
+        model.len() / self.stride()
+    }
+
+    pub fn weights<'a>(&self, model: &'a [f64]) -> impl Iterator<Item = f64> + use<'a> {
+        model.iter().step_by(self.stride()).copied()
+    }
+
+    #[inline]
+    pub fn channel(&self, j: usize, column: usize) -> usize {
+        self.members[j.min(self.members.len() - 1)][column]
+    }
+
+    #[inline]
+    pub fn family(&self, j: usize, column: usize) -> &Family {
+        &self.channels[self.channel(j, column)].family
+    }
+
+    #[inline]
+    pub fn law(&self, j: usize, column: usize) -> &dyn Distribution {
+        self.family(j, column).law()
+    }
+
+    /// Where a column's parameters stand within independent component `j`.
+    #[inline]
+    pub fn parameters(&self, j: usize, column: usize) -> Range<usize> {
+        let start = self.offsets[column];
+        match self.members.len() {
+            1 => start..self.offsets[column + 1],
+            _ => start..start + self.law(j, column).parameters().len(),
+        }
+    }
+
+    /// Where a column's mass and score stand within the sums of independent component `j`.
+    #[inline]
+    pub fn sums(&self, j: usize, column: usize) -> Range<usize> {
+        let parameters = self.parameters(j, column);
+        parameters.start + column..parameters.end + column + 1
+    }
+
+    /// Where the mean stands within a correlated component, and Σδ within its sums.
+    #[inline]
+    pub fn mean(&self) -> Range<usize> {
+        1..1 + self.d
+    }
+
+    /// Where the factor stands within a correlated component, and Σδδᵀ within its sums.
+    #[inline]
+    pub fn factor(&self) -> Range<usize> {
+        1 + self.d..1 + self.d + packed_len(self.d)
+    }
+
+    /// The centre and spread of component `j` on a column's axis.
+    pub fn centre_and_spread(&self, model: &[f64], j: usize, column: usize) -> (f64, f64) {
+        let flat = &model[j * self.stride()..];
+        if self.correlated {
+            let row = &flat[self.factor()][packed_len(column)..=at(column, column)];
+            (flat[self.mean()][column], dot(row, row).sqrt())
+        } else {
+            self.law(j, column).centre_and_spread(&flat[self.parameters(j, column)])
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Functions of a mixture on one column.
