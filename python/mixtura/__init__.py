@@ -1,10 +1,24 @@
 """Finite mixture models: how many populations, what they are, and how sure you can be."""
 
+from . import datasets
 from ._cluster import *  # noqa: F403
 from ._core import __version__
 from ._errors import DataError, FitError, MixturaWarning
+from ._family import Family
 from ._infer import *  # noqa: F403
+from ._mixture import Mixture, load
+from ._read import read
 from ._rebmix import *  # noqa: F403
 from ._stream import *  # noqa: F403
 
-__all__ = ["DataError", "FitError", "MixturaWarning", "__version__"]
+__all__ = [
+    "DataError",
+    "Family",
+    "FitError",
+    "MixturaWarning",
+    "Mixture",
+    "__version__",
+    "datasets",
+    "load",
+    "read",
+]

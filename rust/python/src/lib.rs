@@ -2,7 +2,12 @@
 
 mod arrays;
 mod errors;
+mod family;
+mod files;
+mod json;
+mod mixture;
 mod run;
+mod tidy;
 
 mod cluster;
 mod infer;
@@ -15,6 +20,10 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     errors::register(module)?;
+    files::register(module)?;
+    module.add_class::<family::PyFamily>()?;
+    module.add_class::<mixture::PyMixture>()?;
+    module.add_function(wrap_pyfunction!(tidy::tidy, module)?)?;
     add_submodule(module, "cluster", cluster::register)?;
     add_submodule(module, "infer", infer::register)?;
     add_submodule(module, "rebmix", rebmix::register)?;

@@ -25,4 +25,5 @@ pub(crate) mod exports {
     pub use super::columns::{Column, Columns};
     pub use super::component::{Component, Gaussian, Marginal};
     pub use super::model::Mixture;
+    pub use super::saved::{FamilyResolver, read_model};
 }

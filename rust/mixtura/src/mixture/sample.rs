@@ -1,1 +1,108 @@
-//! Drawing rows from a mixture.
+//! Random rows from a mixture.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+
+use super::{Component, Gaussian, Mixture};
+use crate::error::{Result, refuse};
+use crate::math::linear::{at, dot};
+use crate::math::random::{Random, stream};
+use crate::runtime::Monitor;
+
+/// The rows drawn from one random stream. Changing it changes what every seed gives.
+const CHUNK: usize = 4096;
+
+impl Mixture {
+    /// Fills `rows` with independent draws, row after row, and `labels` with each row's component.
+    ///
+    /// The result depends on the seed and the number of rows, and not on the number of threads.
+    pub fn sample(
+        &self,
+        seed: u64,
+        rows: &mut [f64],
+        labels: Option<&mut [i64]>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (d, values) = (self.d(), rows.len());
+        if !values.is_multiple_of(d) || labels.as_ref().is_some_and(|l| l.len() * d != values) {
+            refuse!("there is room for {values} values; give {d} for each row, and one label");
+        }
+        let mut labels = labels.map(|labels| labels.chunks_mut(CHUNK));
+        let chunks: Vec<_> = rows
+            .chunks_mut(CHUNK * d)
+            .map(|rows| (rows, labels.as_mut().and_then(Iterator::next)))
+            .collect();
+        chunks.into_par_iter().enumerate().try_for_each(|(index, (rows, labels))| {
+            monitor.check()?;
+            self.draw(&mut stream(seed, index as u64), rows, labels);
+            Ok(())
+        })
+    }
+
+    /// [`Self::sample`] on this thread, from the caller's stream.
+    pub(crate) fn draw(&self, random: &mut Random, rows: &mut [f64], labels: Option<&mut [i64]>) {
+        let mut unwanted = Vec::new();
+        let labels = labels.unwrap_or_else(|| {
+            unwanted.resize(rows.len() / self.d(), 0);
+            &mut unwanted
+        });
+        self.draw_labels(random, labels);
+        match self.components()[0] {
+            Component::Independent(_) => self.draw_by_column(random, labels, rows),
+            Component::Correlated(_) => {
+                for (row, &label) in rows.chunks_exact_mut(self.d()).zip(&*labels) {
+                    if let Component::Correlated(gaussian) = &self.components()[label as usize] {
+                        draw_correlated(gaussian, random, row);
+                    }
+                }
+            }
+        }
+    }
+
+    fn draw_labels(&self, random: &mut Random, labels: &mut [i64]) {
+        // Rounding error in the total must not fall to a last component of weight 0.
+        let last = self.weights().iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+        let running_total = |total: &mut f64, weight: &f64| {
+            *total += weight;
+            Some((*total * 2f64.powi(64)) as u64)
+        };
+        let bounds: Vec<u64> = self.weights()[..last].iter().scan(0.0, running_total).collect();
+        labels.fill_with(|| {
+            let draw: u64 = random.random();
+            bounds.partition_point(|&bound| bound <= draw) as i64
+        });
+    }
+
+    /// Draws each component's share of a column in one call, then deals it out to the rows.
+    fn draw_by_column(&self, random: &mut Random, labels: &[i64], rows: &mut [f64]) {
+        let mut sizes = vec![0; self.k()];
+        labels.iter().for_each(|&label| sizes[label as usize] += 1);
+        let mut drawn = vec![0.0; labels.len()];
+        let mut next = vec![0; self.k()];
+        for column in 0..self.d() {
+            let mut first = 0;
+            for ((component, &size), next) in self.components().iter().zip(&sizes).zip(&mut next) {
+                if let Component::Independent(marginals) = component {
+                    let marginal = &marginals[column];
+                    let share = &mut drawn[first..first + size];
+                    marginal.family.law().sample(&marginal.values, random, share);
+                }
+                *next = first;
+                first += size;
+            }
+            for (row, &label) in rows.chunks_exact_mut(self.d()).zip(labels) {
+                row[column] = drawn[next[label as usize]];
+                next[label as usize] += 1;
+            }
+        }
+    }
+}
+
+fn draw_correlated(gaussian: &Gaussian, random: &mut Random, row: &mut [f64]) {
+    row.fill_with(|| random.sample(StandardNormal));
+    // From the last column back, so that each still reads the standard draws before it.
+    for a in (0..row.len()).rev() {
+        row[a] = gaussian.mean[a] + dot(&gaussian.factor[at(a, 0)..=at(a, a)], &row[..=a]);
+    }
+}

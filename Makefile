@@ -1,0 +1,49 @@
+# Every target sets up what it needs: a .venv with the pinned tools, and a release build in it.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+TOOLS := $(VENV)/.tools
+BUILT := $(VENV)/.built
+RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name target -prune -o \( -name '*.rs' -o -name Cargo.toml \) -print)
+
+.PHONY: demo test lint bench build lock
+
+demo: build
+	$(BIN)/mixtura fit python/mixtura/datasets/galaxies.csv
+
+test: build
+	cargo test --locked --release --workspace --exclude mixtura-python
+	$(BIN)/python -m pytest
+
+lint: $(TOOLS)
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	cargo fmt --all --check
+	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --workspace --all-targets -- -D warnings
+
+bench: build
+	$(BIN)/python benches/run.py
+
+build: $(BUILT)
+
+$(TOOLS): requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
+	touch $@
+
+# Without the extension, which `git clean` removes, the record of a build means nothing.
+ifeq ($(wildcard python/mixtura/_core.*),)
+.PHONY: $(BUILT)
+endif
+
+$(BUILT): $(TOOLS) pyproject.toml $(RUST_SOURCES)
+	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --locked --release
+	touch $@
+
+# Pins the newest versions that pyproject.toml allows.
+lock:
+	$(PYTHON) -m venv --clear target/lock
+	target/lock/bin/python -m pip install --quiet --upgrade pip
+	target/lock/bin/python -m pip install --quiet --group dev numpy polars matplotlib
+	(echo '# Written by `make lock`.'; target/lock/bin/python -m pip freeze --exclude setuptools) > requirements-dev.txt

@@ -1,0 +1,129 @@
+//! Reading tables, and writing files whole.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use mixtura_table::{Column, Kind, Lines, Options, OutputFile, Reader, Spelling, Table};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::arrays::Vector;
+use crate::errors::DataError;
+use crate::run::Run;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyReader>()?;
+    module.add_class::<PyLines>()?;
+    module.add_function(wrap_pyfunction!(write_text, module)?)
+}
+
+/// An `OSError` of the right kind if the system refused, and otherwise a `DataError`.
+pub fn file_exception(error: mixtura_table::Error) -> PyErr {
+    let message = error.spelled(Spelling::Python);
+    match error.io_kind() {
+        Some(kind) => io::Error::new(kind, message).into(),
+        None => DataError::new_err(message),
+    }
+}
+
+/// Writes the file whole or not at all.
+#[pyfunction]
+fn write_text(path: PathBuf, text: &str) -> PyResult<()> {
+    let mut file = OutputFile::create(path, &[]).map_err(file_exception)?;
+    file.write_all(text.as_bytes())?;
+    file.commit().map_err(file_exception)
+}
+
+/// A column's values, NaN where missing; its levels if it is text; and whether it is of flags.
+type ReadColumn<'py> = (Vector<'py>, Option<Vec<String>>, bool);
+
+#[pyclass(name = "Reader", module = "mixtura._core")]
+pub struct PyReader(pub Reader);
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct OptionsArg {
+    delimiter: Option<String>,
+    decimal: Option<String>,
+    thousands: Option<String>,
+    encoding: Option<String>,
+    header: Option<bool>,
+    skip_rows: Option<usize>,
+    sheet: Option<String>,
+    na: Vec<String>,
+}
+
+#[pymethods]
+impl PyReader {
+    #[new]
+    fn new(py: Python<'_>, path: PathBuf, options: OptionsArg) -> PyResult<Self> {
+        let OptionsArg { delimiter, decimal, thousands, encoding, header, skip_rows, sheet, na } =
+            options;
+        let options =
+            Options { delimiter, decimal, thousands, encoding, header, skip_rows, sheet, na };
+        let reader = Run::default().call(py, |_| Ok(Reader::open(path, &options)))?;
+        reader.map(Self).map_err(file_exception)
+    }
+
+    #[getter]
+    fn names(&self) -> Vec<String> {
+        self.0.names().to_vec()
+    }
+
+    fn find(&self, name: &str) -> PyResult<usize> {
+        self.0.find(name).map_err(file_exception)
+    }
+
+    fn numeric_columns(&mut self, without: Vec<usize>) -> PyResult<Vec<usize>> {
+        self.0.numeric_columns(&without).map_err(file_exception)
+    }
+
+    fn notices(&self) -> Vec<String> {
+        self.0.notices().iter().map(|notice| notice.spelled(Spelling::Python)).collect()
+    }
+
+    /// The chosen columns, or all. Those in `numeric` are not read as text, and those in `text`
+    /// not as flags.
+    fn read<'py>(
+        &mut self,
+        py: Python<'py>,
+        chosen: Option<Vec<usize>>,
+        numeric: Vec<usize>,
+        text: Vec<usize>,
+    ) -> PyResult<(Vec<ReadColumn<'py>>, PyLines)> {
+        let reader = &mut self.0;
+        let kind = |index: usize| match reader.kind(index) {
+            Kind::Text if numeric.contains(&index) => (index, Kind::Number),
+            Kind::Flag if text.contains(&index) => (index, Kind::Text),
+            kind => (index, kind),
+        };
+        let chosen: Option<Vec<_>> = chosen.map(|chosen| chosen.into_iter().map(kind).collect());
+        let table = Run::default().call(py, |_| match chosen {
+            Some(chosen) => Ok(reader.read(&chosen)),
+            None => Ok(reader.read_all()),
+        })?;
+        let Table { columns, lines, .. } = table.map_err(file_exception)?;
+        Ok((columns.into_iter().map(|column| convert(py, column)).collect(), PyLines(lines)))
+    }
+}
+
+fn convert(py: Python<'_>, column: Column) -> ReadColumn<'_> {
+    fn floats(cells: Vec<Option<impl Into<f64>>>) -> Vec<f64> {
+        cells.into_iter().map(|cell| cell.map_or(f64::NAN, Into::into)).collect()
+    }
+    match column {
+        Column::Numbers(values) => (values.into_pyarray(py), None, false),
+        Column::Text { codes, levels } => (floats(codes).into_pyarray(py), Some(levels), false),
+        Column::Flags(flags) => (floats(flags).into_pyarray(py), None, true),
+    }
+}
+
+#[pyclass(name = "Lines", module = "mixtura._core", frozen)]
+pub struct PyLines(Lines);
+
+#[pymethods]
+impl PyLines {
+    fn of(&self, row: usize) -> u64 {
+        self.0.of(row)
+    }
+}

@@ -1,0 +1,182 @@
+//! The model.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+
+use mixtura::{Component, Mixture};
+use numpy::{PyArray2, PyArray3, ToPyArray};
+use pyo3::prelude::*;
+
+use crate::arrays::{Cells, Floats, Vector, filled};
+use crate::errors::{DataError, OrRaise};
+use crate::family::{PyFamily, resolve};
+use crate::json;
+use crate::run::Run;
+
+/// How many values a one-column function works out between two looks for Ctrl-C.
+const VALUES_AT_ONCE: usize = 8192;
+
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+
+#[pyclass(name = "Mixture", module = "mixtura._core", frozen, eq)]
+#[derive(PartialEq)]
+pub struct PyMixture(pub Mixture);
+
+#[pymethods]
+impl PyMixture {
+    /// `family` stands for the family of its name, which need not be one that a file could name.
+    #[staticmethod]
+    #[pyo3(signature = (model, family=None))]
+    fn from_dict(model: &Bound<'_, PyAny>, family: Option<&PyFamily>) -> PyResult<Self> {
+        let given = |name: &str| family.map(|f| f.0.clone()).filter(|f| f.name() == name);
+        let value = json::from_python(model)?;
+        let mixture = Mixture::from_value_with(&value, &|name, entries| match given(name) {
+            Some(family) => Ok(Some(family)),
+            None => resolve(name, entries),
+        });
+        mixture.map(Self).or_raise()
+    }
+
+    #[staticmethod]
+    fn load(path: PathBuf) -> PyResult<Self> {
+        let shown = path.display();
+        let file = File::open(&path).map_err(|cause| {
+            io::Error::new(cause.kind(), format!("cannot read {shown}: {cause}"))
+        })?;
+        let mixture =
+            mixtura::read_model(file).and_then(|value| Mixture::from_value_with(&value, &resolve));
+        mixture.map(Self).map_err(|error| DataError::new_err(format!("{shown}: {error}")))
+    }
+
+    fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        json::to_python(py, &self.0.to_value())
+    }
+
+    fn to_json(&self) -> PyResult<String> {
+        self.0.to_json().or_raise()
+    }
+
+    #[getter]
+    fn k(&self) -> usize {
+        self.0.k()
+    }
+
+    #[getter]
+    fn d(&self) -> usize {
+        self.0.d()
+    }
+
+    #[getter]
+    fn columns(&self) -> Vec<String> {
+        self.0.columns().to_vec()
+    }
+
+    fn families(&self) -> Vec<PyFamily> {
+        let first = &self.0.components()[0];
+        (0..self.d()).map(|column| PyFamily(first.marginal(column).family().clone())).collect()
+    }
+
+    fn weights<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        self.0.weights().to_pyarray(py)
+    }
+
+    fn means<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        filled(py, [self.k(), self.d()], |out| {
+            self.tabulate(out, |component, column| component.marginal(column).mean())
+        })
+    }
+
+    fn covariances<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        let d = self.d();
+        filled(py, [self.k(), d, d], |out| {
+            self.tabulate(out, |component, entry| component.covariance(entry / d, entry % d))
+        })
+    }
+
+    fn marginal(&self, columns: Vec<usize>) -> PyResult<Self> {
+        self.0.marginal(&columns).map(Self).or_raise()
+    }
+
+    fn logpdf<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Vector<'py>> {
+        let rows = cells.columns()?;
+        filled(py, rows.rows(), |out| run.call(py, |_| self.0.logpdf(&rows, out)))
+    }
+
+    fn predict<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Vector<'py, i64>> {
+        let rows = cells.columns()?;
+        filled(py, rows.rows(), |out| run.call(py, |_| self.0.predict(&rows, out)))
+    }
+
+    fn predict_proba<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Matrix<'py>> {
+        let rows = cells.columns()?;
+        filled(py, [rows.rows(), self.k()], |out| {
+            run.call(py, |_| self.0.predict_proba(&rows, out))
+        })
+    }
+
+    fn impute<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Matrix<'py>> {
+        let rows = cells.columns()?;
+        filled(py, [rows.rows(), self.d()], |out| run.call(py, |_| self.0.impute(&rows, out)))
+    }
+
+    fn sample<'py>(
+        &self,
+        py: Python<'py>,
+        n: usize,
+        seed: u64,
+        labelled: bool,
+        run: Run,
+    ) -> PyResult<(Matrix<'py>, Option<Vector<'py, i64>>)> {
+        let draw = |labels: Option<&mut [i64]>| {
+            filled(py, [n, self.d()], |rows| {
+                run.call(py, |monitor| self.0.sample(seed, rows, labels, monitor))
+            })
+        };
+        if !labelled {
+            return Ok((draw(None)?, None));
+        }
+        let labels = filled(py, n, |_| Ok(()))?;
+        let rows = draw(Some(numpy::PyArrayMethods::readwrite(&labels).as_slice_mut()?))?;
+        Ok((rows, Some(labels)))
+    }
+
+    /// The one-column function of this name, at each value.
+    fn along<'py>(&self, name: &str, x: Floats<'py>, run: Run) -> PyResult<Vector<'py>> {
+        type Function = fn(&Mixture, &[f64]) -> mixtura::Result<Vec<f64>>;
+        let (function, width): (Function, usize) = match name {
+            "cdf" => (Mixture::cdf, 1),
+            "sf" => (Mixture::sf, 1),
+            "ppf" => (Mixture::ppf, 1),
+            "hazard" => (Mixture::hazard, 1),
+            "component_pdf" => (Mixture::component_pdf, self.k()),
+            _ => return Err(DataError::new_err(format!("there is no function {name:?}"))),
+        };
+        let (py, x) = (x.py(), x.as_slice()?);
+        filled(py, x.len() * width, |out| {
+            run.call(py, |monitor| {
+                for (x, out) in x.chunks(VALUES_AT_ONCE).zip(out.chunks_mut(VALUES_AT_ONCE * width))
+                {
+                    monitor.check()?;
+                    out.copy_from_slice(&function(&self.0, x)?);
+                }
+                Ok(())
+            })
+        })
+    }
+
+    fn cutoffs<'py>(&self, py: Python<'py>, run: Run) -> PyResult<Vector<'py>> {
+        Ok(run.call(py, |_| self.0.cutoffs())?.to_pyarray(py))
+    }
+}
+
+impl PyMixture {
+    /// Gives each component an equal share of `out`, and fills it by position.
+    fn tabulate(&self, out: &mut [f64], entry: impl Fn(&Component, usize) -> f64) -> PyResult<()> {
+        let width = out.len() / self.k();
+        for (share, component) in out.chunks_mut(width).zip(self.0.components()) {
+            share.iter_mut().enumerate().for_each(|(index, out)| *out = entry(component, index));
+        }
+        Ok(())
+    }
+}
