@@ -11,12 +11,21 @@ mod scoring;
 mod support;
 mod tails;
 
+mod beta;
 mod binomial;
+mod categorical;
+mod dirac;
 mod exponential;
 mod gamma;
+mod geometric;
+mod gumbel;
 mod lognormal;
+mod negative_binomial;
 mod normal;
 mod poisson;
+mod student;
+mod uniform;
+mod vonmises;
 mod weibull;
 
 use std::ops::Deref;
@@ -59,8 +68,17 @@ impl Family {
             Self::of(weibull::Weibull),
             Self::of(gamma::Gamma),
             Self::of(exponential::Exponential),
+            Self::of(gumbel::Gumbel::Max),
+            Self::of(vonmises::VonMises),
+            Self::of(uniform::Uniform),
+            Self::of(student::Student),
+            Self::of(beta::Beta),
             Self::of(poisson::Poisson),
             Self::of(binomial::Binomial::default()),
+            Self::of(negative_binomial::NegativeBinomial),
+            Self::of(geometric::Geometric),
+            Self::of(dirac::Dirac),
+            Self::of(categorical::Categorical::default()),
         ]
     }
 

@@ -24,10 +24,6 @@ pub(super) fn mean_ln_factorial<S: Lanes>(x: Vector<S>, variance: Vector<S>) -> 
     [whole + bend, rest + bend]
 }
 
-pub(super) fn draw(mean: f64, random: &mut Random) -> f64 {
-    rand_distr::Poisson::new(mean).map_or(mean.round(), |law| random.sample(law))
-}
-
 impl Distribution for Poisson {
     fn name(&self) -> &str {
         "poisson"
@@ -69,7 +65,8 @@ impl Distribution for Poisson {
     fn sample(&self, p: &[f64], random: &mut Random, out: &mut [f64]) {
         match rand_distr::Poisson::new(p[0]) {
             Ok(law) => out.fill_with(|| random.sample(law)),
-            Err(_) => out.fill_with(|| draw(p[0], random)),
+            // A mean too large for the sampler has a relative spread below 1e-9.
+            Err(_) => out.fill(p[0]),
         }
     }
 

@@ -1,12 +1,16 @@
 //! Special functions, in forms that keep their precision for huge arguments and far tails.
 
+mod bessel;
 mod gamma;
 mod incomplete;
+mod quadrature;
 mod tail;
 mod vector;
 
+pub(crate) use bessel::Bessel;
 pub(crate) use gamma::*;
 pub(crate) use incomplete::*;
+pub(crate) use quadrature::integral;
 pub(crate) use tail::*;
 
 pub(crate) const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
