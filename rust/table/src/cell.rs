@@ -62,7 +62,8 @@ impl Missing {
     }
 
     /// NaN for a code such as -999, however it was written; any other value as it is.
+    #[inline]
     pub fn mask(&self, value: f64) -> f64 {
-        if self.values.contains(&value) { f64::NAN } else { value }
+        if !self.values.is_empty() && self.values.contains(&value) { f64::NAN } else { value }
     }
 }

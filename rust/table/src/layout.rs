@@ -24,7 +24,7 @@ pub struct Profile {
     pub content: Content,
     pub style: Style,
     /// What was assumed about its numbers, to be said if they are read.
-    pub assumption: Option<Message>,
+    pub assumptions: Vec<Message>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -19,7 +19,6 @@
 #![forbid(unsafe_code)]
 
 mod cell;
-mod footer;
 mod input;
 mod layout;
 mod limits;

@@ -15,6 +15,8 @@ pub struct Style {
     pub grouping: bool,
     /// A currency or percent sign that the numbers carry.
     pub symbol: Option<char>,
+    /// Whether negative numbers are written as in accounts: `(12)` or `12-`.
+    pub accounting: bool,
 }
 
 /// What a cell can mean.
@@ -32,10 +34,13 @@ pub enum Reading {
 const SYMBOLS: [char; 6] = ['%', '$', '€', '£', '¥', '₹'];
 
 impl Style {
-    pub const ANY: Self = Self { decimal: None, grouping: true, symbol: None };
+    pub const ANY: Self = Self { decimal: None, grouping: true, symbol: None, accounting: false };
 
     /// The value of a trimmed cell.
     pub fn parse(self, text: &str) -> Option<f64> {
+        if let Some(amount) = debit(text).filter(|_| self.accounting) {
+            return self.parse(amount).map(|value| -value);
+        }
         let bare;
         let text = match split_symbol(text) {
             Some((symbol, rest)) if Some(symbol) == self.symbol => {
@@ -69,14 +74,27 @@ impl Style {
 
 /// Whether a trimmed cell is a number in any style.
 pub fn is_number(text: &str) -> bool {
+    let text = debit(text).unwrap_or(text);
     let bare = split_symbol(text);
     let text = bare.as_ref().map_or(text, |(_, rest)| rest);
     parse(text, Mark::Point, true).or_else(|| parse(text, Mark::Comma, true)).is_some()
 }
 
+/// The amount in `(12)` or `12-`.
+pub fn debit(text: &str) -> Option<&str> {
+    let amount = text.strip_suffix('-').or_else(|| text.strip_prefix('(')?.strip_suffix(')'))?;
+    let is_unsigned = amount.starts_with(|c: char| c.is_ascii_digit() || SYMBOLS.contains(&c));
+    (is_unsigned && !amount.ends_with('-')).then_some(amount)
+}
+
 /// Takes a currency or percent sign off either end of a number.
 pub fn split_symbol(text: &str) -> Option<(char, String)> {
     let unsigned = text.trim_start_matches(['-', '+', '−']);
+    if unsigned.starts_with(|c: char| c.is_ascii_digit())
+        && unsigned.ends_with(|c: char| c.is_ascii_digit())
+    {
+        return None;
+    }
     let sign = &text[..text.len() - unsigned.len()];
     SYMBOLS.into_iter().find_map(|symbol| {
         let rest = unsigned.strip_prefix(symbol).or_else(|| unsigned.strip_suffix(symbol))?;
@@ -102,7 +120,7 @@ fn parse(text: &str, mark: Mark, grouping: bool) -> Option<f64> {
 
 /// Rewrites a number in ASCII, with a decimal point and no grouping.
 fn normalise(text: &str, mark: Mark, grouping: bool) -> Option<Vec<u8>> {
-    let mut plain = Vec::new();
+    let mut plain = Vec::with_capacity(32);
     let mut groups = Groups::default();
     let mut in_whole_part = true;
     for c in text.chars() {

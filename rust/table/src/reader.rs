@@ -5,13 +5,12 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use crate::input::{Block, Blocks, Source};
-use crate::layout::{Content, Layout};
+use crate::layout::{Content, Layout, Profile};
 use crate::message::{Error, Message, Result};
 use crate::options::{Options, Settings};
-use crate::parse::{self, Irregular};
-use crate::record::Field;
-use crate::table::{Builder, Column, Kind, Table};
-use crate::{footer, select, sniff};
+use crate::parse::{self, Irregular, footer};
+use crate::table::{Builder, Kind, Table};
+use crate::{select, sniff};
 
 /// Fixed, so that batches are the same with any number of threads.
 const BLOCKS_IN_A_BATCH: usize = 32;
@@ -104,23 +103,19 @@ impl Reader {
 
     /// Reads every column as what it holds.
     pub fn read_all(&mut self) -> Result<Table> {
-        // The first rows say nothing of a column that is empty in them, so its text decides.
-        let is_unknown =
-            |layout: &Layout, column: usize| layout.profiles[column].content == Content::Empty;
-        let chosen: Vec<_> = (0..self.layout.width())
-            .map(|column| {
-                (
-                    column,
-                    if is_unknown(&self.layout, column) { Kind::Text } else { self.kind(column) },
-                )
-            })
-            .collect();
+        // Later rows may put any text in a column that starts empty or with flags.
+        let is_open =
+            |profile: &Profile| matches!(profile.content, Content::Empty | Content::Flags);
+        let kind = |(column, profile)| {
+            (column, if is_open(profile) { Kind::Text } else { self.kind(column) })
+        };
+        let chosen: Vec<_> = self.layout.profiles.iter().enumerate().map(kind).collect();
         let mut table = self.read(&chosen)?;
         for (index, column) in table.columns.iter_mut().enumerate() {
-            if is_unknown(&self.layout, index)
-                && let Some(numbers) = self.as_numbers(column, index)
+            if is_open(&self.layout.profiles[index])
+                && let Some(typed) = parse::typed(column, &self.layout, index)
             {
-                *column = numbers;
+                *column = typed;
             }
         }
         Ok(table)
@@ -197,20 +192,9 @@ impl Reader {
         const SHOWN: usize = 5;
         let numeric = chosen.iter().filter(|(_, kind)| *kind == Kind::Number);
         let assumed =
-            numeric.filter_map(|&(column, _)| self.layout.profiles[column].assumption.clone());
+            numeric.flat_map(|&(column, _)| self.layout.profiles[column].assumptions.clone());
         self.note(assumed.take(SHOWN).collect::<Vec<_>>());
         let names = chosen.iter().map(|&(column, _)| self.layout.names[column].clone()).collect();
         Table { names, ..builder.table }
-    }
-
-    fn as_numbers(&self, column: &Column, index: usize) -> Option<Column> {
-        let Column::Text { codes, levels } = column else { return None };
-        let value = |level: &String| {
-            parse::number(Field { bytes: level.as_bytes(), quoted: false }, &self.layout, index)
-        };
-        let values: Vec<f64> = levels.iter().map(value).collect::<Option<_>>()?;
-        Some(Column::Numbers(
-            codes.iter().map(|code| code.map_or(f64::NAN, |code| values[code as usize])).collect(),
-        ))
     }
 }

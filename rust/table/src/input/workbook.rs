@@ -125,7 +125,7 @@ struct Sheet {
 fn write_sheet(workbook: &mut Workbook, name: &str) -> Result<Sheet> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     let mut sheet = Sheet { text: Vec::new(), numbers: 0 };
-    let mut last = None;
+    let (mut last, mut margin) = (None, u32::MAX);
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let (position @ (row, column), value) = (cell.get_position(), cell.get_value());
         if *value == DataRef::Empty {
@@ -135,6 +135,7 @@ fn write_sheet(workbook: &mut Workbook, name: &str) -> Result<Sheet> {
             return Err(damaged("its cells are out of order or range"));
         }
         let (last_row, last_column) = last.replace(position).unwrap_or((0, 0));
+        margin = margin.min(column);
         let tabs = if row == last_row { column - last_column } else { column };
         sheet.text.resize(sheet.text.len() + (row - last_row) as usize, b'\n');
         sheet.text.resize(sheet.text.len() + tabs as usize, b'\t');
@@ -147,6 +148,11 @@ fn write_sheet(workbook: &mut Workbook, name: &str) -> Result<Sheet> {
         if sheet.text.len() > WORKBOOK {
             return Err(too_large());
         }
+    }
+    if margin > 0 {
+        let lines = sheet.text.split(|&byte| byte == b'\n');
+        let lines: Vec<_> = lines.map(|line| line.get(margin as usize..).unwrap_or(line)).collect();
+        sheet.text = lines.join(&b'\n');
     }
     Ok(sheet)
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::cell::{flag, fold, is_among};
 use crate::layout::{Content, Profile};
 use crate::message::{Message, Setting};
-use crate::number::{Mark, Reading, Style, split_symbol};
+use crate::number::{Mark, Reading, Style, debit, split_symbol};
 use crate::options::Settings;
 use crate::record::{Delimiter, Field, Records, starts_comment};
 use crate::terminal::quote;
@@ -22,21 +22,29 @@ struct Tally {
     /// The first number that could have either, with the mark in it.
     doubtful: Option<(Mark, String)>,
     symbol: Option<(char, usize)>,
+    /// Negative numbers written as `-12`, and as `(12)` or `12-`.
+    signed: usize,
+    debits: usize,
     whole: Vec<i64>,
 }
 
 impl Tally {
     fn add(&mut self, field: Field, settings: &Settings, workbook: bool) {
         let text = field.text();
-        if settings.missing.among_numbers(&text) {
-            return;
-        }
-        let marked = split_symbol(&text);
-        let style = Style { grouping: settings.grouping, ..Style::ANY };
-        match style.reading(marked.as_ref().map_or(&text, |(_, bare)| bare)) {
+        let amount = debit(&text);
+        let marked = split_symbol(amount.unwrap_or(&text));
+        let bare = marked.as_ref().map_or(amount.unwrap_or(&text), |(_, bare)| bare);
+        let reading = Style { grouping: settings.grouping, ..Style::ANY }.reading(bare);
+        match reading {
+            Reading::Text if settings.missing.among_numbers(&text) => return,
             Reading::Text => {
                 self.words += 1;
                 self.flags += usize::from(text.len() > 1 && flag(&text).is_some());
+                return;
+            }
+            Reading::Plain(value) | Reading::Only(_, value)
+                if settings.missing.mask(value).is_nan() =>
+            {
                 return;
             }
             Reading::Plain(value) | Reading::Only(_, value) if value.fract() == 0.0 => {
@@ -45,14 +53,14 @@ impl Tally {
             _ => {}
         }
         self.numbers += 1;
+        self.signed += usize::from(text.starts_with(['-', '−']));
+        self.debits += usize::from(amount.is_some());
         if let Some((symbol, _)) = marked {
             let (first, count) = self.symbol.get_or_insert((symbol, 0));
             *count += usize::from(*first == symbol);
         }
-        if workbook && !field.quoted {
-            return;
-        }
-        match style.reading(marked.as_ref().map_or(&text, |(_, bare)| bare)) {
+        match reading {
+            _ if workbook && !field.quoted => {}
             Reading::Only(Mark::Point, _) => self.points += 1,
             Reading::Only(Mark::Comma, _) => self.commas += 1,
             Reading::Either(mark) if self.doubtful.is_none() => {
@@ -62,44 +70,33 @@ impl Tally {
         }
     }
 
-    fn content(&self, name: &str) -> Content {
+    fn content(&self, name: &str, is_label: bool) -> Content {
         match (self.numbers, self.words) {
             (0, 0) => Content::Empty,
             (0, words) if words == self.flags => Content::Flags,
             (numbers, words) if numbers < words => Content::Text,
-            _ if self.numbers_rows(name) => Content::RowNumbers,
+            _ if self.numbers_rows(name, is_label) => Content::RowNumbers,
             _ => Content::Numbers,
         }
     }
 
-    /// 1, 2, 3, ... under any name, or distinct whole numbers under a name such as `id`.
-    fn numbers_rows(&self, name: &str) -> bool {
-        const NAMES: &[&str] = &[
-            "",
-            "id",
-            "index",
-            "idx",
-            "row",
-            "rowid",
-            "rownames",
-            "rownumber",
-            "no",
-            "nr",
-            "obs",
-            "unnamed0",
-        ];
-        let whole = &self.whole;
+    /// 1, 2, 3, ... under any name, rising whole numbers under a name such as `row`, or distinct
+    /// ones under `id` or under the blank corner of a header.
+    fn numbers_rows(&self, name: &str, is_label: bool) -> bool {
+        const RISING: &[&str] =
+            &["", "index", "idx", "row", "rowid", "rownames", "rownumber", "no", "nr", "obs"];
+        let (whole, name) = (&self.whole, fold(name));
         if whole.len() < self.numbers.max(3) {
-            return false;
+            false
+        } else if is_label || is_among(&name, &["id", "unnamed0"]) {
+            whole.iter().collect::<HashSet<_>>().len() == whole.len()
+        } else if is_among(&name, RISING) {
+            whole.is_sorted_by(|a, b| a < b)
+        } else {
+            whole.len() >= 8
+                && matches!(whole[0], 0 | 1)
+                && (whole[0]..).zip(whole).all(|(next, &value)| next == value)
         }
-        let counts_up = matches!(whole[0], 0 | 1)
-            && (whole[0]..).zip(whole).all(|(next, &value)| next == value);
-        let is_named =
-            is_among(&fold(name), NAMES) || (name == "x1" && whole.is_sorted() && whole[0] <= 1);
-        (counts_up && whole.len() >= 8)
-            || (is_named
-                && (counts_up || name != "x1")
-                && whole.iter().collect::<HashSet<_>>().len() == whole.len())
     }
 
     fn own_mark(&self) -> Option<Mark> {
@@ -116,6 +113,7 @@ pub fn profile(
     text: &[u8],
     delimiter: Delimiter,
     names: &[String],
+    blank_corner: bool,
     settings: &Settings,
     workbook: bool,
 ) -> (Vec<Profile>, usize) {
@@ -142,7 +140,8 @@ pub fn profile(
         .filter_map(Tally::own_mark)
         .collect();
     let shared = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
-    let profile = |(tally, name): (&Tally, &String)| {
+    let profile = |(column, tally): (usize, &Tally)| {
+        let (name, is_label) = (&names[column], column == 0 && blank_corner);
         let known = settings.decimal.or(tally.own_mark()).or(shared);
         let (decimal, assumption) = match known {
             Some(_) => (known, None),
@@ -153,10 +152,19 @@ pub fn profile(
         let dropped = symbol.map(|symbol| {
             Message::new(format!("read column {} without its {symbol} signs", quote(name)))
         });
-        let style = Style { decimal, grouping: settings.grouping, symbol };
-        Profile { content: tally.content(name), style, assumption: assumption.or(dropped) }
+        // A single `(3.5)` may as well be a doubtful value, and is refused.
+        let accounting = tally.debits > 1 && tally.signed == 0;
+        let negated = accounting.then(|| {
+            Message::new(format!(
+                "in column {}, read numbers written like (12) or 12- as negative",
+                quote(name)
+            ))
+        });
+        let style = Style { decimal, grouping: settings.grouping, symbol, accounting };
+        let assumptions = [assumption, dropped, negated].into_iter().flatten().collect();
+        Profile { content: tally.content(name, is_label), style, assumptions }
     };
-    (tallies.iter().zip(names).map(profile).collect(), rows)
+    (tallies.iter().enumerate().map(profile).collect(), rows)
 }
 
 /// The decimal mark of a column that only the delimiter says anything about. With `None`, a cell

@@ -1,5 +1,7 @@
 //! Chooses the delimiter.
 
+use std::cmp::Reverse;
+
 use super::rows::{self, Class, Row, mode};
 use super::shown;
 use crate::cell::decode;
@@ -25,6 +27,8 @@ struct Fit {
     /// The digits that end up in numbers: `3,6;79` has three with `;` and one with `,`.
     digits: usize,
     even_rows: usize,
+    /// Tabs that only align the columns would leave empty ones between them.
+    narrowness: Reverse<usize>,
 }
 
 /// The rows from the first that has a number, and the row directly above them.
@@ -72,11 +76,22 @@ impl<'r, 'a> Body<'r, 'a> {
             }
             _ => self.width > 1 && digits > 0 && split_rows * 2 > self.rows.len(),
         };
-        plausible.then(|| Fit { header_agrees: self.header_agrees(), digits, even_rows })
+        let narrowness = Reverse(self.width);
+        plausible.then(|| Fit {
+            header_agrees: self.header_agrees(),
+            digits,
+            even_rows,
+            narrowness,
+        })
     }
 }
 
-pub fn choose(text: &[u8], line: u64, settings: &Settings) -> Result<Delimiter> {
+pub fn choose(
+    text: &[u8],
+    line: u64,
+    settings: &Settings,
+    notices: &mut Vec<Message>,
+) -> Result<Delimiter> {
     let split = |delimiter| rows::split(text, delimiter, line, rows::PROBED, &settings.missing);
     let best = (CANDIDATES.into_iter())
         .filter(|(_, bytes)| bytes.iter().any(|&byte| memchr::memchr(byte, text).is_some()))
@@ -88,6 +103,12 @@ pub fn choose(text: &[u8], line: u64, settings: &Settings) -> Result<Delimiter> 
     let Some((_, delimiter, rows)) = best else { return Ok(Delimiter::None) };
     let could_be_in_numbers = matches!(delimiter, Delimiter::Byte(b',') | Delimiter::Spaces);
     if could_be_in_numbers && is_one_column(&Body::of(&rows), text, delimiter, settings)? {
+        let (marks, name) =
+            if delimiter == Delimiter::Spaces { ("spaces", "space") } else { ("commas", ",") };
+        notices.extend(settings.decimal.is_none().then(|| {
+            Message::new(format!("read the file as one column, with {marks} inside its numbers"))
+                .remedy(Setting::Delimiter(name), "if they separate columns")
+        }));
         return Ok(Delimiter::None);
     }
     Ok(delimiter)
@@ -122,7 +143,7 @@ fn is_one_column(
         (true, false) => Ok(false),
         _ if settings.decimal.is_some() => {
             let style =
-                Style { decimal: settings.decimal, grouping: settings.grouping, symbol: None };
+                Style { decimal: settings.decimal, grouping: settings.grouping, ..Style::ANY };
             Ok(split()
                 .filter(is_single)
                 .all(|row| style.parse(decode(&text[row.start..row.end]).trim()).is_some()))

@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 
 use super::rows::{Class, Row, mode};
+use super::shape::{Shape, is_like_a_number};
 use super::shown;
 use crate::cell::is_among;
 use crate::message::{Error, Message, Result, Setting};
-use crate::number::{Style, is_number};
+use crate::number::Style;
 use crate::options::Settings;
 
 /// The top of a table, as positions among the rows that are not blank.
@@ -18,73 +19,6 @@ pub struct Top {
     pub row_names: bool,
     /// Whether the user has said if there is a header.
     stated: bool,
-}
-
-/// What the rows of data look like.
-struct Shape {
-    numeric: Vec<bool>,
-    /// The usual number of cells in a row, and of those that are not blank.
-    width: usize,
-    filled: usize,
-}
-
-impl Shape {
-    /// Judges by the later rows, which are past any title.
-    fn of(rows: &[Row]) -> Self {
-        let plain = || rows.iter().filter(|row| !row.is_comment);
-        let mut body: Vec<&Row> = plain().filter(|row| row.has(Class::Number)).collect();
-        if body.is_empty() {
-            body = plain().collect();
-        }
-        let body = &body[body.len() / 4..];
-        let mut lead = vec![0_isize; body.iter().map(|row| row.fields.len()).max().unwrap_or(0)];
-        for (column, class) in body.iter().flat_map(|row| row.classes.iter().enumerate()) {
-            lead[column] +=
-                2 * isize::from(*class == Class::Number) - isize::from(*class == Class::Text);
-        }
-        Self {
-            numeric: lead.iter().map(|&lead| lead > 0).collect(),
-            width: mode(body.iter().map(|row| row.fields.len())),
-            filled: mode(body.iter().map(|row| row.filled())),
-        }
-    }
-
-    /// The row's cells of one class that stand in numeric columns.
-    fn cells<'r>(&'r self, row: &'r Row, class: Class) -> impl Iterator<Item = String> + 'r {
-        (row.fields.iter().zip(&row.classes).zip(&self.numeric))
-            .filter(move |((_, found), numeric)| **numeric && **found == class)
-            .map(|((field, _), _)| field.text().into_owned())
-    }
-
-    fn has(&self, row: &Row, class: Class) -> bool {
-        self.cells(row, class).next().is_some()
-    }
-
-    fn is_data(&self, row: &Row) -> bool {
-        !row.is_comment && self.has(row, Class::Number) && !self.has(row, Class::Text)
-    }
-
-    /// Whether the row has words, and enough of them to be more than a title.
-    fn could_name(&self, row: &Row) -> bool {
-        let corner_is_blank = row.classes[0] == Class::Blank && row.span() >= self.numeric.len();
-        let names_row_names = self.width == 2 && row.fields.len() == 1;
-        row.has(Class::Text)
-            && (row.filled() >= self.filled.min(2) || corner_is_blank || names_row_names)
-    }
-
-    fn is_names(&self, row: &Row) -> bool {
-        self.could_name(row) && !self.has(row, Class::Number)
-    }
-
-    /// Whether a numeric column has something like `7o` or `about 3.6` in this row.
-    fn is_damaged(&self, row: &Row) -> bool {
-        self.cells(row, Class::Text).any(|text| {
-            let digits = text.chars().filter(char::is_ascii_digit).count();
-            (digits * 2 >= text.chars().count() && !text.starts_with(char::is_alphabetic))
-                || text.starts_with('#')
-                || (text.split_whitespace().count() == 2 && text.split_whitespace().any(is_number))
-        })
-    }
 }
 
 pub fn locate(rows: &[Row], settings: &Settings, workbook: bool) -> Result<Top> {
@@ -106,6 +40,7 @@ pub fn locate(rows: &[Row], settings: &Settings, workbook: bool) -> Result<Top> 
         },
         (None, _) => find(rows, &shape, first),
     };
+    let data = data + usize::from(header.is_some() && rows.get(data).is_some_and(is_rule));
     let body = || rows[data..].iter().filter(|row| !row.is_comment);
     let row_names =
         !workbook && header.is_some_and(|header| lacks_row_names(&rows[header], &rows[data..]));
@@ -140,7 +75,9 @@ fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
             above[..count].last().filter(|&&upper| !opens(at) && shape.is_names(&rows[upper]));
         if shape.is_names(row) {
             match upper {
-                Some(_) if shape.is_damaged(row) => continue,
+                Some(_) if shape.is_damaged(row) && shape.cells(row, Class::Text).count() == 1 => {
+                    continue;
+                }
                 Some(&upper) if is_subheading(row, &rows[upper]) => return (Some(upper), at + 1),
                 _ => return (Some(at), at + 1),
             }
@@ -200,7 +137,12 @@ fn first_data(rows: &[Row], shape: &Shape) -> Option<usize> {
     )
 }
 
-/// Whether a row below the names holds their units, or is a rule.
+/// Whether a row is a line of dashes, or has a dash for each column that has no unit.
+fn is_rule(row: &Row) -> bool {
+    row.fields.iter().flat_map(|field| field.bytes).all(|byte| b"-=+:| ".contains(byte))
+}
+
+/// Whether a row below the names holds their units.
 fn is_subheading(row: &Row, names: &Row) -> bool {
     const UNITS: &[&str] = &[
         "unit", "units", "s", "ms", "sec", "min", "mins", "minutes", "h", "hr", "hours", "days",
@@ -289,10 +231,7 @@ impl Top {
             ),
             Some(row)
                 if row.has(Class::Number)
-                    || row
-                        .names()
-                        .iter()
-                        .any(|name| name.starts_with(|c: char| c.is_ascii_digit())) =>
+                    || row.names().iter().any(|name| is_like_a_number(name)) =>
             {
                 notices.push(
                     Message::new(format!(

@@ -4,12 +4,13 @@ mod columns;
 mod delimiter;
 mod header;
 mod rows;
+mod shape;
 
 use std::collections::HashSet;
 
 use crate::cell::decode;
 use crate::input::{Blocks, Input, too_long};
-use crate::layout::Layout;
+use crate::layout::{Layout, Profile};
 use crate::limits;
 use crate::message::{Error, Message, Result, Setting};
 use crate::number::Mark;
@@ -17,7 +18,7 @@ use crate::options::Settings;
 use crate::record::{Delimiter, whole_lines};
 use crate::terminal::quote;
 use header::Top;
-use rows::Row;
+use rows::{Class, Row};
 
 /// Finds the layout, and leaves the input at the first row of data.
 pub fn sniff(input: &mut Input, settings: &Settings) -> Result<Layout> {
@@ -44,7 +45,7 @@ pub fn sniff(input: &mut Input, settings: &Settings) -> Result<Layout> {
     }
     let delimiter = match stated {
         Some(delimiter) => delimiter,
-        None => delimiter::choose(text, first_line, settings)?,
+        None => delimiter::choose(text, first_line, settings, notices)?,
     };
     let rows = rows::split(text, delimiter, first_line, rows::PROBED, &settings.missing);
     if let Some(row) = rows.iter().find(|row| row.fields.len() > limits::COLUMNS) {
@@ -61,13 +62,16 @@ pub fn sniff(input: &mut Input, settings: &Settings) -> Result<Layout> {
     let Some(&Row { start, .. }) = rows.get(top.data) else {
         return Err(Error::new("the file has a header but no rows of data"));
     };
-    let (profiles, count) = columns::profile(&text[start..], delimiter, &names, settings, workbook);
-    let header = match top.header {
-        Some(header) if profiles.iter().any(|profile| profile.content.is_numeric()) => {
-            rows[header].fields.iter().map(|field| field.bytes.to_vec()).collect()
-        }
-        _ => Vec::new(),
+    let blank_corner = top.row_names || top.header.is_some_and(|at| rows[at].fields[0].is_blank());
+    let (profiles, count) =
+        columns::profile(&text[start..], delimiter, &names, blank_corner, settings, workbook);
+    // Only words over numbers tell a repeated header from a row of data.
+    let is_word = |(class, profile): (&Class, &Profile)| {
+        *class == Class::Text && profile.content.is_numeric()
     };
+    let header = (top.header.map(|at| &rows[at]))
+        .filter(|row| !row.has(Class::Number) && row.classes.iter().zip(&profiles).any(is_word))
+        .map_or(Vec::new(), |row| row.fields.iter().map(|field| field.bytes.to_vec()).collect());
     blocks.skip(start);
     let (missing, sampled) = (settings.missing.clone(), (!is_whole).then_some(count));
     Ok(Layout { delimiter, names, profiles, header, missing, workbook, sampled })

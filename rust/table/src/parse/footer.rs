@@ -86,6 +86,8 @@ fn is_note(fields: &[Field], layout: &Layout, after_blank: bool) -> bool {
     match (layout.width(), stands_alone) {
         (1, _) => (is_wordy || (after_blank && breaks_the_pattern)) && (stands_alone || no_values),
         (width, true) => is_wordy || after_blank || (fields.len() < width && !layout.workbook),
-        (_, false) => after_blank && (no_values || text.ends_with(':')),
+        (_, false) => {
+            after_blank && (no_values || text.ends_with(':') || (is_wordy && breaks_the_pattern))
+        }
     }
 }

@@ -1,0 +1,53 @@
+//! The value of one cell.
+
+use crate::cell::flag;
+use crate::layout::Layout;
+use crate::number::Mark;
+use crate::record::Field;
+use crate::table::Column;
+
+/// A cell's value, NaN if it is missing, and `None` if it is not a number.
+#[inline]
+pub fn number(field: Field, layout: &Layout, column: usize) -> Option<f64> {
+    let style = layout.profiles[column].style;
+    let point_is_decimal = || {
+        (layout.workbook && !field.quoted)
+            || (style.symbol != Some('%')
+                && (style.decimal == Some(Mark::Point) || !field.bytes.contains(&b'.')))
+    };
+    if let Ok(value) = fast_float2::parse::<f64, _>(field.bytes)
+        && value.is_finite()
+        && point_is_decimal()
+    {
+        return Some(layout.missing.mask(value));
+    }
+    let text = field.text();
+    match style.parse(&text) {
+        Some(value) if value.is_finite() => Some(layout.missing.mask(value)),
+        _ if layout.missing.among_numbers(&text) => Some(f64::NAN),
+        other => other,
+    }
+}
+
+pub fn yes_or_no(field: Field, layout: &Layout, column: usize) -> Option<Option<bool>> {
+    match number(field, layout, column) {
+        Some(value) if value.is_nan() => Some(None),
+        Some(value) => (value == 0.0 || value == 1.0).then_some(Some(value == 1.0)),
+        None => flag(&field.text()).map(Some),
+    }
+}
+
+/// A column of text as numbers, or else as flags, if every one of its values can be read so.
+pub fn typed(text: &Column, layout: &Layout, column: usize) -> Option<Column> {
+    let Column::Text { codes, levels } = text else { return None };
+    let fields = || levels.iter().map(|level| Field { bytes: level.as_bytes(), quoted: false });
+    if let Some(values) =
+        fields().map(|field| number(field, layout, column)).collect::<Option<Vec<_>>>()
+    {
+        let value = |code: &Option<u32>| code.map_or(f64::NAN, |code| values[code as usize]);
+        return Some(Column::Numbers(codes.iter().map(value).collect()));
+    }
+    let flags: Vec<_> =
+        fields().map(|field| yes_or_no(field, layout, column)).collect::<Option<_>>()?;
+    Some(Column::Flags(codes.iter().map(|code| flags[(*code)? as usize]).collect()))
+}
