@@ -14,12 +14,6 @@ use crate::math::special::{
 const LEAST: f64 = 1e-4;
 const GREATEST: f64 = 1e10;
 
-const FRACTIONS: Support = Support {
-    greatest: 1f64.next_down(),
-    description: "values above 0 and below 1",
-    ..Support::POSITIVE
-};
-
 #[derive(Debug)]
 pub(super) struct Beta;
 
@@ -57,7 +51,7 @@ impl Distribution for Beta {
     }
 
     fn support(&self) -> Support {
-        FRACTIONS
+        Support::FRACTIONS
     }
 
     fn axis(&self) -> Axis {
@@ -71,7 +65,7 @@ impl Distribution for Beta {
         match x {
             0.0 => at_edge(p[0], p[1]),
             1.0 => at_edge(p[1], p[0]),
-            _ if !FRACTIONS.contains(x) => f64::NEG_INFINITY,
+            _ if !Support::FRACTIONS.contains(x) => f64::NEG_INFINITY,
             _ => ln_beta_kernel(p[0], p[1], x, 1.0 - x) - x.ln() - (-x).ln_1p(),
         }
     }
@@ -95,7 +89,7 @@ impl Distribution for Beta {
 
     fn sample(&self, p: &[f64], random: &mut Random, out: &mut [f64]) {
         let law = rand_distr::Beta::new(p[0], p[1]).expect("the shapes are valid");
-        out.fill_with(|| FRACTIONS.nearest(random.sample(law)));
+        out.fill_with(|| Support::FRACTIONS.nearest(random.sample(law)));
     }
 
     fn centre_and_spread(&self, p: &[f64]) -> (f64, f64) {

@@ -185,7 +185,7 @@ pub(super) fn check_ranges(law: &(impl Distribution + ?Sized), p: &[f64]) -> Res
     for (Parameter { name, link, .. }, value) in law.parameters().iter().zip(p) {
         if !link.free(*value).is_finite() {
             let range = match link {
-                Link::Identity | Link::Edge => "a finite value",
+                Link::Identity | Link::Plain | Link::Edge => "a finite value",
                 Link::Log => "a finite value above 0",
                 Link::Logit => "a value between 0 and 1",
             };

@@ -1,6 +1,9 @@
 //! The families of component distributions: one trait, and one file for each.
 
 mod axis;
+#[cfg(test)]
+mod conformance;
+mod custom;
 mod distribution;
 mod estimate;
 mod extreme;
@@ -32,6 +35,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 pub(crate) use axis::Axis;
+pub use custom::{CustomDefinition, CustomFamily, CustomParameter};
 pub(crate) use distribution::{Distribution, Subset};
 pub(crate) use kernel::{Constants, Features};
 pub(crate) use parameter::{Link, Parameter};
@@ -43,7 +47,7 @@ pub(crate) use crate::math::special::Tail;
 
 /// What the crate's root makes public.
 pub(crate) mod exports {
-    pub use super::Family;
+    pub use super::{CustomDefinition, CustomFamily, CustomParameter, Family};
 }
 
 /// A family of distributions, such as the Weibull, with any settings that are given and not fitted.

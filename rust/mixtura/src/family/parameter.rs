@@ -5,7 +5,10 @@ use std::borrow::Cow;
 /// How a parameter maps to a free coordinate, which may take any real value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Link {
+    /// A location, whose natural unit is the member's spread.
     Identity,
+    /// A real shape, whose natural unit is 1.
+    Plain,
     Log,
     Logit,
     /// An edge of the support. The likelihood has no slope in it, so only a new start moves it.
@@ -15,7 +18,7 @@ pub(crate) enum Link {
 impl Link {
     const fn limits(self) -> (f64, f64) {
         match self {
-            Self::Identity | Self::Edge => (f64::MIN, f64::MAX),
+            Self::Identity | Self::Plain | Self::Edge => (f64::MIN, f64::MAX),
             Self::Log => (1e-307, 1e307),
             Self::Logit => (1e-18, 1.0 - 1e-12),
         }
@@ -24,7 +27,7 @@ impl Link {
     #[inline]
     pub fn free(self, value: f64) -> f64 {
         match self {
-            Self::Identity | Self::Edge => value,
+            Self::Identity | Self::Plain | Self::Edge => value,
             Self::Log => value.ln(),
             Self::Logit => (value / (1.0 - value)).ln(),
         }
@@ -33,7 +36,7 @@ impl Link {
     #[inline]
     pub fn value(self, free: f64) -> f64 {
         match self {
-            Self::Identity | Self::Edge => free,
+            Self::Identity | Self::Plain | Self::Edge => free,
             Self::Log => free.exp(),
             Self::Logit => 1.0 / (1.0 + (-free).exp()),
         }
@@ -60,6 +63,13 @@ impl Parameter {
     /// A positive parameter that a fit keeps within these limits.
     pub const fn within(name: &'static str, least: f64, greatest: f64) -> Self {
         Self { name: Cow::Borrowed(name), link: Link::Log, limits: (least, greatest) }
+    }
+
+    /// The same parameter, which a fit also keeps just inside this range.
+    pub fn between(mut self, lower: f64, upper: f64) -> Self {
+        self.limits.0 = self.limits.0.max(lower + 1e-9 * lower.abs().min(f64::MAX));
+        self.limits.1 = self.limits.1.min(upper - 1e-9 * upper.abs().min(f64::MAX));
+        self
     }
 
     /// The nearest value within the limits; the least for NaN.

@@ -23,6 +23,11 @@ impl Support {
         Self { least: 0f64.next_up(), description: "values above 0", ..Self::REAL };
     pub const NONNEGATIVE: Self =
         Self { least: 0.0, description: "values of 0 or more", ..Self::REAL };
+    pub const FRACTIONS: Self = Self {
+        greatest: 1f64.next_down(),
+        description: "values above 0 and below 1",
+        ..Self::POSITIVE
+    };
     pub const COUNTS: Self = Self {
         least: 0.0,
         greatest: (1u64 << 53) as f64,
