@@ -26,6 +26,7 @@ pub struct Reader {
     notices: Vec<Message>,
     irregular: Irregular,
     keep_cells: bool,
+    should_stop: Box<dyn Fn() -> bool + Send + Sync>,
 }
 
 impl Reader {
@@ -51,6 +52,7 @@ impl Reader {
             notices,
             irregular: Irregular::default(),
             keep_cells: false,
+            should_stop: Box::new(|| false),
         })
     }
 
@@ -85,6 +87,12 @@ impl Reader {
     /// Keeps the text of every cell from now on, for [`Table::cells`].
     pub fn keep_cells(&mut self) {
         self.keep_cells = true;
+    }
+
+    /// Asks `should_stop` before each batch from now on, and ends the reading with an error if it
+    /// says so. This is how a long read answers Ctrl-C.
+    pub fn stop_when(&mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) {
+        self.should_stop = Box::new(should_stop);
     }
 
     /// Reads the chosen columns of the next 8 MiB or so of text. A batch has at least one row.
@@ -157,6 +165,9 @@ impl Reader {
         if let Some((column, _)) = chosen.iter().find(|(column, _)| *column >= self.layout.width())
         {
             return Err(Error::new(format!("there is no column at position {column}")));
+        }
+        if (self.should_stop)() {
+            return Err(Error::new("the reading was interrupted"));
         }
         let blocks = self.next_blocks()?;
         let parse = |block| parse::parse(block, &self.layout, chosen, self.keep_cells);

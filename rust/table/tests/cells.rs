@@ -49,6 +49,8 @@ fn ambiguity_is_refused_and_the_named_option_settles_it() {
     refused(named, &["line 3", "\"pay\"", "1,234", "--decimal ','", "--thousands ','"]);
     assert_eq!(read_with(named, &thousands).values, [[950.0, 1234.0, 2500.0]]);
     refused("a;b\n950;1\n1.234;5\n", &["line 3", "--decimal '.'", "--thousands '.'"]);
+    refused("Plant 12,5\nPlant 13,6\n", &["line 1", "--delimiter ','", "--delimiter 'space'"]);
+    assert_eq!(read("name,n\nPlant 12,5\nPlant 13,6\n").values, [[5.0, 6.0]]);
     refused("mass, kg\n3,5\n4\n5,25\n", &["--decimal ','"]);
 
     let error = try_read(named, &default()).err().unwrap();

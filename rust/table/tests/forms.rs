@@ -192,3 +192,24 @@ fn aligned_columns_may_have_spaces_in_their_cells() {
     assert_eq!(read.table.names, ["body mass"]);
     assert_eq!(read.values, [[3.5, 4.0, 5.0]]);
 }
+
+#[test]
+fn a_first_row_without_numbers_is_still_data() {
+    for first in ["a,b,NA", "a,b,", "a,,n/a"] {
+        let read = read(format!("site,kind,mass\n{first}\nc,d,1.5\ne,f,2.5\n"));
+        assert_eq!((&*read.table.names[0], read.table.rows()), ("mass", 3), "{first}");
+    }
+    assert_eq!(read("a,NA\nb,1.5\nc,2.5\n").table.rows(), 3);
+    refused("site,mass\na,lost\nb,1.5\na,2.5\n", &["line 2", "lost"]);
+    mentions(&read("mass\nlost\n1.5\n2.5\n").notices, &["took line 2", "--skip-rows"]);
+    assert_eq!(read("site,Na\na,1.5\n").table.names, ["Na"]);
+}
+
+#[test]
+fn a_markdown_table() {
+    let read = read("| mass | load |\n|---|--:|\n| 1.5 | 2 |\n");
+    assert_eq!(
+        (read.table.names, read.values),
+        (vec!["mass".into(), "load".into()], vec![vec![1.5], vec![2.0]])
+    );
+}

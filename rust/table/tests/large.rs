@@ -83,3 +83,10 @@ fn limits() {
     let mebibyte = gzip(format!("1{}\n", " ".repeat(4094)).repeat(256).as_bytes());
     refused(mebibyte.repeat(1000), &["250 times"]);
 }
+
+#[test]
+fn a_read_can_be_stopped() {
+    let mut reader = Reader::from_bytes(b"a\n1.5\n", &Options::default()).unwrap();
+    reader.stop_when(|| true);
+    mentions(&reader.read_all().unwrap_err().to_string(), &["interrupted"]);
+}

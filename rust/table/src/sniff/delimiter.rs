@@ -93,16 +93,42 @@ pub fn choose(
     notices: &mut Vec<Message>,
 ) -> Result<Delimiter> {
     let split = |delimiter| rows::split(text, delimiter, line, rows::PROBED, &settings.missing);
-    let best = (CANDIDATES.into_iter())
+    let candidates: Vec<_> = (CANDIDATES.into_iter())
         .filter(|(_, bytes)| bytes.iter().any(|&byte| memchr::memchr(byte, text).is_some()))
         .filter_map(|(delimiter, _)| {
             let rows = Some(split(delimiter)).filter(|rows| !rows.is_empty())?;
             Some((Body::of(&rows).fit(delimiter)?, delimiter, rows))
         })
-        .max_by_key(|(fit, ..)| *fit);
-    let Some((_, delimiter, rows)) = best else { return Ok(Delimiter::None) };
+        .collect();
+    let Some(&(fit, delimiter, ref rows)) = candidates.iter().max_by_key(|(fit, ..)| *fit) else {
+        return Ok(Delimiter::None);
+    };
+    // `Plant 12,5` is a name and a number in two ways, unless a header tells which.
+    let is_rival = |(other, delimiter, rows): &(Fit, Delimiter, Vec<Row>)| {
+        *delimiter == Delimiter::Byte(b',')
+            && other.header_agrees == fit.header_agrees
+            && other.digits > 0
+            && other.even_rows >= fit.even_rows
+            && rows
+                .last()
+                .is_some_and(|row| row.fields[0].bytes.first().is_some_and(u8::is_ascii_alphabetic))
+    };
+    if delimiter == Delimiter::Spaces
+        && settings.decimal.is_none()
+        && candidates.iter().any(is_rival)
+        && let Some(row) = Body::of(rows).rows.first()
+    {
+        return Err(Message::new(format!(
+            "line {}: {} could be split at its commas or at its spaces",
+            row.line,
+            shown(text, row)
+        ))
+        .remedy(Setting::Delimiter(","), "for commas")
+        .remedy(Setting::Delimiter("space"), "for spaces")
+        .into());
+    }
     let could_be_in_numbers = matches!(delimiter, Delimiter::Byte(b',') | Delimiter::Spaces);
-    if could_be_in_numbers && is_one_column(&Body::of(&rows), text, delimiter, settings)? {
+    if could_be_in_numbers && is_one_column(&Body::of(rows), text, delimiter, settings)? {
         let (marks, name) =
             if delimiter == Delimiter::Spaces { ("spaces", "space") } else { ("commas", ",") };
         notices.extend(settings.decimal.is_none().then(|| {

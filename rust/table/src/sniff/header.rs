@@ -40,7 +40,7 @@ pub fn locate(rows: &[Row], settings: &Settings, workbook: bool) -> Result<Top> 
         },
         (None, _) => find(rows, &shape, first),
     };
-    let data = data + usize::from(header.is_some() && rows.get(data).is_some_and(is_rule));
+    let data = data + usize::from(header.is_some() && rows.get(data).is_some_and(Row::is_rule));
     let body = || rows[data..].iter().filter(|row| !row.is_comment);
     let row_names =
         !workbook && header.is_some_and(|header| lacks_row_names(&rows[header], &rows[data..]));
@@ -78,6 +78,7 @@ fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
                 Some(_) if shape.is_damaged(row) && shape.cells(row, Class::Text).count() == 1 => {
                     continue;
                 }
+                Some(_) if shares_a_label(row, &rows[start..], shape) => continue,
                 Some(&upper) if is_subheading(row, &rows[upper]) => return (Some(upper), at + 1),
                 _ => return (Some(at), at + 1),
             }
@@ -92,7 +93,10 @@ fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
         }
     }
     // Missing values and damaged numbers at the top are data too.
-    let is_title = |row: &Row| row.is_comment || (row.has(Class::Text) && !row.has(Class::Number));
+    let is_title = |row: &Row| {
+        row.is_comment
+            || (row.has(Class::Text) && !row.has(Class::Number) && !shape.has(row, Class::Missing))
+    };
     let data = rows[..start].iter().rposition(is_title).map_or(0, |title| title + 1);
     if is_numbered_header(&rows[start..], shape) {
         return (Some(start), start + 1);
@@ -137,9 +141,17 @@ fn first_data(rows: &[Row], shape: &Shape) -> Option<usize> {
     )
 }
 
-/// Whether a row is a line of dashes, or has a dash for each column that has no unit.
-fn is_rule(row: &Row) -> bool {
-    row.fields.iter().flat_map(|field| field.bytes).all(|byte| b"-=+:| ".contains(byte))
+/// Whether a row's label in a text column comes again below, as a category does and a name does not.
+fn shares_a_label(row: &Row, below: &[Row], shape: &Shape) -> bool {
+    (row.fields.iter().zip(&row.classes).zip(&shape.numeric).enumerate()).any(
+        |(column, ((label, class), numeric))| {
+            let repeats = |other: &Row| {
+                shape.is_data(other)
+                    && other.fields.get(column).is_some_and(|cell| cell.bytes == label.bytes)
+            };
+            *class == Class::Text && !numeric && below.iter().any(repeats)
+        },
+    )
 }
 
 /// Whether a row below the names holds their units.
@@ -207,6 +219,18 @@ fn lacks_row_names(header: &Row, data: &[Row]) -> bool {
 }
 
 impl Top {
+    /// Whether the header has numbers in it, or stands right below another row that could be it.
+    fn header_is_doubtful(&self, rows: &[Row]) -> bool {
+        let Some([above @ .., row]) = self.header.map(|header| &rows[..=header]) else {
+            return false;
+        };
+        let is_rival =
+            |upper: &Row| !upper.is_comment && !row.after_blank && upper.filled() >= row.filled();
+        row.has(Class::Number)
+            || row.names().iter().any(|name| is_like_a_number(name))
+            || above.last().is_some_and(is_rival)
+    }
+
     /// Says which rows were left out, and what was assumed about the header.
     pub fn notices(&self, rows: &[Row], text: &[u8]) -> Vec<Message> {
         let mut notices = Vec::new();
@@ -229,19 +253,15 @@ impl Top {
                 Message::new("found no header, so columns are named by position, from x1")
                     .remedy(Setting::Header(true), "if the first row holds names"),
             ),
-            Some(row)
-                if row.has(Class::Number)
-                    || row.names().iter().any(|name| is_like_a_number(name)) =>
-            {
-                notices.push(
-                    Message::new(format!(
-                        "took line {} ({}) as the header",
-                        row.line,
-                        shown(text, row)
-                    ))
-                    .remedy(Setting::Header(false), "if it is data"),
-                )
-            }
+            Some(row) if self.header_is_doubtful(rows) => notices.push(
+                Message::new(format!(
+                    "took line {} ({}) as the header",
+                    row.line,
+                    shown(text, row)
+                ))
+                .remedy(Setting::Header(false), "if there is none")
+                .remedy(Setting::Named("skip_rows"), "to say how many lines are above it"),
+            ),
             Some(_) => {}
         }
         notices

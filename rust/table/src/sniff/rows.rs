@@ -40,6 +40,11 @@ impl Row<'_> {
         self.classes.iter().filter(|&&class| class != Class::Blank).count()
     }
 
+    /// Whether it is a line of dashes, or has a dash for each column that has no unit.
+    pub fn is_rule(&self) -> bool {
+        self.fields.iter().flat_map(|field| field.bytes).all(|byte| b"-=+:| ".contains(byte))
+    }
+
     /// The cells as column names. `# a b` names two columns, and so does `#,a`.
     pub fn names(&self) -> Vec<String> {
         let mut names: Vec<String> =
@@ -74,7 +79,8 @@ pub fn split<'a>(
         let spaced = matches!(delimiter, Delimiter::Spaces | Delimiter::Gaps);
         let lone_mark = is_comment && spaced && fields.len() > 1 && fields[0].bytes == b"#";
         let fields = fields[usize::from(lone_mark)..].to_vec();
-        let classes = fields.iter().map(|field| classify(&field.text(), missing)).collect();
+        let classes =
+            fields.iter().map(|field| classify(&field.text(), missing, counted == 0)).collect();
         counted += usize::from(!is_comment);
         cells += fields.len();
         rows.push(Row {
@@ -98,9 +104,11 @@ pub fn split<'a>(
     rows
 }
 
-fn classify(text: &str, missing: &Missing) -> Class {
+fn classify(text: &str, missing: &Missing, in_first_row: bool) -> Class {
     match text {
         "" => Class::Blank,
+        // Sodium.
+        "Na" if in_first_row => Class::Text,
         _ if missing.among_numbers(text) => Class::Missing,
         _ if is_number(text) => Class::Number,
         _ => Class::Text,

@@ -46,11 +46,12 @@ impl Shape {
         !row.is_comment && self.has(row, Class::Number) && !self.has(row, Class::Text)
     }
 
-    /// Whether the row has words, and enough of them to be more than a title.
+    /// Whether the row has a word over a numeric column, and enough cells to be more than a title.
     pub fn could_name(&self, row: &Row) -> bool {
         let corner_is_blank = row.classes[0] == Class::Blank && row.span() >= self.numeric.len();
         let names_row_names = self.width == 2 && row.fields.len() == 1;
-        row.has(Class::Text)
+        self.has(row, Class::Text)
+            && !row.is_rule()
             && (row.filled() >= self.filled.min(2) || corner_is_blank || names_row_names)
     }
 
