@@ -67,7 +67,7 @@ def _cells(grid: Grid) -> list[list[str]]:
     def cell(value: Any) -> str:
         return "" if value is None else number(value) if isinstance(value, float) else str(value)
 
-    rows = list(grid.rows)
+    rows = grid.rows
     if len(rows) > _MOST_ROWS:
         half = _MOST_ROWS // 2
         rows = [*rows[:half], ["..."] * len(grid.header), *rows[-half:]]

@@ -11,12 +11,13 @@ import numpy as np
 from . import _core
 from ._column import Column, Floats, Selection, as_array, as_numbers, find_columns, is_instance
 from ._construct import gaussian_model, one_column_model
-from ._display import Grid, Report, counted, number
+from ._display import Grid, Report, counted
 from ._errors import DataError
 from ._family import Family, as_family
 from ._run import Run, whole_number
 from ._source import Source, as_source, default_names
 from ._table import Table
+from ._tidy import describe, parameter_grid, tidy_frame
 
 if TYPE_CHECKING:
     import polars as pl
@@ -57,7 +58,7 @@ class Mixture(Report):
 
     @classmethod
     def from_dict(cls, model: Mapping[str, Any]) -> Mixture:
-        """The mixture that a dictionary in the saved format describes. It needs only `components`."""
+        """The mixture that a dictionary in the saved format describes; `components` is enough."""
         return cls._of(_core.Mixture.from_dict(model))
 
     @property
@@ -92,7 +93,7 @@ class Mixture(Report):
 
     def table(self) -> pl.DataFrame:
         """A row per component and column: weight, family, its parameters, mean and sd."""
-        return tidy_frame([self._core])
+        return tidy_frame([self._core]).drop("mixture")
 
     def logpdf(self, data: Any, *, threads: int | None = None) -> Any:
         """The logarithm of the density at each row; for counts, of the probability."""
@@ -282,41 +283,10 @@ class Mixture(Report):
                 frame[label] = changed[str(label)]
         return frame
 
-    def _title(self) -> str:
-        families = dict.fromkeys(_core.tidy([self._core])["family"])
-        on = self.columns[0] if self.d == 1 else counted(self.d, "column")
-        return f"{counted(self.k, '/'.join(families) + ' component')} of {on}"
-
-    def _grid(self) -> Grid:
-        columns = _core.tidy([self._core])
-        del columns["mixture"]
-        if self.d == 1:
-            del columns["column"]
-        if len(set(columns["family"])) == 1:
-            del columns["family"]
-        if "levels" in columns:
-            pairs = zip(columns.pop("levels"), columns["probabilities"], strict=True)
-            columns["probabilities"] = [levels and _shares(levels, p) for levels, p in pairs]
-        columns = {name: cells for name, cells in columns.items() if set(cells) != {None}}
-        return Grid(list(columns), list(zip(*columns.values(), strict=True)))
-
     def _sections(self) -> list[str | Grid]:
-        return [f"Mixture: {self._title()}", self._grid()]
+        return [f"Mixture: {describe(self._core)}", parameter_grid(self._core)]
 
 
 def load(path: str | os.PathLike[str]) -> Mixture:
     """The mixture that `Mixture.save` or the command line wrote to a file."""
     return Mixture._of(_core.Mixture.load(os.path.expanduser(path)))
-
-
-def tidy_frame(mixtures: list[_core.Mixture], keep_index: bool = False) -> pl.DataFrame:
-    """The tables of these mixtures, one below another; `keep_index` adds the column `mixture`."""
-    import polars as pl
-
-    frame = pl.DataFrame(_core.tidy(mixtures), strict=False)
-    return frame if keep_index else frame.drop("mixture")
-
-
-def _shares(levels: Sequence[object], probabilities: Sequence[float], most: int = 6) -> str:
-    pairs = [f"{level}: {number(p, 3)}" for level, p in zip(levels, probabilities, strict=True)]
-    return ", ".join(pairs[:most]) + (", ..." if len(pairs) > most else "")

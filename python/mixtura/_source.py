@@ -33,7 +33,7 @@ class Source:
     def table(
         self, indices: Sequence[int], numeric: Sequence[int] = (), text: Sequence[int] = ()
     ) -> Table:
-        """These columns. Those also in `numeric` should hold numbers, and those in `text` levels."""
+        """These columns, of which `numeric` should hold numbers and `text` levels."""
         raise NotImplementedError
 
     def default(self, without: Sequence[int] = (), text: bool = False) -> list[int]:

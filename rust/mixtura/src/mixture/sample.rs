@@ -1,12 +1,12 @@
 //! Random rows from a mixture.
 
 use rand::RngExt;
-use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::{Component, Gaussian, Mixture};
 use crate::error::{Result, refuse};
-use crate::math::linear::{at, dot};
+use crate::family::Family;
+use crate::math::linear::dot;
 use crate::math::random::{Random, stream};
 use crate::runtime::Monitor;
 
@@ -48,15 +48,14 @@ impl Mixture {
             &mut unwanted
         });
         self.draw_labels(random, labels);
-        match self.components()[0] {
-            Component::Independent(_) => self.draw_by_column(random, labels, rows),
-            Component::Correlated(_) => {
-                for (row, &label) in rows.chunks_exact_mut(self.d()).zip(&*labels) {
-                    if let Component::Correlated(gaussian) = &self.components()[label as usize] {
-                        draw_correlated(gaussian, random, row);
-                    }
-                }
-            }
+        let is_normal = |component: &Component| match component {
+            Component::Independent(marginals) => marginals.iter().all(|m| m.family.is_normal()),
+            Component::Correlated(_) => true,
+        };
+        if self.components().iter().all(is_normal) {
+            self.draw_normals(random, labels, rows);
+        } else {
+            self.draw_by_column(random, labels, rows);
         }
     }
 
@@ -68,10 +67,32 @@ impl Mixture {
             Some((*total * 2f64.powi(64)) as u64)
         };
         let bounds: Vec<u64> = self.weights()[..last].iter().scan(0.0, running_total).collect();
+        // A draw's top byte nearly always settles its label.
+        let mut label = 0;
+        let firsts: [usize; 256] = std::array::from_fn(|byte| {
+            label += bounds[label..].iter().take_while(|&&b| b <= (byte as u64) << 56).count();
+            label
+        });
         labels.fill_with(|| {
             let draw: u64 = random.random();
-            bounds.partition_point(|&bound| bound <= draw) as i64
+            let first = firsts[(draw >> 56) as usize];
+            (first + bounds[first..].iter().take_while(|&&bound| bound <= draw).count()) as i64
         });
+    }
+
+    /// Normal rows are standard draws moved into place, which is quicker than dealing them out.
+    fn draw_normals(&self, random: &mut Random, labels: &[i64], rows: &mut [f64]) {
+        Family::normal().law().sample(&[0.0, 1.0], random, rows);
+        for (row, &label) in rows.chunks_exact_mut(self.d()).zip(labels) {
+            match &self.components()[label as usize] {
+                Component::Correlated(gaussian) => correlate(gaussian, row),
+                Component::Independent(marginals) => {
+                    for (z, marginal) in row.iter_mut().zip(marginals) {
+                        *z = marginal.values[0] + marginal.values[1] * *z;
+                    }
+                }
+            }
+        }
     }
 
     /// Draws each component's share of a column in one call, then deals it out to the rows.
@@ -99,10 +120,13 @@ impl Mixture {
     }
 }
 
-fn draw_correlated(gaussian: &Gaussian, random: &mut Random, row: &mut [f64]) {
-    row.fill_with(|| random.sample(StandardNormal));
+#[inline]
+fn correlate(gaussian: &Gaussian, row: &mut [f64]) {
     // From the last column back, so that each still reads the standard draws before it.
+    let mut factor = gaussian.factor.as_slice();
     for a in (0..row.len()).rev() {
-        row[a] = gaussian.mean[a] + dot(&gaussian.factor[at(a, 0)..=at(a, a)], &row[..=a]);
+        let (earlier, own) = factor.split_at(factor.len() - a - 1);
+        row[a] = gaussian.mean[a] + dot(own, &row[..=a]);
+        factor = earlier;
     }
 }

@@ -186,8 +186,8 @@ fn read_marginal(marginal: &Value, resolve: FamilyResolver) -> Result<Marginal> 
         Ok(family) => with_saved_settings(family, entries)?,
         Err(unknown) => resolve(name, entries)?.ok_or(unknown)?,
     };
-    let values = if family.levels().is_some() {
-        entry(entries, "levels")?;
+    let values = if family.name() == "categorical" {
+        list(entry(entries, "levels")?, "levels")?;
         numbers(entry(entries, "probabilities")?, "probabilities")?
     } else {
         let names = family.parameter_names().into_iter();
@@ -198,8 +198,11 @@ fn read_marginal(marginal: &Value, resolve: FamilyResolver) -> Result<Marginal> 
 
 /// Whatever is not a parameter must be a setting.
 fn with_saved_settings(family: Family, entries: &Entries) -> Result<Family> {
-    let parameters =
-        if family.levels().is_some() { vec!["probabilities"] } else { family.parameter_names() };
+    let parameters = if family.name() == "categorical" {
+        vec!["probabilities"]
+    } else {
+        family.parameter_names()
+    };
     if let Some(absent) = parameters.iter().find(|name| !entries.contains_key(**name)) {
         let (name, all) = (family.name(), parameters.join(" and "));
         refuse!("{absent:?} is missing; the {name} family needs {all}");

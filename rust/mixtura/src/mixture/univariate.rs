@@ -107,7 +107,7 @@ impl Part {
         } else if ln_sf > FAR_TAIL {
             (ln_sf, (ln_pdf - ln_sf).exp())
         } else {
-            let step = 1e-6 * (x - self.ppf(0.5));
+            let step = 1e-5 * (x - self.ppf(0.5));
             let (below, above) = (x - step, x + step);
             (ln_sf, (self.ln_sf(below) - self.ln_sf(above)) / (above - below))
         }
