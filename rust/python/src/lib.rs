@@ -7,6 +7,7 @@ mod files;
 mod json;
 mod mixture;
 mod run;
+mod scipy_family;
 mod tidy;
 
 mod cluster;
@@ -23,6 +24,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     files::register(module)?;
     module.add_class::<family::PyFamily>()?;
     module.add_class::<mixture::PyMixture>()?;
+    module.add_function(wrap_pyfunction!(scipy_family::scipy_family, module)?)?;
     module.add_function(wrap_pyfunction!(tidy::tidy, module)?)?;
     add_submodule(module, "cluster", cluster::register)?;
     add_submodule(module, "infer", infer::register)?;

@@ -35,7 +35,9 @@ impl Adapter {
             let found: Floats = self.0.bind(py).call_method1("evaluate", arguments)?.extract()?;
             let found = found.as_slice()?;
             if found.len() != out.len() {
-                return Err(DataError::new_err(format!("{function} must return a number for each value")));
+                return Err(DataError::new_err(format!(
+                    "{function} must return a number for each value"
+                )));
             }
             out.copy_from_slice(found);
             Ok(())
@@ -69,7 +71,9 @@ impl CustomFamily for Adapter {
 #[pyfunction]
 pub fn scipy_family(adapter: &Bound<'_, PyAny>) -> PyResult<PyFamily> {
     let shapes: Vec<(String, f64, f64, f64)> = adapter.getattr("shapes")?.extract()?;
-    let shapes = shapes.iter().map(|(name, lower, upper, typical)| CustomParameter::shape(name, *lower, *upper, *typical));
+    let shapes = shapes.iter().map(|(name, lower, upper, typical)| {
+        CustomParameter::shape(name, *lower, *upper, *typical)
+    });
     let mut parameters: Vec<CustomParameter> = shapes.collect();
     if adapter.getattr("has_location")?.extract()? {
         parameters.push(CustomParameter::location("loc"));
