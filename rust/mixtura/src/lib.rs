@@ -11,6 +11,10 @@ mod mixture;
 
 mod criterion;
 
+mod data;
+
+mod em;
+
 pub mod rebmix;
 
 pub mod infer;
@@ -20,6 +24,8 @@ pub mod cluster;
 pub mod stream;
 
 pub use criterion::Criterion;
+pub use data::{Data, Missing};
+pub use em::Covariance;
 pub use error::{Error, Result};
 pub use family::exports::*;
 pub use mixture::exports::*;

@@ -19,12 +19,27 @@ pub(crate) const fn at(a: usize, b: usize) -> usize {
 
 /// The (row, column) of each packed entry, in order.
 pub(crate) fn entries(d: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..d).flat_map(|a| (0..=a).map(move |b| (a, b)))
+    (0..packed_len(d)).scan((0, 0), |next, _| {
+        let (a, b) = *next;
+        *next = if a == b { (a + 1, 0) } else { (a, b + 1) };
+        Some((a, b))
+    })
 }
 
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    // Separate running sums do not wait on one another.
+    let len = a.len().min(b.len());
+    let ((a_fours, a_rest), (b_fours, b_rest)) =
+        (a[..len].as_chunks::<4>(), b[..len].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a_fours.iter().zip(b_fours) {
+        (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
 /// Replaces a symmetric matrix by its Cholesky factor. False if it is not positive definite.
@@ -44,7 +59,18 @@ pub(crate) fn cholesky(matrix: &mut [f64], d: usize) -> bool {
 
 /// The symmetric matrix with this Cholesky factor.
 pub(crate) fn square(factor: &[f64], d: usize) -> Vec<f64> {
-    entries(d).map(|(a, b)| dot(&factor[packed_len(a)..][..=b], &factor[packed_len(b)..])).collect()
+    let mut matrix = Vec::with_capacity(packed_len(d));
+    write_square(factor, d, &mut matrix);
+    matrix
+}
+
+/// [`square`] into an existing buffer.
+pub(crate) fn write_square(factor: &[f64], d: usize, matrix: &mut Vec<f64>) {
+    matrix.clear();
+    for a in 0..d {
+        matrix
+            .extend((0..=a).map(|b| dot(&factor[packed_len(a)..][..=b], &factor[packed_len(b)..])));
+    }
 }
 
 /// Writes the inverse of a lower triangular matrix.

@@ -2,6 +2,7 @@
 
 pub(crate) mod elementary;
 pub(crate) mod linear;
+pub(crate) mod parallel;
 pub(crate) mod random;
 pub(crate) mod root;
 pub(crate) mod simd;

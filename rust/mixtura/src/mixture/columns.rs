@@ -78,6 +78,10 @@ impl<'a> Columns<'a> {
         Ok(Self(columns))
     }
 
+    pub(crate) fn of_equal_length(columns: Vec<Column<'a>>) -> Self {
+        Self(columns)
+    }
+
     /// A table stored row after row, with `d` values in each.
     pub fn from_rows(values: &'a [f64], d: usize) -> Result<Self> {
         if d > 0 && !values.len().is_multiple_of(d) {

@@ -1,0 +1,24 @@
+//! Observations, their checks, and the bounded summaries on which the search runs.
+
+mod cells;
+mod checked;
+mod histogram;
+mod interval_summary;
+mod intervals;
+mod line;
+mod observations;
+mod resolution;
+mod rows;
+mod sample;
+mod summary;
+mod tree;
+
+pub(crate) use cells::{Cells, pairs};
+pub(crate) use checked::Checked;
+pub(crate) use histogram::Histogram;
+pub(crate) use intervals::{IntervalKind, Intervals};
+pub(crate) use observations::Observations;
+pub use observations::{Data, Missing};
+pub(crate) use resolution::Resolution;
+pub(crate) use rows::Rows;
+pub(crate) use summary::{Fidelity, Request, Summary, Tier};

@@ -1,0 +1,126 @@
+//! The data that a user gives.
+
+use super::Intervals;
+use crate::error::{Error, Result, refuse};
+use crate::mixture::{Column, Columns, check_names, default_names};
+
+/// What to do with cells that are NaN.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Missing {
+    /// A row counts through its present cells. Wholly empty rows are skipped with a warning.
+    #[default]
+    Use,
+    /// Rows with a missing cell are skipped.
+    Drop,
+    /// A missing cell is an error.
+    Raise,
+}
+
+/// Observations to be fitted: rows of numbers, the bins of a histogram, or censored values.
+#[derive(Clone, Debug)]
+pub struct Data<'a> {
+    pub(crate) observations: Observations<'a>,
+    pub(crate) names: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Observations<'a> {
+    Points { columns: Columns<'a>, weights: Option<Column<'a>> },
+    Intervals(Intervals),
+}
+
+impl<'a> Data<'a> {
+    /// Rows of numbers, which are borrowed and never changed.
+    pub fn points(columns: impl Into<Columns<'a>>) -> Self {
+        let columns = columns.into();
+        Self {
+            names: default_names(columns.d()),
+            observations: Observations::Points { columns, weights: None },
+        }
+    }
+
+    /// Counts of values in the bins `(lower, upper]`, which may leave gaps or have infinite ends.
+    pub fn binned(lower: &[f64], upper: &[f64], counts: &[f64]) -> Result<Self> {
+        Intervals::binned(lower, upper, counts).map(Self::intervals)
+    }
+
+    /// Counts on a grid with these edges for each column, the last column changing fastest.
+    ///
+    /// Bins hold their lower edge, and the last holds its upper edge too if `last_closed`, as in
+    /// NumPy. That matters only to discrete families.
+    pub fn histogram(edges: &[Vec<f64>], counts: &[f64], last_closed: bool) -> Result<Self> {
+        Intervals::grid(edges, counts, last_closed).map(Self::intervals)
+    }
+
+    /// Values known to lie in `(lower, upper]`. Equal ends are exact; an infinite end is open.
+    pub fn censored(lower: &[f64], upper: &[f64]) -> Result<Self> {
+        Intervals::censored(lower, upper).map(Self::intervals)
+    }
+
+    pub(crate) fn intervals(intervals: Intervals) -> Self {
+        Self {
+            names: default_names(intervals.d()),
+            observations: Observations::Intervals(intervals),
+        }
+    }
+
+    /// The same data with a frequency weight for each row.
+    pub fn with_weights(mut self, weights: impl Into<Column<'a>>) -> Result<Self> {
+        let weights = weights.into();
+        if weights.len() != self.rows() {
+            refuse!(
+                "there are {} weights for {} rows; give one for each row",
+                weights.len(),
+                self.rows()
+            );
+        }
+        check_weights("weight", weights.iter())?;
+        match &mut self.observations {
+            Observations::Points { weights: slot, .. } => *slot = Some(weights),
+            Observations::Intervals(intervals) => {
+                intervals
+                    .weights
+                    .iter_mut()
+                    .zip(weights.iter())
+                    .for_each(|(count, weight)| *count *= weight);
+            }
+        }
+        Ok(self)
+    }
+
+    /// The same data with these column names, which errors and the fitted mixture use.
+    pub fn with_names(mut self, names: Vec<String>) -> Result<Self> {
+        check_names(&names, self.d())?;
+        self.names = names;
+        Ok(self)
+    }
+
+    /// The names of the columns.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The number of columns.
+    pub fn d(&self) -> usize {
+        self.names.len()
+    }
+
+    /// The number of rows or bins.
+    pub fn rows(&self) -> usize {
+        match &self.observations {
+            Observations::Points { columns, .. } => columns.rows(),
+            Observations::Intervals(intervals) => intervals.len(),
+        }
+    }
+}
+
+pub(super) fn check_weights(noun: &str, weights: impl Iterator<Item = f64>) -> Result<()> {
+    match weights.enumerate().find(|(_, weight)| !(*weight >= 0.0 && weight.is_finite())) {
+        Some((row, weight)) => Err(Error::Row {
+            row,
+            problem: format!("the {noun} is {weight:?}; give a finite {noun} of 0 or more"),
+        }),
+        None => Ok(()),
+    }
+}

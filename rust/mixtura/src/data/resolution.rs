@@ -1,0 +1,142 @@
+//! How fine a detail a column can show: the measure behind the guard against collapsed components.
+
+use crate::family::{Axis, Subset};
+
+/// On rounded data a comb of narrower components would beat the true density.
+const STEPS: f64 = 0.8;
+
+/// On untied data, narrower components chase chance clumps.
+const GAPS: f64 = 2.0;
+
+/// A component may go below that where this many distinct values crowd together.
+const CROWD: usize = 20;
+
+/// The least spread that a component may have on one column, with no absolute constant in it.
+#[derive(Clone, Debug)]
+pub(crate) struct Resolution {
+    pub axis: Axis,
+    /// A spread of the whole column on its axis, which outliers do not sway.
+    pub scale: f64,
+    /// The least standard deviation in the data's units: from rounding, or given.
+    least_sd: f64,
+    /// The floor from the gaps between distinct values, on the axis.
+    gap_floor: f64,
+    /// No floor exceeds the spread of the whole column.
+    ceiling: f64,
+    /// Ascending distinct positions: all of them, or a share `thinning` of them.
+    positions: Vec<f64>,
+    thinning: f64,
+    tied: bool,
+}
+
+impl Resolution {
+    /// From ascending distinct `values` with their weights, seen in a share `sampled` of the rows.
+    pub fn measure(axis: Axis, values: &[f64], weights: &[f64], sampled: f64) -> Self {
+        let positions: Vec<f64> = values.iter().map(|&value| axis.position(value)).collect();
+        let spreads = vec![0.0; values.len()];
+        let spread =
+            Subset { centres: &positions, spreads: &spreads, weights }.centre_and_spread().1;
+        let quartile_range = positions[positions.len() * 3 / 4] - positions[positions.len() / 4];
+        let scale = [quartile_range.min(2.0 * spread), spread, positions[0].abs()]
+            .into_iter()
+            .find(|&scale| scale > 0.0);
+        let lightest = weights.iter().copied().fold(f64::INFINITY, f64::min);
+        // Values seen once stand for the unseen ones (Good and Turing).
+        let once =
+            weights.iter().filter(|&&weight| weight <= 1.0).count() as f64 / weights.len() as f64;
+        let thinning = 1.0 / (1.0 + once * (1.0 / sampled - 1.0));
+        let mut gaps = gaps_of(values);
+        let median = quantile(&mut gaps, 0.5);
+        let step = rounding_step(&mut gaps);
+        let median_on_axis =
+            if axis == Axis::Linear { median } else { quantile(&mut gaps_of(&positions), 0.5) };
+        Self {
+            axis,
+            scale: scale.unwrap_or(1.0),
+            least_sd: STEPS * step,
+            gap_floor: if median < 1.5 * step { 0.0 } else { GAPS * median_on_axis * thinning },
+            ceiling: 0.99 * spread,
+            positions,
+            thinning,
+            tied: weights.iter().any(|&weight| weight > lightest.min(1.0)),
+        }
+    }
+
+    /// The same column with a given least standard deviation in place of the measured floor.
+    pub fn given(&self, least_sd: f64) -> Self {
+        Self {
+            least_sd,
+            gap_floor: 0.0,
+            ceiling: f64::INFINITY,
+            positions: Vec::new(),
+            tied: false,
+            ..*self
+        }
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.positions.is_empty()
+    }
+
+    /// The least spread of a component centred here. `relief`, at most 1, scales the part of the
+    /// floor that more rows may overrule.
+    pub fn floor(&self, centre: f64, relief: f64) -> f64 {
+        let rounding = if self.least_sd > 0.0 {
+            self.least_sd / self.axis.ln_stretch(centre).exp()
+        } else {
+            0.0
+        };
+        let crowded = self
+            .around(centre, CROWD)
+            .map_or(f64::INFINITY, |near| (near[CROWD - 1] - near[0]) / 8.0);
+        let chance = self.gap_floor.min(crowded * self.thinning) * relief;
+        rounding
+            .max(chance)
+            .max(STEPS * self.local_step(centre))
+            .min(self.ceiling)
+            .max(self.precision(centre))
+    }
+
+    /// The least spread that floating point can tell from none.
+    pub fn precision(&self, centre: f64) -> f64 {
+        (4.0 * f64::EPSILON * centre.abs()).max(1e-14 * self.scale).max(1e-305)
+    }
+
+    /// The spacing of evenly spaced ties near here, as left by rounding to significant digits.
+    fn local_step(&self, centre: f64) -> f64 {
+        const GAPS_SEEN: usize = 10;
+        let Some(near) = self.tied.then(|| self.around(centre, GAPS_SEEN + 1)).flatten() else {
+            return 0.0;
+        };
+        let mut gaps: [f64; GAPS_SEEN] = std::array::from_fn(|i| near[i + 1] - near[i]);
+        gaps.sort_unstable_by(f64::total_cmp);
+        if gaps[1] > 0.8 * gaps[GAPS_SEEN / 2] { gaps[1] } else { 0.0 }
+    }
+
+    /// The `count` distinct positions around a centre, if there are so many.
+    fn around(&self, centre: f64, count: usize) -> Option<&[f64]> {
+        let last_start = self.positions.len().checked_sub(count)?;
+        let start =
+            self.positions.partition_point(|&position| position < centre).saturating_sub(count / 2);
+        Some(&self.positions[start.min(last_start)..][..count])
+    }
+}
+
+fn gaps_of(ascending: &[f64]) -> Vec<f64> {
+    ascending.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+/// Of values that are not negative, whose bits are therefore in order. 0 if there are none.
+fn quantile(values: &mut [f64], share: f64) -> f64 {
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by_key((share * last as f64) as usize, |value| value.to_bits()).1
+}
+
+/// The step to which values were rounded, or 0: far more of the small gaps are equal than by chance.
+/// The lower half of `gaps` must already come first.
+fn rounding_step(gaps: &mut [f64]) -> f64 {
+    let half = gaps.len().div_ceil(2);
+    let small = quantile(&mut gaps[..half], 0.04);
+    let equal = gaps.iter().filter(|&&gap| (gap - small).abs() <= 0.01 * small).count();
+    if equal >= (gaps.len() / 100).max(3) || equal >= half.max(2) { small } else { 0.0 }
+}

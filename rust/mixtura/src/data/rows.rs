@@ -1,0 +1,130 @@
+//! Exact rows, grouped by which of their cells are present.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::math::simd::InstructionSet;
+use crate::mixture::{Block, Column, Columns, Layout};
+
+/// Consecutive rows in which the same columns are present.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub present: Vec<usize>,
+    pub rows: Range<usize>,
+}
+
+#[derive(Clone, Debug)]
+enum Storage<'a> {
+    Borrowed(Columns<'a>, Option<Column<'a>>),
+    /// The columns, then the weights.
+    Owned(Arc<Vec<Vec<f64>>>),
+}
+
+/// Rows with positive weights, whose cells are finite or missing.
+#[derive(Clone, Debug)]
+pub(crate) struct Rows<'a> {
+    storage: Storage<'a>,
+    pub parts: Arc<Vec<Part>>,
+}
+
+impl<'a> Rows<'a> {
+    /// Borrows rows that have no gaps.
+    pub fn complete(columns: Columns<'a>, weights: Option<Column<'a>>) -> Self {
+        let part = Part { present: (0..columns.d()).collect(), rows: 0..columns.rows() };
+        Self { storage: Storage::Borrowed(columns, weights), parts: Arc::new(vec![part]) }
+    }
+
+    /// Copies the `chosen` rows, bringing together those with the same gaps.
+    pub fn gathered(
+        columns: &Columns,
+        chosen: &[usize],
+        weight: impl Fn(usize) -> f64,
+    ) -> Rows<'static> {
+        let gaps = |row: usize| columns.columns().iter().map(move |column| column.at(row).is_nan());
+        let (mut order, mut gappy): (Vec<usize>, Vec<usize>) =
+            chosen.iter().partition(|&&row| !gaps(row).any(|gap| gap));
+        gappy.sort_by(|&a, &b| gaps(a).cmp(gaps(b)));
+        order.append(&mut gappy);
+        let mut parts: Vec<Part> = Vec::new();
+        for same in order.chunk_by(|&a, &b| gaps(a).eq(gaps(b))) {
+            let start = parts.last().map_or(0, |part| part.rows.end);
+            let present = gaps(same[0])
+                .enumerate()
+                .filter_map(|(column, gap)| (!gap).then_some(column))
+                .collect();
+            parts.push(Part { present, rows: start..start + same.len() });
+        }
+        let mut table: Vec<Vec<f64>> = columns
+            .columns()
+            .iter()
+            .map(|column| order.iter().map(|&row| column.at(row)).collect())
+            .collect();
+        table.push(order.iter().map(|&row| weight(row)).collect());
+        Rows { storage: Storage::Owned(Arc::new(table)), parts: Arc::new(parts) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.column(0).len()
+    }
+
+    pub fn d(&self) -> usize {
+        match &self.storage {
+            Storage::Borrowed(columns, _) => columns.d(),
+            Storage::Owned(table) => table.len() - 1,
+        }
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.parts.iter().any(|part| part.present.len() < self.d())
+    }
+
+    pub fn column(&self, column: usize) -> Column<'_> {
+        match &self.storage {
+            Storage::Borrowed(columns, _) => columns.columns()[column],
+            Storage::Owned(table) => (&table[column]).into(),
+        }
+    }
+
+    pub fn columns(&self) -> Columns<'_> {
+        Columns::of_equal_length((0..self.d()).map(|column| self.column(column)).collect())
+    }
+
+    pub fn weights(&self) -> Option<Column<'_>> {
+        match &self.storage {
+            Storage::Borrowed(_, weights) => *weights,
+            Storage::Owned(table) => table.last().map(Into::into),
+        }
+    }
+
+    #[inline]
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights().map_or(1.0, |weights| weights.at(row))
+    }
+
+    pub fn mass(&self) -> f64 {
+        self.weights().map_or(self.len() as f64, |weights| weights.iter().sum())
+    }
+
+    /// Fills `out` with the weights of the rows from `first` on.
+    pub fn copy_weights(&self, first: usize, out: &mut [f64]) {
+        match self.weights() {
+            Some(weights) => weights.copy_to(first, out),
+            None => out.fill(1.0),
+        }
+    }
+
+    /// Loads at most a block of rows, all from a part in which `present` are the columns.
+    pub fn load(
+        &self,
+        set: InstructionSet,
+        layout: &Layout,
+        present: &[usize],
+        rows: Range<usize>,
+        block: &mut Block,
+    ) {
+        block.load_values(set, layout, present, rows.len(), |channel, values| {
+            self.column(layout.channels[channel].column).copy_to(rows.start, values);
+        });
+        block.load_weights(|weights| self.copy_weights(rows.start, weights));
+    }
+}

@@ -1,0 +1,142 @@
+//! Smaller sets of rows that stand for all: a sample, or the distinct rows with their counts.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+
+use rand::RngExt;
+
+use super::Rows;
+use crate::math::parallel::reduce;
+use crate::math::random::{scramble, stream};
+
+impl Rows<'_> {
+    /// One row drawn from each of `size` stretches of equal weight, in order and with repeats.
+    pub fn draw(&self, size: usize, seed: u64) -> Vec<usize> {
+        let mut random = stream(seed, size as u64);
+        let stretch = self.mass() / size as f64;
+        let targets = (0..size).map(|index| (index as f64 + random.random::<f64>()) * stretch);
+        let last = self.len() - 1;
+        let Some(weights) = self.weights() else {
+            return targets.map(|target| last.min(target as usize)).collect();
+        };
+        let (mut row, mut passed) = (0, weights.at(0));
+        let locate = |target| {
+            while passed <= target && row < last {
+                row += 1;
+                passed += weights.at(row);
+            }
+            row
+        };
+        targets.map(locate).collect()
+    }
+
+    /// About `size` rows, each draw counting as one. A column's extreme value joins them, at its
+    /// true share, if it lies far outside those drawn: a lone outlier needs a component too.
+    pub fn sample(&self, size: usize, seed: u64, ranges: &[(f64, f64)]) -> Rows<'static> {
+        let mass = self.mass();
+        let unit = (mass / size as f64).min(1.0);
+        let drawn = self.draw(size, seed);
+        let mut weights: HashMap<usize, f64> =
+            drawn.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64 * unit)).collect();
+        for (column, &(least, greatest)) in self.columns().columns().iter().zip(ranges) {
+            let (low, high) = drawn.iter().fold((greatest, least), |(a, b), &row| {
+                (a.min(column.at(row)), b.max(column.at(row)))
+            });
+            let reach = (high - low).max(0.0);
+            for extreme in
+                [least, greatest].into_iter().filter(|x| !(low - reach..=high + reach).contains(x))
+            {
+                if let Some(row) = column.iter().position(|value| value == extreme) {
+                    weights.insert(row, self.weight(row) * unit * size as f64 / mass);
+                }
+            }
+        }
+        let mut chosen: Vec<usize> = weights.keys().copied().collect();
+        chosen.sort_unstable();
+        Rows::gathered(&self.columns(), &chosen, |row| weights[&row])
+    }
+
+    /// The distinct rows in ascending order with their total weights, unless there are over `limit`.
+    pub fn tally(&self, limit: usize) -> Option<Rows<'static>> {
+        type Tally = HashMap<u64, (usize, f64), BuildHasherDefault<Prehashed>>;
+        let (columns, weights) = (self.columns(), self.weights());
+        let count = |rows: std::ops::Range<usize>| {
+            let mut tally = Tally::default();
+            for row in rows {
+                // Exact in one column; in several, a clash among the few thousand keys is negligible.
+                let key = columns
+                    .columns()
+                    .iter()
+                    .fold(0, |key, column| scramble(key ^ (column.at(row) + 0.0).to_bits()));
+                tally.entry(key).or_insert((row, 0.0)).1 +=
+                    weights.map_or(1.0, |weights| weights.at(row));
+                if tally.len() > limit {
+                    return None;
+                }
+            }
+            Some(tally)
+        };
+        let merge = |first: Option<Tally>, second: Option<Tally>| {
+            let mut tally = first?;
+            second?.into_iter().for_each(|(key, (row, weight))| {
+                tally.entry(key).or_insert((row, 0.0)).1 += weight
+            });
+            (tally.len() <= limit).then_some(tally)
+        };
+        let totals: HashMap<usize, f64> =
+            reduce(0..self.len(), 1 << 16, &count, &merge)?.into_values().collect();
+        let mut distinct: Vec<usize> = totals.keys().copied().collect();
+        distinct.sort_unstable_by(|&a, &b| {
+            let mut orders =
+                columns.columns().iter().map(|column| column.at(a).total_cmp(&column.at(b)));
+            orders.find(|order| order.is_ne()).unwrap_or(a.cmp(&b))
+        });
+        Some(Rows::gathered(&columns, &distinct, |row| totals[&row]))
+    }
+}
+
+/// Takes a key that is already well mixed as its own hash.
+#[derive(Default)]
+struct Prehashed(u64);
+
+impl Hasher for Prehashed {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.iter().fold(self.0, |hash, &byte| scramble(hash ^ u64::from(byte)));
+    }
+
+    fn write_u64(&mut self, key: u64) {
+        self.0 = key;
+    }
+}
+
+/// The distinct values in ascending order, and the total weight of each. None may be NaN.
+pub(super) fn distinct_values(
+    values: impl Iterator<Item = f64>,
+    weights: Option<impl Iterator<Item = f64>>,
+) -> (Vec<f64>, Vec<f64>) {
+    // Flipping these bits orders floats as integers, which sort faster; it is its own inverse.
+    let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
+    let keys = values.map(|value| flip((value + 0.0).to_bits() as i64));
+    let value = |key: i64| f64::from_bits(flip(key) as u64);
+    let capacity = keys.size_hint().0;
+    let mut distinct = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
+    if let Some(weights) = weights {
+        let mut pairs: Vec<(i64, f64)> = keys.zip(weights).collect();
+        pairs.sort_unstable_by_key(|pair| pair.0);
+        distinct.extend(
+            pairs
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|same| (value(same[0].0), same.iter().map(|pair| pair.1).sum::<f64>())),
+        );
+    } else {
+        let mut keys: Vec<i64> = keys.collect();
+        keys.sort_unstable();
+        distinct
+            .extend(keys.chunk_by(|a, b| a == b).map(|same| (value(same[0]), same.len() as f64)));
+    }
+    distinct
+}

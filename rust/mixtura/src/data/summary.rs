@@ -1,0 +1,242 @@
+//! The data at several levels of detail: the search runs on the coarsest, and ends on the exact.
+
+use rayon::prelude::*;
+
+use super::sample::distinct_values;
+use super::{Cells, Checked, Intervals, Resolution, Rows, line, tree};
+use crate::family::Axis;
+
+/// Up to this many rows are sorted or tallied outright.
+const FEW_ROWS: usize = 16_384;
+
+/// Rows drawn to measure a column and to place its cells.
+const PILOT: usize = 4096;
+
+/// The most rows on which a tree is built.
+const TREE_ROWS: usize = 1 << 17;
+
+/// Beyond this many columns a tree's cells are too wide, and a sample serves better.
+const TREE_COLUMNS: usize = 3;
+
+/// How well a tier stands for the data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Fidelity {
+    /// It can hide only components narrower than its cells.
+    Close,
+    /// It can also miss components that overlap or are rare.
+    Loose,
+    Exact,
+}
+
+/// The data at one level of detail: the sum of its cells, rows and intervals.
+pub(crate) struct Tier<'a> {
+    pub cells: Option<Cells>,
+    pub rows: Option<Rows<'a>>,
+    pub intervals: Option<Intervals>,
+    /// Cells from which to propose starts, where `cells` alone do not show all the data.
+    pub guide: Option<Cells>,
+    pub fidelity: Fidelity,
+}
+
+impl<'a> Tier<'a> {
+    pub fn of_cells(cells: Cells, fidelity: Fidelity) -> Self {
+        Self { cells: Some(cells), rows: None, intervals: None, guide: None, fidelity }
+    }
+
+    pub fn of_rows(rows: Rows<'a>, fidelity: Fidelity) -> Self {
+        Self { cells: None, rows: Some(rows), intervals: None, guide: None, fidelity }
+    }
+
+    /// All the data, with no summary.
+    pub fn exact(checked: &Checked<'a>) -> Self {
+        let (rows, intervals) = (checked.rows.clone(), checked.intervals.clone());
+        Self { cells: None, rows, intervals, guide: None, fidelity: Fidelity::Exact }
+    }
+
+    pub fn mass(&self) -> f64 {
+        self.cells.as_ref().map_or(0.0, Cells::mass)
+            + self.rows.as_ref().map_or(0.0, Rows::mass)
+            + self.intervals.as_ref().map_or(0.0, |intervals| intervals.weights.iter().sum())
+    }
+
+    pub fn guide(&self) -> Option<&Cells> {
+        self.guide
+            .as_ref()
+            .or(self.cells.as_ref().filter(|_| self.intervals.is_none() && self.rows.is_none()))
+    }
+}
+
+/// What a summary depends on, besides the data.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Request {
+    pub axes: Vec<Axis>,
+    pub discrete: Vec<bool>,
+    /// Whether nearby rows may share a cell.
+    pub smooth: bool,
+    /// Whether a parameter is an edge of the support, which only all the rows can place.
+    pub has_edges: bool,
+    /// About how many components the search will reach.
+    pub components: usize,
+    pub seed: u64,
+}
+
+pub(crate) struct Summary<'a> {
+    /// Coarsest first. The first has a guide.
+    pub tiers: Vec<Tier<'a>>,
+    pub resolutions: Vec<Resolution>,
+    /// The number of distinct rows or, where there are thousands, an upper bound.
+    pub distinct: usize,
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(checked: &Checked<'a>, request: &Request) -> Self {
+        match (&checked.rows, &checked.intervals) {
+            (Some(rows), None) if rows.d() == 1 => {
+                Self::of_column(rows, checked.ranges[0], request)
+            }
+            (Some(rows), None) => Self::of_table(rows, &checked.ranges, request),
+            _ => Self::of_intervals(checked, request),
+        }
+    }
+
+    pub(super) fn of_column(rows: &Rows<'a>, range: (f64, f64), request: &Request) -> Self {
+        let axis = request.axes[0];
+        let coarse_size = ((rows.mass().sqrt() * 1.5) as usize)
+            .clamp(192, 512)
+            .max(12 * request.components.min(128));
+        let points = |(values, weights): (Vec<f64>, Vec<f64>)| {
+            Cells::points(
+                vec![axis],
+                vec![values.into_iter().map(|value| axis.position(value)).collect()],
+                weights,
+            )
+        };
+        let ladder = |finest: Cells, fidelity| {
+            let coarse = (request.smooth && finest.len() > coarse_size * 3 / 2)
+                .then(|| line::coarsened(&finest, coarse_size));
+            let coarse = coarse.map(|cells| Tier::of_cells(cells, Fidelity::Close));
+            coarse.into_iter().chain([Tier::of_cells(finest, fidelity)]).collect::<Vec<_>>()
+        };
+        let outright = |rows: &Rows| {
+            let distinct = distinct_values(
+                rows.column(0).iter(),
+                rows.weights().map(|weights| weights.iter()),
+            );
+            let resolutions = vec![Resolution::measure(axis, &distinct.0, &distinct.1, 1.0)];
+            Self {
+                distinct: distinct.0.len(),
+                resolutions,
+                tiers: ladder(points(distinct), Fidelity::Exact),
+            }
+        };
+        if rows.len() <= FEW_ROWS || !request.smooth {
+            return outright(rows);
+        }
+        let (pilot, resolution) = pilot(rows, &rows.draw(PILOT, request.seed), 0, range, axis);
+        if let Some(tally) = (pilot.0.len() < PILOT * 7 / 8).then(|| rows.tally(FEW_ROWS)).flatten()
+        {
+            return outright(&tally);
+        }
+        let mut tiers = ladder(line::compress(rows, &points(pilot), range), Fidelity::Close);
+        tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
+        Self { tiers, resolutions: vec![resolution], distinct: rows.len() }
+    }
+
+    fn of_table(rows: &Rows<'a>, ranges: &[(f64, f64)], request: &Request) -> Self {
+        let tally = (rows.len() <= FEW_ROWS || has_many_repeats(rows, request.seed))
+            .then(|| rows.tally(FEW_ROWS))
+            .flatten();
+        let rows = tally.as_ref().unwrap_or(rows);
+        let drawn = if tally.is_some() { Vec::new() } else { rows.draw(PILOT, request.seed) };
+        let measure =
+            |column: usize| pilot(rows, &drawn, column, ranges[column], request.axes[column]).1;
+        let resolutions: Vec<Resolution> = if tally.is_some() {
+            (0..rows.d()).map(measure).collect()
+        } else {
+            (0..rows.d()).into_par_iter().map(measure).collect()
+        };
+        let scales: Vec<f64> = resolutions.iter().map(|resolution| resolution.scale).collect();
+        let guided = |rows: Rows<'a>, fidelity| {
+            let cells = tree::ordered(&Cells::of_rows(&rows, &request.axes), &scales);
+            if rows.has_gaps() {
+                Tier { guide: Some(cells), ..Tier::of_rows(rows, fidelity) }
+            } else {
+                Tier::of_cells(cells, fidelity)
+            }
+        };
+        let by_tree = request.smooth && rows.d() <= TREE_COLUMNS && !rows.has_gaps();
+        let coarse_size = match by_tree {
+            true => (24 * rows.d() * request.components).clamp(256 * rows.d(), 8192),
+            false => (30 * rows.d().clamp(5, 60) * request.components).clamp(2048, 32_768),
+        };
+        let mut tiers = Vec::new();
+        if rows.len() <= 2 * coarse_size || request.has_edges {
+            tiers.push(guided(rows.clone(), Fidelity::Exact));
+            return Self { tiers, resolutions, distinct: rows.len() };
+        }
+        let fine_size = Some(8 * coarse_size).filter(|size| 3 * size < rows.len());
+        if by_tree {
+            let base = if rows.len() > 2 * TREE_ROWS {
+                &rows.sample(TREE_ROWS, request.seed, ranges)
+            } else {
+                rows
+            };
+            let base = Cells::of_rows(base, &request.axes);
+            let fine = fine_size.map(|size| tree::coarsened(&base, &scales, size));
+            let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
+            let is_sampled = rows.len() > 2 * TREE_ROWS;
+            tiers.push(Tier::of_cells(coarse, Fidelity::Loose));
+            tiers.extend(fine.map(|cells| {
+                Tier::of_cells(cells, if is_sampled { Fidelity::Loose } else { Fidelity::Close })
+            }));
+        } else {
+            tiers.push(guided(rows.sample(coarse_size, request.seed, ranges), Fidelity::Loose));
+            let fine_size = fine_size.filter(|size| 8 * size < rows.len());
+            tiers.extend(
+                fine_size
+                    .map(|size| guided(rows.sample(size, request.seed, ranges), Fidelity::Loose)),
+            );
+        }
+        tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
+        Self { tiers, resolutions, distinct: rows.len() }
+    }
+}
+
+fn has_many_repeats(rows: &Rows, seed: u64) -> bool {
+    Rows::gathered(&rows.columns(), &rows.draw(PILOT / 4, seed), |_| 1.0)
+        .tally(PILOT / 4 * 31 / 32)
+        .is_some()
+}
+
+/// A column's distinct values and resolution, from the `drawn` rows or, with none, from all.
+fn pilot(
+    rows: &Rows,
+    drawn: &[usize],
+    column: usize,
+    range: (f64, f64),
+    axis: Axis,
+) -> ((Vec<f64>, Vec<f64>), Resolution) {
+    let values = rows.column(column);
+    let (distinct, sampled) = if drawn.is_empty() {
+        let present = || (0..rows.len()).filter(|&row| !values.at(row).is_nan());
+        (
+            distinct_values(
+                present().map(|row| values.at(row)),
+                Some(present().map(|row| rows.weight(row))),
+            ),
+            1.0,
+        )
+    } else {
+        let seen = drawn
+            .iter()
+            .map(|&row| values.at(row))
+            .filter(|value| !value.is_nan())
+            .chain([range.0, range.1]);
+        (
+            distinct_values(seen, None::<std::iter::Empty<f64>>),
+            drawn.len() as f64 / rows.len() as f64,
+        )
+    };
+    let resolution = Resolution::measure(axis, &distinct.0, &distinct.1, sampled);
+    (distinct, resolution)
+}

@@ -1,0 +1,146 @@
+//! The guard against components that collapse on a few rows.
+
+use super::Problem;
+use crate::family::Axis;
+use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
+
+/// No direction's variance falls below this share of its columns', or the factor would be noise.
+const CONDITION: f64 = 1e-10;
+
+impl Problem {
+    /// The least spread of each component on each column, for a model of `rows` observations.
+    pub fn floors(&self, model: &[f64], rows: f64) -> Vec<f64> {
+        let layout = &self.layout;
+        let k = layout.k(model);
+        let mut floors = Vec::with_capacity(k * layout.d);
+        for (j, weight) in layout.weights(model).enumerate() {
+            // Many rows can show a thin direction that no single column's gaps could.
+            let relief = if layout.correlated {
+                (2.0 * (layout.d + 1) as f64 / (weight * rows)).powi(2).min(1.0)
+            } else {
+                1.0
+            };
+            for (column, resolution) in self.resolutions.iter().enumerate() {
+                let law = layout.law(j, column);
+                if law.is_discrete() {
+                    floors.push(0.0);
+                    continue;
+                }
+                let centre = layout.centre_and_spread(model, j, column).0;
+                let (centre, stretch) = change_axis(centre, law.axis(), resolution.axis);
+                // A lone component cannot collapse, unless columns are collinear.
+                let floor = resolution.floor(centre, relief);
+                floors.push(
+                    stretch
+                        * if k == 1 && !resolution.is_given() {
+                            (1e-3 * floor).max(resolution.precision(centre))
+                        } else {
+                            floor
+                        },
+                );
+            }
+        }
+        floors
+    }
+
+    /// The columns along which component `j` lies within `margin` times its floors.
+    pub fn narrow_columns(
+        &self,
+        model: &[f64],
+        floors: &[f64],
+        j: usize,
+        margin: f64,
+    ) -> Vec<usize> {
+        let (layout, d) = (&self.layout, self.layout.d);
+        let floors: Vec<f64> = floors[j * d..][..d].iter().map(|floor| floor * margin).collect();
+        if !layout.correlated {
+            let is_free = |column: usize| {
+                layout
+                    .parameters(j, column)
+                    .any(|index| !self.is_fixed(j * layout.stride() + index))
+            };
+            return (0..d)
+                .filter(|&column| {
+                    layout.centre_and_spread(model, j, column).1 < floors[column] && is_free(column)
+                })
+                .collect();
+        }
+        let covariance = square(&model[j * layout.stride()..][layout.factor()], d);
+        let Some((scaled, _)) =
+            below_floors(&covariance, &floors, CONDITION * margin * margin, &mut Vec::new())
+        else {
+            return Vec::new();
+        };
+        let (values, vectors) = eigen(&scaled, d);
+        let share = |column: usize| {
+            (0..d).filter(|&i| values[i] < 1.0).map(|i| vectors[(column, i)].powi(2)).sum::<f64>()
+        };
+        (0..d).filter(|&column| share(column) > 0.1 / d as f64).collect()
+    }
+
+    /// How much of a model's log-likelihood is owed to components with too few rows for their
+    /// columns: the small-sample term of AICc, from twice the rows that a covariance needs.
+    pub fn optimism(&self, model: &[f64], rows: f64) -> f64 {
+        let d = self.layout.d as f64;
+        let (parameters, needed) = match self.covariance {
+            _ if self.layout.d == 1 => return 0.0,
+            Some(covariance) if covariance.is_tied() => return 0.0,
+            Some(covariance) if covariance.has_own_matrix() => (d * (d + 3.0) / 2.0, d + 2.0),
+            _ => (
+                2.0 * (0..self.layout.d)
+                    .filter(|&column| !self.layout.law(0, column).is_discrete())
+                    .count() as f64,
+                3.0,
+            ),
+        };
+        self.layout
+            .weights(model)
+            .map(|weight| parameters * (needed / (weight * rows - needed).max(1.0) - 1.0).max(0.0))
+            .sum()
+    }
+}
+
+/// A position on another axis, and what a length there is in units of the first.
+fn change_axis(position: f64, from: Axis, to: Axis) -> (f64, f64) {
+    if from == to {
+        return (position, 1.0);
+    }
+    let moved = to.position(from.value(position));
+    if moved.is_finite() {
+        (moved, (to.ln_stretch(moved) - from.ln_stretch(position)).exp())
+    } else {
+        (0.0, 0.0)
+    }
+}
+
+/// If some direction of a covariance is below the floors: it in units of them, and those units.
+fn below_floors(
+    covariance: &[f64],
+    floors: &[f64],
+    condition: f64,
+    work: &mut Vec<f64>,
+) -> Option<(Vec<f64>, Vec<f64>)> {
+    let d = floors.len();
+    let least = |a: usize| (floors[a] * floors[a]).max(condition * covariance[at(a, a)]);
+    work.clear();
+    work.extend_from_slice(covariance);
+    (0..d).for_each(|a| work[at(a, a)] -= least(a));
+    if cholesky(work, d) {
+        return None;
+    }
+    let units: Vec<f64> = (0..d).map(|a| least(a).sqrt()).collect();
+    Some((entries(d).map(|(a, b)| covariance[at(a, b)] / units[a] / units[b]).collect(), units))
+}
+
+/// Widens every direction of a covariance that is below the floors to exactly them.
+pub(super) fn widen_matrix(covariance: &mut [f64], floors: &[f64], work: &mut Vec<f64>) {
+    if let Some((scaled, units)) = below_floors(covariance, floors, CONDITION, work) {
+        let (mut values, vectors) = eigen(&scaled, floors.len());
+        values.iter_mut().for_each(|value| *value = value.max(1.0));
+        for ((out, value), (a, b)) in
+            covariance.iter_mut().zip(from_eigen(&values, &vectors)).zip(entries(floors.len()))
+        {
+            *out = value * units[a] * units[b];
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! The M-step, and bringing any model within the constraints and the floors.
+
+use super::covariance::Aspect;
+use super::guard::widen_matrix;
+use super::{Covariance, Problem};
+use crate::math::linear::{cholesky, entries, square, write_square};
+
+/// Keeps the logarithm of an emptied component's weight finite.
+const LEAST_WEIGHT: f64 = 1e-30;
+
+/// Buffers that one run of EM keeps from step to step.
+#[derive(Default)]
+pub(super) struct Workspace {
+    score: Vec<f64>,
+    matrices: Vec<Vec<f64>>,
+    masses: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+impl Problem {
+    /// Moves a model to the maximum that the sums of its E-step imply, or a step towards it.
+    pub(super) fn maximise(
+        &self,
+        model: &mut [f64],
+        sums: &[f64],
+        floors: &[f64],
+        work: &mut Workspace,
+    ) {
+        let (layout, stride) = (&self.layout, self.layout.stride());
+        let (free_weight, free_mass) = self.free_weight_and_mass(model, sums);
+        work.matrices.resize(model.len() / stride, Vec::new());
+        for (j, (flat, sums)) in
+            model.chunks_exact_mut(stride).zip(sums.chunks_exact(layout.sums_stride())).enumerate()
+        {
+            if !self.is_fixed(j * stride) && free_mass > 0.0 {
+                flat[0] = sums[0] * free_weight / free_mass;
+            }
+            if layout.correlated {
+                self.write_scatter(j, flat, sums, &mut work.matrices[j]);
+            } else {
+                self.maximise_columns(j, flat, sums, &mut work.score);
+            }
+        }
+        self.settle(model, floors, work);
+    }
+
+    /// Moves any model to a nearby one that meets the constraints and the floors.
+    pub(super) fn constrain(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
+        let layout = &self.layout;
+        work.matrices.resize(layout.k(model), Vec::new());
+        for (j, flat) in model.chunks_exact_mut(layout.stride()).enumerate() {
+            if layout.correlated {
+                write_square(&flat[layout.factor()], layout.d, &mut work.matrices[j]);
+            } else {
+                for column in
+                    (0..layout.d).filter(|&column| !self.fixed_in(j, column).contains(&true))
+                {
+                    layout.law(j, column).restrain(&mut flat[layout.parameters(j, column)]);
+                }
+            }
+        }
+        self.settle(model, floors, work);
+    }
+
+    fn fixed_in(&self, j: usize, column: usize) -> &[bool] {
+        self.fixed
+            .get(j * self.layout.stride()..)
+            .and_then(|fixed| fixed.get(self.layout.parameters(j, column)))
+            .unwrap_or_default()
+    }
+
+    fn maximise_columns(&self, j: usize, flat: &mut [f64], sums: &[f64], score: &mut Vec<f64>) {
+        let (layout, constrained) = (&self.layout, self.constraint().is_some());
+        for column in 0..layout.d {
+            let own = &sums[layout.sums(j, column)];
+            // Shared variances need one mass for all columns, so a missing cell counts as expected.
+            let per_mass = 1.0 / if constrained { sums[0] } else { own[0] };
+            score.clear();
+            score.extend(own[1..].iter().map(|sum| sum * per_mass));
+            if !score.iter().all(|value| value.is_finite()) {
+                continue;
+            }
+            let (law, p, fixed) = (
+                layout.law(j, column),
+                &mut flat[layout.parameters(j, column)],
+                self.fixed_in(j, column),
+            );
+            if !fixed.contains(&true) {
+                law.maximise(p, score);
+                continue;
+            }
+            let before = p.to_vec();
+            if constrained {
+                score[0] = 0.0;
+                law.maximise(p, score);
+            } else {
+                law.scoring_step(p, score, fixed);
+            }
+            (0..p.len()).filter(|&i| fixed[i]).for_each(|i| p[i] = before[i]);
+        }
+    }
+
+    /// Moves a correlated component's mean, and writes its scatter about the new mean.
+    fn write_scatter(&self, j: usize, flat: &mut [f64], sums: &[f64], scatter: &mut Vec<f64>) {
+        let layout = &self.layout;
+        let per_mass = 1.0 / sums[0];
+        if !sums.iter().all(|sum| (sum * per_mass).is_finite()) {
+            return write_square(&flat[layout.factor()], layout.d, scatter);
+        }
+        let moves = !self.is_fixed(j * layout.stride() + layout.mean().start);
+        let shift = |a: usize| if moves { sums[layout.mean()][a] * per_mass } else { 0.0 };
+        scatter.clear();
+        scatter.extend(
+            entries(layout.d)
+                .zip(&sums[layout.factor()])
+                .map(|((a, b), sum)| sum * per_mass - shift(a) * shift(b)),
+        );
+        flat[layout.mean()].iter_mut().enumerate().for_each(|(a, mean)| *mean += shift(a));
+    }
+
+    /// Normalises the weights, and applies the floors and the constraint on the covariances.
+    fn settle(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
+        let (layout, stride) = (&self.layout, self.layout.stride());
+        let (mut free, mut room) = (0.0, 1.0);
+        for index in (0..model.len()).step_by(stride) {
+            if self.is_fixed(index) {
+                room -= model[index]
+            } else {
+                free += model[index].max(LEAST_WEIGHT)
+            }
+        }
+        for index in (0..model.len()).step_by(stride).filter(|&index| !self.is_fixed(index)) {
+            model[index] = model[index].max(LEAST_WEIGHT) * (f64::max(room, LEAST_WEIGHT) / free);
+        }
+        if self.constraint().is_some() {
+            work.masses.clear();
+            work.masses.extend(layout.weights(model));
+        }
+        match (layout.correlated, self.constraint()) {
+            (true, constraint) => self.settle_matrices(constraint, model, floors, work),
+            (false, Some(constraint)) => self.settle_variances(constraint, model, floors, work),
+            (false, None) => {
+                for (j, (flat, floors)) in
+                    model.chunks_exact_mut(stride).zip(floors.chunks_exact(layout.d)).enumerate()
+                {
+                    for (column, &floor) in
+                        floors.iter().enumerate().filter(|(_, floor)| **floor > 0.0)
+                    {
+                        self.widen(j, column, &mut flat[layout.parameters(j, column)], floor);
+                    }
+                }
+            }
+        }
+    }
+
+    fn widen(&self, j: usize, column: usize, p: &mut [f64], floor: f64) {
+        let (law, fixed) = (self.layout.law(j, column), self.fixed_in(j, column));
+        if !fixed.contains(&true) {
+            return law.widen(p, floor);
+        }
+        let mut wider = p.to_vec();
+        law.widen(&mut wider, floor);
+        (0..p.len()).filter(|&i| !fixed[i]).for_each(|i| p[i] = wider[i]);
+    }
+
+    fn settle_variances(
+        &self,
+        constraint: Covariance,
+        model: &mut [f64],
+        floors: &[f64],
+        work: &mut Workspace,
+    ) {
+        let (layout, d) = (&self.layout, self.layout.d);
+        let sd_at =
+            |j: usize, column: usize| j * layout.stride() + layout.parameters(j, column).start + 1;
+        // Variances in the data's units could overflow; a sphere needs one unit for all columns.
+        let widest = self.resolutions.iter().map(|resolution| resolution.scale).fold(0.0, f64::max);
+        let unit = |column: usize| {
+            if constraint.shape == Aspect::Identity {
+                widest
+            } else {
+                self.resolutions[column].scale
+            }
+        };
+        let pools_first = constraint.is_tied() && (constraint.shape == Aspect::Equal || d == 1);
+        for (j, variances) in work.matrices.iter_mut().enumerate() {
+            let floor = |column: usize| if pools_first { 0.0 } else { floors[j * d + column] };
+            variances.clear();
+            variances.extend((0..d).map(|column| {
+                (model[sd_at(j, column)].max(floor(column)) / unit(column)).powi(2).min(1e300)
+            }));
+        }
+        constraint.fit_variances(&mut work.matrices, &work.masses);
+        let common = common_floors(floors, d);
+        for (j, variances) in work.matrices.iter().enumerate() {
+            for (column, variance) in variances.iter().enumerate() {
+                model[sd_at(j, column)] = (variance.sqrt() * unit(column)).max(if pools_first {
+                    common[column]
+                } else {
+                    1e-305
+                });
+            }
+        }
+    }
+
+    fn settle_matrices(
+        &self,
+        constraint: Option<Covariance>,
+        model: &mut [f64],
+        floors: &[f64],
+        work: &mut Workspace,
+    ) {
+        let (layout, d, stride) = (&self.layout, self.layout.d, self.layout.stride());
+        let pools_first = constraint.is_some_and(Covariance::is_tied);
+        for (matrix, floors) in
+            work.matrices.iter_mut().zip(floors.chunks_exact(d)).filter(|_| !pools_first)
+        {
+            widen_matrix(matrix, floors, &mut work.spare);
+        }
+        if let Some(constraint) = constraint {
+            let previous = || {
+                model.chunks_exact(stride).map(|flat| square(&flat[layout.factor()], d)).collect()
+            };
+            constraint.fit_matrices(&mut work.matrices, &work.masses, d, previous);
+        }
+        if pools_first {
+            let common = common_floors(floors, d);
+            work.matrices
+                .iter_mut()
+                .for_each(|matrix| widen_matrix(matrix, &common, &mut work.spare));
+        }
+        for (j, (flat, matrix)) in
+            model.chunks_exact_mut(stride).zip(&mut work.matrices).enumerate()
+        {
+            if !self.is_fixed(j * stride + layout.factor().start) && cholesky(matrix, d) {
+                flat[layout.factor()].copy_from_slice(matrix);
+            }
+        }
+    }
+}
+
+/// Each column's lowest floor: a shared covariance rests on the rows of all components.
+pub(super) fn common_floors(floors: &[f64], d: usize) -> Vec<f64> {
+    (0..d)
+        .map(|column| floors[column..].iter().step_by(d).copied().fold(f64::INFINITY, f64::min))
+        .collect()
+}

@@ -1,0 +1,19 @@
+//! The one EM driver. Every kind of observation reaches it as a [`Source`] of sums.
+
+mod boxes;
+mod constrained;
+mod covariance;
+mod driver;
+mod guard;
+mod level;
+mod m_step;
+mod problem;
+mod quasi_newton;
+mod source;
+mod spans;
+
+pub use covariance::Covariance;
+pub(crate) use driver::{Solution, Stop};
+pub(crate) use level::Level;
+pub(crate) use problem::Problem;
+pub(crate) use source::{Source, Statistics, Wanted};
