@@ -17,6 +17,8 @@ mod em;
 
 pub mod rebmix;
 
+mod search;
+
 pub mod infer;
 
 pub mod cluster;
@@ -30,3 +32,4 @@ pub use error::{Error, Result};
 pub use family::exports::*;
 pub use mixture::exports::*;
 pub use runtime::{Monitor, run_on_threads};
+pub use search::exports::*;

@@ -124,6 +124,11 @@ impl<'a> Checked<'a> {
         gaps == self.data.d() || (gaps > 0 && self.missing == Missing::Drop)
     }
 
+    /// The number of rows or bins that have weight.
+    pub fn rows_counted(&self) -> usize {
+        self.rows.as_ref().map_or(0, Rows::len) + self.intervals.as_ref().map_or(0, Intervals::len)
+    }
+
     pub fn is_binned(&self) -> bool {
         self.intervals.as_ref().is_some_and(|intervals| intervals.kind != IntervalKind::Censored)
     }

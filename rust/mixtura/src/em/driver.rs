@@ -33,8 +33,9 @@ pub(crate) struct Solution {
     pub loglik: f64,
     /// The tolerance that the last run met; infinite if it stopped short.
     pub tolerance: f64,
-    /// E-steps so far.
-    pub steps: usize,
+    /// The E-steps of the last run, and what they added to the log-likelihood.
+    pub last_steps: usize,
+    pub last_gain: f64,
     history: History,
 }
 
@@ -44,7 +45,8 @@ impl Solution {
             model,
             loglik: f64::NEG_INFINITY,
             tolerance: f64::INFINITY,
-            steps: 0,
+            last_steps: 0,
+            last_gain: 0.0,
             history: History::default(),
         }
     }
@@ -57,15 +59,15 @@ impl Solution {
 impl Problem {
     /// Runs EM from a solution's model, which it first brings within the constraints and floors.
     pub fn climb(&self, source: &dyn Source, solution: &mut Solution, stop: Stop) -> Result<()> {
-        let rows = source.mass() / self.unit_weight;
-        let mut floors = self.floors(&solution.model, rows);
+        let mass = source.mass();
+        let mut floors = self.floors(&solution.model, mass);
         // Floors depend on where components lie. Holding them for a run keeps it monotone.
         for _ in 0..3 {
             Ascent::new(self, source, &floors, &solution.model).run(solution, stop)?;
             if !solution.converged() {
                 break;
             }
-            let next = self.floors(&solution.model, rows);
+            let next = self.floors(&solution.model, mass);
             let matters = |j: usize| {
                 let mut pairs =
                     floors.iter().zip(&next).skip(j * self.layout.d).take(self.layout.d);
@@ -144,11 +146,12 @@ impl<'a> Ascent<'a> {
         self.locate_trial();
         self.evaluate_trial()?;
         std::mem::swap(&mut self.here, &mut self.trial);
+        let initial = self.here.loglik;
         // Curvature learnt on a summary holds for the rows too, so its first estimate is trusted.
         let calm = if solution.tolerance <= stop.tol { CALM_STEPS - 1 } else { 0 };
         let converged = self.ascend(&mut solution.history, stop, calm)?;
         solution.tolerance = if converged { stop.tol } else { f64::INFINITY };
-        solution.steps += self.steps;
+        (solution.last_steps, solution.last_gain) = (self.steps, self.here.loglik - initial);
         solution.loglik =
             if self.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.here.loglik };
         solution.model = self.here.model;

@@ -8,9 +8,9 @@ use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
 const CONDITION: f64 = 1e-10;
 
 impl Problem {
-    /// The least spread of each component on each column, for a model of `rows` observations.
-    pub fn floors(&self, model: &[f64], rows: f64) -> Vec<f64> {
-        let layout = &self.layout;
+    /// The least spread of each component on each column, for data of this total weight.
+    pub fn floors(&self, model: &[f64], mass: f64) -> Vec<f64> {
+        let (layout, rows) = (&self.layout, mass / self.unit_weight);
         let k = layout.k(model);
         let mut floors = Vec::with_capacity(k * layout.d);
         for (j, weight) in layout.weights(model).enumerate() {
@@ -78,10 +78,44 @@ impl Problem {
         (0..d).filter(|&column| share(column) > 0.1 / d as f64).collect()
     }
 
+    /// A warning for the components that the guard holds wider than the likelihood would have them.
+    pub fn guard_warnings(&self, model: &[f64], mass: f64, names: &[String]) -> Option<String> {
+        let (k, mut floors) = (self.layout.k(model), self.floors(model, mass));
+        if self.covariance.is_some_and(|covariance| covariance.is_tied()) {
+            floors = super::m_step::common_floors(&floors, self.layout.d).repeat(k);
+        }
+        let (mut held, mut columns) = (Vec::new(), Vec::new());
+        for j in 0..k {
+            let narrow = self.narrow_columns(model, &floors, j, 1.06);
+            held.extend((!narrow.is_empty()).then(|| j.to_string()));
+            columns.extend(narrow);
+        }
+        columns.sort_unstable();
+        columns.dedup();
+        let plural =
+            |noun: &str, count: usize| format!("{noun}{}", if count == 1 { "" } else { "s" });
+        let named: Vec<String> =
+            columns.iter().take(8).map(|&column| format!("{:?}", names[column])).collect();
+        let advice = if self.layout.correlated {
+            "the columns are collinear there, or too few rows fall in it; drop a column, or use fewer components or a simpler covariance such as \"diag\""
+        } else {
+            "it rests on few distinct values, such as ties or an outlier; use fewer components, or set min_sd"
+        };
+        (!held.is_empty()).then(|| {
+            format!(
+                "the spread of {} {} is held at the least allowed in {} {}: {advice}",
+                plural("component", held.len()),
+                held.join(", "),
+                plural("column", named.len()),
+                named.join(", "),
+            )
+        })
+    }
+
     /// How much of a model's log-likelihood is owed to components with too few rows for their
     /// columns: the small-sample term of AICc, from twice the rows that a covariance needs.
-    pub fn optimism(&self, model: &[f64], rows: f64) -> f64 {
-        let d = self.layout.d as f64;
+    pub fn optimism(&self, model: &[f64], mass: f64) -> f64 {
+        let (d, rows) = (self.layout.d as f64, mass / self.unit_weight);
         let (parameters, needed) = match self.covariance {
             _ if self.layout.d == 1 => return 0.0,
             Some(covariance) if covariance.is_tied() => return 0.0,

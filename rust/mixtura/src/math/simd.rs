@@ -261,3 +261,30 @@ impl<S: Lanes> Neg for Vector<S> {
         self.wrap(self.simd.neg_f64s(self.raw))
     }
 }
+
+/// Replaces each value by [`Vector::exp`] of it.
+pub(crate) fn exp_each(values: &mut [f64]) {
+    through_strips(values, |strip, rows| {
+        vectorised!(InstructionSet::current(), |simd| for i in vectors(simd, rows) {
+            strip.store(i, strip.load(simd, i).exp());
+        });
+    });
+}
+
+/// Replaces each positive value by its logarithm.
+pub(crate) fn ln_each(values: &mut [f64]) {
+    through_strips(values, |strip, rows| {
+        vectorised!(InstructionSet::current(), |simd| for i in vectors(simd, rows) {
+            strip.store(i, strip.load(simd, i).ln());
+        });
+    });
+}
+
+fn through_strips(values: &mut [f64], change: impl Fn(&mut Strip, usize)) {
+    let mut strip = Strip::ZERO;
+    for block in values.chunks_mut(BLOCK) {
+        strip.0[..block.len()].copy_from_slice(block);
+        change(&mut strip, block.len());
+        block.copy_from_slice(&strip.0[..block.len()]);
+    }
+}

@@ -1,0 +1,469 @@
+//! From data and options to a fit.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::guide::Guide;
+use super::ladder::{Ladder, Stage};
+use super::plan::{auto_families, checked_variants, given_families, most_components};
+use super::score::Scorer;
+use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant, from_rebmix};
+use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
+use crate::em::{Level, Problem, Source};
+use crate::error::{Error, Result, refuse};
+use crate::family::Family;
+use crate::math::random::stream;
+use crate::mixture::Columns;
+use crate::runtime::Monitor;
+
+/// The most components that are chosen without being asked for.
+const MOST_CHOSEN: usize = 100;
+
+/// Fits a mixture by maximum likelihood, choosing whatever the options leave open.
+///
+/// ```
+/// use mixtura::{Data, Monitor, Options, fit};
+///
+/// let low = (0..60).map(|i| 1.0 + (i as f64).sin() * (i as f64 / 7.0).cos());
+/// let values: Vec<f64> = low.clone().chain(low.map(|x| 9.0 + 1.5 * x)).collect();
+/// let found = fit(&Data::points(&values), &Options::default(), &Monitor::default())?;
+/// assert_eq!(found.k(), 2);
+/// # Ok::<(), mixtura::Error>(())
+/// ```
+pub fn fit(data: &Data, options: &Options, monitor: &Monitor) -> Result<Fit> {
+    options.check(data.d())?;
+    Estimator::new(Arc::new(options.clone()), data.names(), monitor)
+        .fit(&data.check(options.missing)?)
+}
+
+/// Checked options, ready to be applied to data with these columns.
+pub(crate) struct Estimator<'a> {
+    options: Arc<Options>,
+    names: &'a [String],
+    monitor: &'a Monitor,
+    /// Models to try beside the usual starts.
+    extra_starts: Vec<Vec<f64>>,
+}
+
+/// What one variant is fitted to.
+pub(crate) struct Material<'a> {
+    pub summary: &'a Summary<'a>,
+    /// The data, if they are in memory.
+    pub checked: Option<&'a Checked<'a>>,
+    /// All the rows, if they are elsewhere. Only the best model is run on them.
+    pub distant: Option<&'a dyn Source>,
+}
+
+impl<'a> Estimator<'a> {
+    pub fn new(options: Arc<Options>, names: &'a [String], monitor: &'a Monitor) -> Self {
+        Self { options, names, monitor, extra_starts: Vec::new() }
+    }
+
+    pub fn with_extra_starts(self, extra_starts: Vec<Vec<f64>>) -> Self {
+        Self { extra_starts, ..self }
+    }
+
+    pub fn fit(&self, checked: &Checked) -> Result<Fit> {
+        let variants = match given_families(&self.options, self.names.len())? {
+            Some(families) => checked_variants(families, checked, &self.options)?,
+            None => self.auto_variants(checked)?,
+        };
+        let mut fits = Vec::new();
+        for alike in variants.chunk_by(|a, b| a.request(&self.options) == b.request(&self.options))
+        {
+            let summary = Summary::new(checked, &alike[0].request(&self.options));
+            let run = |variant| {
+                self.run(
+                    variant,
+                    &Material { summary: &summary, checked: Some(checked), distant: None },
+                )
+            };
+            if let [variant] = alike {
+                fits.push(run(variant))
+            } else {
+                fits.par_extend(alike.par_iter().map(run))
+            }
+        }
+        let mut fit = Fit::best_of(fits)?;
+        fit.warnings.splice(0..0, checked.warnings.iter().cloned());
+        Ok(fit)
+    }
+
+    /// On one column, every family that suits it. On several, all normal, and each column's own best.
+    fn auto_variants(&self, checked: &Checked) -> Result<Vec<Variant>> {
+        checked.check_informative(|_| false)?;
+        let variants_of =
+            |families: Vec<Family>| checked_variants(vec![families], checked, &self.options);
+        let d = self.names.len();
+        if d == 1 {
+            let families = auto_families(
+                checked.ranges[0],
+                checked.rows.is_some() && checked.intervals.is_none() && checked.is_whole(0),
+            );
+            let mut variants = variants_of(vec![Family::normal()])?;
+            variants.extend(
+                families
+                    .into_iter()
+                    .filter(|family| !family.is_normal())
+                    .flat_map(|family| variants_of(vec![family]))
+                    .flatten(),
+            );
+            return Ok(variants);
+        }
+        let Observations::Points { columns, weights } = &checked.data.observations else {
+            refuse!(
+                "the family cannot be chosen for bins in several columns; name one for each column"
+            );
+        };
+        let alone = Arc::new(Options {
+            families: Families::Auto,
+            criterion: self.options.criterion,
+            seed: self.options.seed,
+            ..Options::default()
+        });
+        let best_alone = |column: usize| {
+            let observations = Observations::Points {
+                columns: Columns::of_equal_length(vec![columns.columns()[column]]),
+                weights: *weights,
+            };
+            let data = Data { observations, names: vec![self.names[column].clone()] };
+            let fit = Estimator::new(alone.clone(), data.names(), &self.monitor.nested())
+                .fit(&data.check(alone.missing)?)?;
+            Ok(fit.problem.layout.family(0, 0).clone())
+        };
+        let own: Vec<Family> = (0..d).map(best_alone).collect::<Result<_>>()?;
+        let mut variants = variants_of(vec![Family::normal(); d])?;
+        variants.extend(
+            (!own.iter().all(Family::is_normal))
+                .then(|| variants_of(own).ok())
+                .flatten()
+                .into_iter()
+                .flatten(),
+        );
+        Ok(variants)
+    }
+
+    fn problem(&self, variant: &Variant, material: &Material) -> Result<Problem> {
+        let (summary, layout) = (material.summary, variant.layout());
+        let bins = material
+            .checked
+            .and_then(|checked| checked.intervals.as_ref())
+            .filter(|_| layout.correlated);
+        let resolution =
+            |(column, measured): (usize, &Resolution)| match (&self.options.min_sd, bins) {
+                (Some(least), _) => measured.given(least[column % least.len()]),
+                // Any narrower, and the grid on which a box is integrated would lose its accuracy.
+                (None, Some(bins)) => measured.given(
+                    0.3 * bins.lower[column]
+                        .iter()
+                        .zip(&bins.upper[column])
+                        .map(|(a, b)| b - a)
+                        .fold(0.0, f64::max),
+                ),
+                (None, None) => measured.clone(),
+            };
+        let k = if let Start::Mixtures(starts) = &self.options.start { starts[0].k() } else { 0 };
+        let unit_weight = material
+            .checked
+            .map_or(1.0, |checked| (checked.mass / checked.rows_counted() as f64).min(1.0));
+        Ok(Problem {
+            fixed: variant.fixed(&layout, k, &self.options)?,
+            resolutions: summary.resolutions.iter().enumerate().map(resolution).collect(),
+            covariance: variant.covariance,
+            layout,
+            unit_weight,
+        })
+    }
+
+    /// The sizes that may be chosen, and the most that the search may reach.
+    fn sizes(
+        &self,
+        variant: &Variant,
+        problem: &Problem,
+        material: &Material,
+        warnings: &mut Vec<String>,
+    ) -> Result<(Option<Vec<usize>>, usize)> {
+        let distinct = material.summary.distinct;
+        let (most, reason) = match material.checked {
+            Some(checked) => most_components(
+                checked,
+                distinct,
+                |k| problem.n_params(k),
+                &problem.layout,
+                &self.options,
+            ),
+            None => (
+                distinct,
+                format!("the data have only {distinct} distinct rows; use fewer components"),
+            ),
+        };
+        let implied: Option<Vec<usize>> = match (&self.options.start, &self.options.families) {
+            (Start::Mixtures(starts), _) => Some(starts.iter().map(|start| start.k()).collect()),
+            (_, Families::PerComponent(_)) => Some(vec![variant.families.len()]),
+            _ => None,
+        };
+        let mut wanted = match (&self.options.k, implied) {
+            (Sizes::Auto, None) if most == 0 => {
+                refuse!("not even one component can be fitted: {reason}")
+            }
+            (Sizes::Auto, None) => {
+                let is_sharp = problem.layout.channels.iter().all(|channel| {
+                    channel.family.law().is_discrete() && !channel.family.law().is_smooth()
+                });
+                return Ok((
+                    None,
+                    most.min(if is_sharp { distinct } else { distinct / 2 }).clamp(1, MOST_CHOSEN),
+                ));
+            }
+            (Sizes::Auto, Some(implied)) => implied,
+            (Sizes::Among(sizes), None) => sizes.clone(),
+            (Sizes::Among(sizes), Some(implied)) => {
+                if !implied.iter().any(|k| sizes.contains(k)) {
+                    refuse!(
+                        "k is {}, but the start or the list of components has {}; leave k out",
+                        sizes[0],
+                        implied[0]
+                    );
+                }
+                implied.into_iter().filter(|k| sizes.contains(k)).collect()
+            }
+        };
+        wanted.sort_unstable();
+        wanted.dedup();
+        if wanted[0] > most {
+            refuse!("k is {}, but {reason}", wanted[0]);
+        }
+        if wanted.last() > Some(&most) {
+            warnings.push(format!("k above {most} was not tried: {reason}"));
+            wanted.retain(|&k| k <= most);
+        }
+        Ok((Some(wanted), most))
+    }
+
+    /// The best fit of one variant.
+    pub fn run(&self, variant: &Variant, material: &Material) -> Result<Fit> {
+        let (options, problem) = (&*self.options, self.problem(variant, material)?);
+        let mut warnings = Vec::new();
+        let (wanted, most) = self.sizes(variant, &problem, material, &mut warnings)?;
+        let scorer = Scorer::new(
+            options.criterion,
+            material.checked,
+            &problem.layout,
+            options.truncation.is_some(),
+        )?;
+        let tiers = &material.summary.tiers;
+        let levels: Vec<Level> = tiers
+            .iter()
+            .map(|tier| Level::new(tier, &problem.layout, options.truncation, self.monitor))
+            .collect();
+        let guides: Vec<Option<Guide>> = (tiers.iter().zip(&levels))
+            .map(|(tier, level)| {
+                tier.guide().map(|cells| {
+                    Guide::new(cells, &problem, tier.guide.is_none().then_some(&level.blocks))
+                })
+            })
+            .collect();
+        let is_censored = options.truncation.is_some()
+            || material
+                .checked
+                .is_some_and(|checked| checked.intervals.is_some() && !checked.is_binned());
+        let stage = |index: usize| {
+            let guide = guides[..=index].iter().flatten().next_back()?;
+            Some(Stage {
+                source: &levels[index],
+                guide,
+                fidelity: tiers[index].fidelity,
+                is_censored,
+            })
+        };
+        let mut stages: Vec<Stage> = (0..tiers.len()).filter_map(stage).collect();
+        if matches!(options.start, Start::Mixtures(_)) {
+            // A rough summary could lead a given start to another optimum.
+            let first = stages.iter().position(|stage| stage.fidelity != Fidelity::Loose);
+            stages.drain(..first.unwrap_or(stages.len() - 1));
+        }
+        let mut ladder = Ladder {
+            problem: &problem,
+            scorer: &scorer,
+            options,
+            monitor: self.monitor,
+            wanted: wanted.as_deref(),
+            most,
+            rungs: Vec::new(),
+        };
+        let searched = self.begin(&mut ladder, &stages[0], variant, material)?;
+        for (index, pair) in stages.windows(2).enumerate() {
+            ladder.step_up(&pair[1], index + 2 == stages.len())?;
+            if searched {
+                ladder.revisit(&pair[1], &pair[0])?;
+            }
+        }
+        let last = &stages[stages.len() - 1];
+        ladder.polish(last)?;
+        let mut mass = last.source.mass();
+        if let Some(source) = material.distant {
+            ladder.finish(&Stage { source, fidelity: Fidelity::Exact, ..*last })?;
+            mass = source.mass();
+        }
+        self.assemble(
+            &ladder,
+            variant,
+            material.checked.map_or(mass, |checked| checked.mass),
+            warnings,
+        )
+    }
+
+    /// Fills the ladder on the first stage. True if that was by the search.
+    fn begin(
+        &self,
+        ladder: &mut Ladder,
+        stage: &Stage,
+        variant: &Variant,
+        material: &Material,
+    ) -> Result<bool> {
+        let (layout, guide, seed) = (&ladder.problem.layout, stage.guide, self.options.seed);
+        let largest = ladder.wanted.and_then(<[usize]>::last).copied();
+        let flattened = |starts: &[crate::Mixture], ladder: &Ladder| -> Vec<Vec<f64>> {
+            starts
+                .iter()
+                .filter(|start| ladder.is_wanted(start.k()))
+                .map(|start| layout.flatten(start))
+                .collect()
+        };
+        let searched =
+            matches!(self.options.start, Start::Search) && layout.channels.len() == layout.d;
+        match &self.options.start {
+            Start::Mixtures(starts) => ladder.enter(stage, flattened(starts, ladder))?,
+            _ if layout.channels.len() > layout.d => {
+                let partitions = self.partitions(variant, guide, material)?;
+                ladder.enter(stage, guide.assignments(partitions, variant.families.len(), seed))?;
+            }
+            Start::Search => {
+                self.monitor.plan(largest.unwrap_or(0));
+                ladder.search(stage)?;
+            }
+            Start::Rebmix => {
+                let Some(checked) = material.checked else {
+                    refuse!("REBMIX needs data in memory; use another start")
+                };
+                ladder.enter(
+                    stage,
+                    flattened(
+                        &from_rebmix::starts(
+                            checked,
+                            variant,
+                            largest.unwrap_or(15),
+                            self.monitor,
+                        )?,
+                        ladder,
+                    ),
+                )?;
+            }
+            Start::KMeans => ladder.enter_each(stage, |k| {
+                let tries =
+                    (0..10).filter_map(|index| guide.k_means(k, 100, &mut stream(seed, index)));
+                tries.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(model, _)| model)
+            })?,
+            Start::Hierarchical => {
+                let merges = guide.ward();
+                ladder.enter_each(stage, |k| guide.cut(&merges, k))?;
+            }
+        }
+        ladder.enter(stage, self.extra_starts.clone())?;
+        Ok(searched)
+    }
+
+    /// How a search with each of the components' families alone shares out the guide's cells.
+    fn partitions(
+        &self,
+        variant: &Variant,
+        guide: &Guide,
+        material: &Material,
+    ) -> Result<Vec<Vec<Vec<f64>>>> {
+        let mut partitions = Vec::new();
+        for channel in &guide.problem.layout.channels {
+            let options = Options {
+                families: channel.family.clone().into(),
+                k: variant.families.len().into(),
+                ..Options::clone(&self.options)
+            };
+            let alone = Variant { families: vec![vec![channel.family.clone()]], covariance: None };
+            let fit = match Estimator::new(Arc::new(options), self.names, &self.monitor.nested())
+                .run(&alone, &Material { distant: None, ..*material })
+            {
+                Err(Error::Interrupted) => return Err(Error::Interrupted),
+                Err(_) => continue,
+                Ok(fit) => fit,
+            };
+            let mut parts =
+                Guide::new(guide.cells, &fit.problem, None).attribute(&fit.model).responsibilities;
+            parts.iter_mut().for_each(|part| {
+                part.iter_mut()
+                    .zip(&guide.cells.weights)
+                    .for_each(|(share, weight)| *share *= weight)
+            });
+            partitions.push(parts);
+        }
+        Ok(partitions)
+    }
+
+    fn assemble(
+        &self,
+        ladder: &Ladder,
+        variant: &Variant,
+        n: f64,
+        mut warnings: Vec<String>,
+    ) -> Result<Fit> {
+        let Some((k, rung)) = ladder.best().and_then(|k| Some((k, ladder.rung(k)?))) else {
+            return Err(Error::Fit("this start gave no model with the number of components asked for; change k, or leave the start out".into()));
+        };
+        if rung.solution.loglik <= -1e100 {
+            return Err(Error::Fit(format!(
+                "no mixture of {k} such components gives every row a density above 0; use more components, another family or another start"
+            )));
+        }
+        let (problem, model) = ladder
+            .problem
+            .ordered(&rung.solution.model)
+            .map_err(|cause| Error::Fit(format!("the fit broke down: {cause}")))?;
+        let mixture = problem.layout.mixture(&model)?.with_columns(self.names.to_vec())?;
+        if ladder.wanted.is_none() && k == MOST_CHOSEN {
+            warnings.push(format!("the criterion was still improving at {k} components; give a range for k to go further"));
+        }
+        warnings.extend(problem.guard_warnings(&model, n, self.names));
+        if !rung.solution.converged() {
+            warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", self.options.max_iter));
+        }
+        let variant = Arc::new(variant.clone());
+        let candidate = |k: usize| {
+            let rung = ladder.rung(k).filter(|_| ladder.is_wanted(k))?;
+            let (loglik, model) = (rung.solution.loglik, rung.solution.model.clone());
+            let sparse = problem.optimism(&model, n) > 0.0;
+            let loglik = if loglik > -1e100 { loglik } else { f64::NEG_INFINITY };
+            Some(Candidate {
+                k,
+                loglik,
+                n_params: ladder.problem.n_params(k),
+                score: rung.score,
+                sparse,
+                loss: rung.loss,
+                variant: variant.clone(),
+                model,
+            })
+        };
+        Ok(Fit {
+            candidates: (0..ladder.rungs.len()).filter_map(candidate).collect(),
+            loglik: rung.solution.loglik,
+            score: rung.score,
+            loss: rung.loss,
+            converged: rung.solution.converged(),
+            options: self.options.clone(),
+            mixture,
+            n,
+            warnings,
+            problem,
+            model,
+        })
+    }
+}

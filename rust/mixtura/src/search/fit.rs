@@ -1,0 +1,243 @@
+//! The result of a fit.
+
+use std::sync::Arc;
+
+use super::score::Scorer;
+use super::{Covariances, Estimator, Families, Options, Sizes, Start, Variant};
+use crate::criterion::{Criterion, Evidence};
+use crate::data::{Data, Tier};
+use crate::em::{Covariance, Level, Problem};
+use crate::error::{Result, refuse};
+use crate::family::Family;
+use crate::mixture::Mixture;
+use crate::runtime::Monitor;
+
+/// One model that was tried.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The number of components.
+    pub k: usize,
+    /// The log-likelihood of the best model found. One that could not win is not fully converged.
+    pub loglik: f64,
+    /// The number of free parameters.
+    pub n_params: usize,
+    /// The criterion's value.
+    pub score: f64,
+    /// Whether some component has too few rows for its columns, which counts against the score.
+    pub sparse: bool,
+    pub(crate) loss: f64,
+    pub(crate) variant: Arc<Variant>,
+    pub(crate) model: Vec<f64>,
+}
+
+impl Candidate {
+    /// The name of each column's family, or of each component's.
+    pub fn families(&self) -> Vec<&str> {
+        self.variant.families.iter().flatten().map(Family::name).collect()
+    }
+
+    /// The covariance model, when every column is normal.
+    pub fn covariance(&self) -> Option<Covariance> {
+        self.variant.covariance
+    }
+}
+
+/// A fitted mixture, with its likelihood and the models that it was chosen from.
+///
+/// It does not keep the data; the methods that need them take them again.
+#[derive(Clone, Debug)]
+pub struct Fit {
+    pub(crate) mixture: Mixture,
+    pub(crate) n: f64,
+    pub(crate) loglik: f64,
+    pub(crate) score: f64,
+    pub(crate) loss: f64,
+    pub(crate) converged: bool,
+    pub(crate) candidates: Vec<Candidate>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) options: Arc<Options>,
+    /// In the order of the mixture's components, as is `model`.
+    pub(crate) problem: Problem,
+    pub(crate) model: Vec<f64>,
+}
+
+impl Fit {
+    /// The fitted mixture.
+    pub fn mixture(&self) -> &Mixture {
+        &self.mixture
+    }
+
+    /// The number of components.
+    pub fn k(&self) -> usize {
+        self.mixture.k()
+    }
+
+    /// The number of observations: the total weight of the rows that counted.
+    pub fn n(&self) -> f64 {
+        self.n
+    }
+
+    /// The number of free parameters.
+    pub fn n_params(&self) -> usize {
+        self.problem.n_params(self.k())
+    }
+
+    /// The exact log-likelihood of the data under the mixture.
+    pub fn loglik(&self) -> f64 {
+        self.loglik
+    }
+
+    /// Akaike's information criterion.
+    pub fn aic(&self) -> f64 {
+        self.penalised(Criterion::Aic)
+    }
+
+    /// The Bayesian information criterion.
+    pub fn bic(&self) -> f64 {
+        self.penalised(Criterion::Bic)
+    }
+
+    /// The value of the criterion by which the model was chosen.
+    pub fn score(&self) -> f64 {
+        self.score
+    }
+
+    /// Whether EM converged.
+    pub fn converged(&self) -> bool {
+        self.converged
+    }
+
+    /// The covariance model, when every column is normal.
+    pub fn covariance(&self) -> Option<Covariance> {
+        self.problem.covariance
+    }
+
+    /// Every model tried.
+    pub fn candidates(&self) -> &[Candidate] {
+        &self.candidates
+    }
+
+    /// What the user should know: skipped rows, a component held by the guard, a stop before convergence.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The options that the fit was made with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    fn penalised(&self, criterion: Criterion) -> f64 {
+        criterion.score(&Evidence {
+            n: self.n,
+            n_params: self.n_params(),
+            loglik: self.loglik,
+            ..Evidence::default()
+        })
+    }
+
+    /// A criterion's value, if it can be had without the data.
+    pub fn known_criterion(&self, criterion: Criterion) -> Option<f64> {
+        let needs_data = criterion.needs_responsibilities() || criterion.needs_histogram();
+        if needs_data {
+            (criterion == self.options.criterion).then_some(self.score)
+        } else {
+            Some(self.penalised(criterion))
+        }
+    }
+
+    /// Any criterion's value. `data` must be those that were fitted.
+    pub fn criterion(&self, criterion: Criterion, data: &Data, monitor: &Monitor) -> Result<f64> {
+        if let Some(value) = self.known_criterion(criterion) {
+            return Ok(value);
+        }
+        let (checked, layout, truncation) =
+            (self.checked(data)?, &self.problem.layout, self.options.truncation);
+        let level = Level::new(&Tier::exact(&checked), layout, truncation, monitor);
+        Scorer::new(criterion, Some(&checked), layout, truncation.is_some())?.score(
+            &self.problem,
+            &level,
+            &self.model,
+            self.loglik,
+        )
+    }
+
+    /// The fitted data again, checked as far as is cheap to be the same.
+    pub(crate) fn checked<'a>(&self, data: &'a Data) -> Result<crate::data::Checked<'a>> {
+        let checked = data.check(self.options.missing)?;
+        if data.d() != self.mixture.d() || (checked.mass - self.n).abs() > 1e-9 * self.n {
+            refuse!(
+                "these are not the data that were fitted; if they have changed, fit them again"
+            );
+        }
+        let layout = &self.problem.layout;
+        layout
+            .channels
+            .iter()
+            .try_for_each(|channel| checked.check_support(channel.column, &channel.family))?;
+        Ok(checked)
+    }
+
+    /// The best fit with `k` components, by the same options. `data` must be those that were fitted.
+    pub fn at(&self, k: usize, data: &Data, monitor: &Monitor) -> Result<Self> {
+        if k == self.k() {
+            return Ok(self.clone());
+        }
+        let (options, known) = self.options_at(k)?;
+        let fit = Estimator::new(options, data.names(), monitor)
+            .with_extra_starts(known)
+            .fit(&self.checked(data)?)?;
+        Ok(Self { candidates: self.candidates.clone(), ..fit })
+    }
+
+    /// The options for the best model with `k` components, and the best known start for it.
+    pub(crate) fn options_at(&self, k: usize) -> Result<(Arc<Options>, Vec<Vec<f64>>)> {
+        let mut options = Options { k: Sizes::from(k), ..Options::clone(&self.options) };
+        let known = self
+            .candidates
+            .iter()
+            .filter(|candidate| candidate.k == k)
+            .min_by(|a, b| a.loss.total_cmp(&b.loss));
+        if let Some(variant) =
+            known.map(|known| &known.variant).filter(|variant| variant.families.len() == 1)
+        {
+            options.families = Families::PerColumn(variant.families[0].clone());
+            options.covariance =
+                variant.covariance.map_or(Covariances::Default, Covariances::Given);
+        }
+        if let Start::Mixtures(starts) = &mut options.start {
+            starts.retain(|start| start.k() == k);
+            if starts.is_empty() {
+                refuse!(
+                    "this fit ran from a given start, which has no model with {k} components; fit again with that k"
+                );
+            }
+        }
+        options.check(self.mixture.d())?;
+        Ok((Arc::new(options), known.map(|known| known.model.clone()).into_iter().collect()))
+    }
+
+    /// The fit with the least loss, holding the candidates of all.
+    pub(crate) fn best_of(fits: Vec<Result<Self>>) -> Result<Self> {
+        let (mut best, mut candidates, mut failure) = (None::<Self>, Vec::new(), None);
+        for fit in fits {
+            match fit {
+                Ok(mut fit) => {
+                    candidates.append(&mut fit.candidates);
+                    // Equivalent models differ by convergence alone, and the simplest comes first.
+                    best = best
+                        .filter(|best| best.loss <= fit.loss + 1e-9 * fit.loss.abs())
+                        .or(Some(fit));
+                }
+                Err(crate::Error::Interrupted) => return Err(crate::Error::Interrupted),
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        match (best, failure) {
+            (Some(best), _) => Ok(Self { candidates, ..best }),
+            (None, Some(error)) => Err(error),
+            (None, None) => refuse!("no family suits these data; name one to see why"),
+        }
+    }
+}

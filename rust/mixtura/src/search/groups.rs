@@ -1,0 +1,85 @@
+//! A fit for each group of rows.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Estimator, Fit, Options};
+use crate::data::{Data, Observations};
+use crate::error::{Error, Result, refuse};
+use crate::mixture::{Column, Columns};
+use crate::runtime::Monitor;
+
+/// Fits each of `count` groups in parallel. `groups` gives each row's group, counted from 0.
+///
+/// A group that cannot be fitted holds its error and does not stop the others.
+pub fn fit_groups(
+    data: &Data,
+    groups: &[u32],
+    count: usize,
+    options: &Options,
+    monitor: &Monitor,
+) -> Result<Vec<Result<Fit>>> {
+    options.check(data.d())?;
+    if groups.len() != data.rows() {
+        refuse!(
+            "there are {} group numbers for {} rows; give one for each row",
+            groups.len(),
+            data.rows()
+        );
+    }
+    let mut members: Vec<Vec<usize>> = vec![Vec::new(); count];
+    let mut row = 0;
+    for run in groups.chunk_by(|a, b| a == b) {
+        let Some(members) = members.get_mut(run[0] as usize) else {
+            return Err(Error::Row {
+                row,
+                problem: format!("its group is {}, but there are {count}, counted from 0", run[0]),
+            });
+        };
+        members.extend(row..row + run.len());
+        row += run.len();
+    }
+    monitor.plan(count);
+    let nested = monitor.nested();
+    let estimator = Estimator::new(Arc::new(options.clone()), data.names(), &nested);
+    let fit_group = |rows: &Vec<usize>| {
+        monitor.check()?;
+        let fit = data.with_rows(rows, |group| estimator.fit(&group.check(options.missing)?));
+        monitor.advance();
+        fit.map_err(|error| match error {
+            Error::Row { row, problem } => Error::Row { row: rows[row], problem },
+            other => other,
+        })
+    };
+    let fits = members.par_iter().map(fit_group).collect();
+    monitor.check().map(|()| fits)
+}
+
+impl Data<'_> {
+    /// Lends `work` a copy of the chosen rows.
+    pub(crate) fn with_rows<T>(&self, chosen: &[usize], work: impl FnOnce(&Data) -> T) -> T {
+        let names = self.names.clone();
+        match &self.observations {
+            Observations::Intervals(intervals) => work(&Data {
+                observations: Observations::Intervals(intervals.select(chosen)),
+                names,
+            }),
+            Observations::Points { columns, weights } => {
+                let pick = |column: &Column| {
+                    chosen.iter().map(|&row| column.at(row)).collect::<Vec<f64>>()
+                };
+                let (columns, weights): (Vec<_>, _) =
+                    (columns.columns().iter().map(pick).collect(), weights.as_ref().map(pick));
+                let columns = Columns::of_equal_length(columns.iter().map(Column::from).collect());
+                work(&Data {
+                    observations: Observations::Points {
+                        columns,
+                        weights: weights.as_ref().map(Column::from),
+                    },
+                    names,
+                })
+            }
+        }
+    }
+}

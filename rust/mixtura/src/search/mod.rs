@@ -1,0 +1,27 @@
+//! The default estimator: compress, grow, prune and polish.
+
+mod assign;
+mod estimator;
+mod fit;
+mod from_rebmix;
+mod groups;
+mod guide;
+mod ladder;
+mod moves;
+mod options;
+mod partition;
+mod plan;
+mod score;
+mod windows;
+
+pub(crate) use estimator::{Estimator, Material};
+pub(crate) use plan::Variant;
+
+/// What the crate's root makes public.
+pub(crate) mod exports {
+    pub use super::estimator::fit;
+    pub use super::fit::{Candidate, Fit};
+    pub use super::groups::fit_groups;
+    pub use super::options::{Covariances, Families, Options, Sizes, Start};
+}
+pub(crate) use exports::*;

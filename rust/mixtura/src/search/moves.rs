@@ -1,0 +1,193 @@
+//! Starts with one component more or one fewer than a given model.
+
+use rayon::prelude::*;
+
+use super::guide::{Attribution, Guide, push_component};
+use super::partition::halvings;
+use crate::data::Cells;
+use crate::em::{Level, Solution, Source, Stop, Wanted};
+use crate::error::Result;
+use crate::runtime::Monitor;
+
+/// A cell counts as a component's own above this responsibility.
+const OWN: f64 = 0.01;
+
+/// Steps given to two halves on their parent's cells alone, to rank the splits.
+const LOCAL_STEPS: usize = 5;
+
+/// Two components in place of one.
+struct Split {
+    parent: usize,
+    /// With weights that add up to 1.
+    halves: Vec<f64>,
+    gain: f64,
+}
+
+impl Guide<'_> {
+    /// The `count` most promising models in which one component is split in two.
+    pub fn splits(
+        &self,
+        model: &[f64],
+        attribution: &Attribution,
+        count: usize,
+        monitor: &Monitor,
+    ) -> Result<Vec<Vec<f64>>> {
+        let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
+        let k = layout.k(model);
+        let must_rank = k * layout.d.min(2) > count;
+        let of_component = |j: usize| {
+            self.splits_of(model, j, &attribution.responsibilities[j], must_rank, monitor)
+        };
+        let nested: Result<Vec<Vec<Split>>> = if must_rank {
+            (0..k).into_par_iter().map(of_component).collect()
+        } else {
+            (0..k).map(of_component).collect()
+        };
+        let mut splits: Vec<Split> = nested?.into_iter().flatten().collect();
+        splits.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+        let grown = |Split { parent, mut halves, .. }| {
+            halves.iter_mut().step_by(stride).for_each(|weight| *weight *= model[parent * stride]);
+            [&model[..parent * stride], &model[(parent + 1) * stride..], &halves].concat()
+        };
+        Ok(splits.into_iter().take(count).map(grown).collect())
+    }
+
+    fn splits_of(
+        &self,
+        model: &[f64],
+        j: usize,
+        responsibilities: &[f64],
+        must_rank: bool,
+        monitor: &Monitor,
+    ) -> Result<Vec<Split>> {
+        let (problem, stride) = (self.problem, self.problem.layout.stride());
+        let members: Vec<usize> =
+            (0..self.cells.len()).filter(|&cell| responsibilities[cell] > OWN).collect();
+        if members.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut own = self.cells.select(&members);
+        own.weights
+            .iter_mut()
+            .zip(&members)
+            .for_each(|(weight, &cell)| *weight *= responsibilities[cell]);
+        let halves = halvings(&own, problem, model, j)
+            .into_iter()
+            .filter_map(|sides| self.halves(&own, &sides));
+        let mut splits: Vec<Split> =
+            halves.map(|halves| Split { parent: j, halves, gain: 0.0 }).collect();
+        if must_rank {
+            let level = Level::of_cells(&own, &problem.layout, monitor);
+            let mut whole = model[j * stride..][..stride].to_vec();
+            whole[0] = 1.0;
+            let before = level.statistics(Wanted::Likelihood, &problem.layout, &whole)?.loglik;
+            for split in &mut splits {
+                let mut solution = Solution::new(std::mem::take(&mut split.halves));
+                problem.climb(&level, &mut solution, Stop::new(0.1, LOCAL_STEPS))?;
+                split.gain =
+                    solution.loglik - before - problem.optimism(&solution.model, level.mass());
+                split.halves = solution.model;
+            }
+            // Directions that lead to the same split would crowd out other components' splits.
+            splits.dedup_by(|a, b| (a.gain - b.gain).abs() < 0.02 * b.gain.abs());
+        }
+        Ok(splits)
+    }
+
+    fn halves(&self, own: &Cells, sides: &[f64]) -> Option<Vec<f64>> {
+        let mut halves = Vec::with_capacity(2 * self.problem.layout.stride());
+        let mass = own.mass();
+        for upper in [false, true] {
+            let weights: Vec<f64> = own
+                .weights
+                .iter()
+                .zip(sides)
+                .map(|(&w, &side)| if (side > 0.0) == upper { w } else { 0.0 })
+                .collect();
+            let share = weights.iter().sum::<f64>() / mass;
+            (share > 0.0)
+                .then(|| push_component(self.problem, 0, share, (own, 0, &weights), &mut halves))?;
+        }
+        Some(halves)
+    }
+
+    /// For one column, each component as two that straddle it. Where rows are censored, cells show
+    /// too little of a component to halve it.
+    pub fn straddles(&self, model: &[f64]) -> Vec<Vec<f64>> {
+        let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
+        let straddle = |j: usize| {
+            let (centre, spread) = layout.centre_and_spread(model, j, 0);
+            let mut grown = twinned(model, stride, j);
+            for (index, side) in [(j, -1.0), (layout.k(model), 1.0)] {
+                layout.law(j, 0).place(
+                    centre + 0.7 * side * spread,
+                    0.7 * spread,
+                    &mut grown[index * stride..][layout.parameters(j, 0)],
+                );
+            }
+            grown
+        };
+        (0..layout.k(model)).map(straddle).collect()
+    }
+
+    /// Models with a new component where the data most exceed this one, each with its likely gain.
+    pub fn insertions(
+        &self,
+        model: &[f64],
+        attribution: &Attribution,
+        count: usize,
+        widest: usize,
+    ) -> Vec<(Vec<f64>, f64)> {
+        let mass = self.cells.mass();
+        let windows = self.windows().best(self.cells, &attribution.ln_densities, count, widest);
+        let insert = |window: super::windows::Window| {
+            let share = (window.excess / mass).min(0.5);
+            let mut grown = model.to_vec();
+            grown
+                .iter_mut()
+                .step_by(self.problem.layout.stride())
+                .for_each(|weight| *weight *= 1.0 - share);
+            push_component(
+                self.problem,
+                0,
+                share,
+                (self.cells, window.cells.start, &self.cells.weights[window.cells]),
+                &mut grown,
+            );
+            (grown, window.gain)
+        };
+        windows.into_iter().map(insert).collect()
+    }
+
+    /// The `count` most promising models without one component, whose cells go to the others.
+    pub fn deletions(&self, model: &[f64], count: usize) -> Vec<Vec<f64>> {
+        let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
+        let (mass, attribution) = (self.cells.mass(), self.attribute(model));
+        let loss = |(responsibilities, weight): (&Vec<f64>, f64)| {
+            // Its neighbours will move, so a cell that only it explains is not lost for good.
+            let mut kept: Vec<f64> =
+                responsibilities.iter().map(|own| (1.0 - own).max(1e-3)).collect();
+            crate::math::simd::ln_each(&mut kept);
+            mass * (-weight).ln_1p() - crate::math::linear::dot(&kept, &self.cells.weights)
+        };
+        let mut losses: Vec<(usize, f64)> = attribution
+            .responsibilities
+            .iter()
+            .zip(layout.weights(model))
+            .map(loss)
+            .enumerate()
+            .collect();
+        losses.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let without =
+            |(j, _): (usize, f64)| [&model[..j * stride], &model[(j + 1) * stride..]].concat();
+        losses.into_iter().take(count).map(without).collect()
+    }
+}
+
+/// The same density with component `j` twice, its copy last.
+pub(super) fn twinned(model: &[f64], stride: usize, j: usize) -> Vec<f64> {
+    let mut grown = [model, &model[j * stride..][..stride]].concat();
+    grown[j * stride] /= 2.0;
+    grown[model.len()] /= 2.0;
+    grown
+}

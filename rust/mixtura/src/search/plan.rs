@@ -1,0 +1,336 @@
+//! From the options and the data to the models that will be tried.
+
+use super::{Covariances, Families, Options, Sizes, Start};
+use crate::data::{Checked, Observations, Request};
+use crate::em::Covariance;
+use crate::error::{Result, refuse};
+use crate::family::{Axis, Family, Link};
+use crate::math::linear::packed_len;
+use crate::mixture::{Component, Layout, Mixture};
+
+/// Correlated normal columns beyond this would need matrices of many megabytes a component.
+const MAX_CORRELATED: usize = 500;
+
+/// The families that `"auto"` tries. The others need a reason to be chosen, such as angles.
+const AUTO_CONTINUOUS: [&str; 8] =
+    ["normal", "lognormal", "weibull", "gamma", "exponential", "gumbel", "student", "beta"];
+const AUTO_DISCRETE: [&str; 4] = ["poisson", "binomial", "negative_binomial", "geometric"];
+
+/// One kind of model, to be fitted at one or more sizes.
+#[derive(Clone, Debug)]
+pub(crate) struct Variant {
+    /// A row of families for each component, or one row for all.
+    pub families: Vec<Vec<Family>>,
+    /// Present when every family is normal.
+    pub covariance: Option<Covariance>,
+}
+
+impl Variant {
+    /// The variants of these families that the options ask for.
+    pub fn expand(families: Vec<Vec<Family>>, options: &Options) -> Result<Vec<Self>> {
+        let d = families[0].len();
+        let covariances = match (
+            families.iter().flatten().all(Family::is_normal),
+            options.covariance,
+        ) {
+            (
+                false,
+                Covariances::Default | Covariances::Auto | Covariances::Given(Covariance::DIAGONAL),
+            ) => vec![None],
+            (false, Covariances::Given(Covariance::FULL)) if d == 1 => vec![None],
+            (false, Covariances::Given(covariance)) => {
+                refuse!(
+                    "the covariance {covariance} needs every column to be normal; leave it out, and the columns are independent within a component"
+                )
+            }
+            (true, Covariances::Auto) if d == 1 => {
+                vec![Some(Covariance::TIED), Some(Covariance::FULL)]
+            }
+            (true, Covariances::Auto) => Covariance::all().into_iter().map(Some).collect(),
+            (true, Covariances::Given(covariance)) => {
+                vec![Some(if d == 1 { covariance.on_one_column() } else { covariance })]
+            }
+            (true, Covariances::Default) => {
+                let is_independent =
+                    |start: &Mixture| matches!(start.components()[0], Component::Independent(_));
+                let independent = d > 1
+                    && matches!(&options.start, Start::Mixtures(starts) if starts.iter().all(is_independent));
+                vec![Some(if independent { Covariance::DIAGONAL } else { Covariance::FULL })]
+            }
+        };
+        Ok(covariances
+            .into_iter()
+            .map(|covariance| Self { families: families.clone(), covariance })
+            .collect())
+    }
+
+    pub fn d(&self) -> usize {
+        self.families[0].len()
+    }
+
+    pub fn is_correlated(&self) -> bool {
+        self.d() > 1 && self.covariance.is_some_and(Covariance::is_correlated)
+    }
+
+    pub fn layout(&self) -> Layout {
+        if self.is_correlated() {
+            Layout::correlated(self.d())
+        } else {
+            Layout::independent(&self.families)
+        }
+    }
+
+    pub fn request(&self, options: &Options) -> Request {
+        let laws = || self.families.iter().flatten().map(Family::law);
+        let axis = |column: usize| {
+            let axes = self.families.iter().map(|row| row[column].law().axis());
+            axes.max_by_key(|axis| {
+                [Axis::Linear, Axis::Log, Axis::Logit].iter().position(|known| known == axis)
+            })
+            .unwrap_or(Axis::Linear)
+        };
+        Request {
+            axes: (0..self.d()).map(axis).collect(),
+            discrete: self.families[0].iter().map(Family::is_discrete).collect(),
+            smooth: laws().all(|law| law.is_smooth()),
+            has_edges: laws()
+                .any(|law| law.parameters().iter().any(|parameter| parameter.link == Link::Edge)),
+            components: match &options.k {
+                Sizes::Among(sizes) => sizes.iter().copied().max().unwrap_or(1),
+                Sizes::Auto => {
+                    if self.d() == 1 {
+                        12
+                    } else {
+                        24
+                    }
+                }
+            },
+            seed: options.seed,
+        }
+    }
+
+    /// Refuses columns whose covariances cannot be held or integrated.
+    pub fn check_correlated(&self, ranges: &[(f64, f64)], names: &[String]) -> Result<()> {
+        if !self.is_correlated() {
+            return Ok(());
+        }
+        if self.d() > MAX_CORRELATED {
+            refuse!(
+                "there are {} columns, and correlated components take at most {MAX_CORRELATED}; use the covariance \"diag\"",
+                self.d()
+            );
+        }
+        let is_extreme = |&(least, greatest): &(f64, f64)| {
+            greatest - least > 1e140 || (greatest > least && greatest - least < 1e-130)
+        };
+        if let Some(column) = ranges.iter().position(is_extreme) {
+            refuse!(
+                "the variance of column {:?} does not fit in floating point; change its units, or use the covariance \"diag\"",
+                names[column]
+            );
+        }
+        Ok(())
+    }
+
+    /// For each number of a model with `k` components, whether the options hold it fixed.
+    pub fn fixed(&self, layout: &Layout, k: usize, options: &Options) -> Result<Vec<bool>> {
+        let mut mask = vec![false; if options.fixed.is_empty() { 0 } else { k * layout.stride() }];
+        for (j, name) in &options.fixed {
+            if *j >= k {
+                refuse!("fixed names component {j}, but the start has {k}, counted from 0");
+            }
+            let mut known = vec![("weight", 0..1)];
+            if layout.correlated {
+                known.extend([
+                    ("mean", layout.mean()),
+                    ("covariance", 1 + layout.d..1 + layout.d + packed_len(layout.d)),
+                ]);
+            }
+            for column in (0..layout.d).filter(|_| !layout.correlated) {
+                let family = layout.family(*j, column);
+                match family.levels() {
+                    Some(_) => known.push(("probabilities", layout.parameters(*j, column))),
+                    None => known.extend(
+                        family
+                            .parameter_names()
+                            .into_iter()
+                            .zip(layout.parameters(*j, column).map(|i| i..i + 1)),
+                    ),
+                }
+            }
+            if !known.iter().any(|(known, _)| known == name) {
+                let names: Vec<&str> = known.iter().map(|(name, _)| *name).collect();
+                refuse!("component {j} has no parameter {name:?} to fix; use {}", names.join(", "));
+            }
+            if self.covariance.is_some_and(|covariance| !covariance.is_free())
+                && ["sd", "covariance"].contains(&name.as_str())
+            {
+                refuse!(
+                    "the {name} of component {j} cannot be fixed while the components share covariances; leave the covariance out"
+                );
+            }
+            known
+                .into_iter()
+                .filter(|(known, _)| known == name)
+                .for_each(|(_, range)| mask[j * layout.stride()..][range].fill(true));
+        }
+        Ok(mask)
+    }
+}
+
+/// The rows of families that the options name, or `None` where they are to be chosen.
+pub(crate) fn given_families(options: &Options, d: usize) -> Result<Option<Vec<Vec<Family>>>> {
+    let rows = match (&options.start, &options.families) {
+        (Start::Mixtures(starts), _) => {
+            let Some(first) = starts.first() else {
+                refuse!("there is no starting mixture; give at least one")
+            };
+            if let Some(start) = starts.iter().find(|start| start.d() != d) {
+                refuse!(
+                    "the start has {} columns and the data have {d}; give a start of the data's shape",
+                    start.d()
+                );
+            }
+            let rows_of = |start: &Mixture| -> Vec<Vec<Family>> {
+                start
+                    .components()
+                    .iter()
+                    .map(|component| {
+                        (0..d).map(|column| component.marginal(column).family).collect()
+                    })
+                    .collect()
+            };
+            let rows = rows_of(first);
+            if starts.iter().flat_map(rows_of).all(|row| row == rows[0]) {
+                vec![rows[0].clone()]
+            } else if starts.iter().all(|start| rows_of(start) == rows) {
+                rows
+            } else {
+                refuse!("the starting mixtures have different families; fit them one at a time");
+            }
+        }
+        (_, Families::PerColumn(families)) => {
+            vec![families.iter().cycle().take(d).cloned().collect()]
+        }
+        (_, Families::PerComponent(families)) => {
+            families.iter().map(|family| vec![family.clone()]).collect()
+        }
+        (_, Families::Auto) => return Ok(None),
+    };
+    if let Some(row) = rows
+        .iter()
+        .find(|row| row.iter().zip(&rows[0]).any(|(a, b)| a.is_discrete() != b.is_discrete()))
+    {
+        refuse!(
+            "the components mix {} with {}, but densities and probabilities do not add up; use all continuous or all discrete families",
+            rows[0][0].name(),
+            row[0].name()
+        );
+    }
+    Ok(Some(rows))
+}
+
+/// A family with the settings that it takes from a column's largest value.
+pub(crate) fn adapted(family: &Family, (_, greatest): (f64, f64)) -> Family {
+    family.law().adapted(greatest.floor().clamp(1.0, 9e15)).unwrap_or_else(|| family.clone())
+}
+
+/// The variants of the given families, once the data have been checked against them.
+pub(super) fn checked_variants(
+    mut families: Vec<Vec<Family>>,
+    checked: &Checked,
+    options: &Options,
+) -> Result<Vec<Variant>> {
+    // A discrete component cannot collapse, so one constant column among others does no harm.
+    let varies = checked.ranges.iter().any(|(least, greatest)| least < greatest);
+    let has_floor = |column: usize| {
+        options.min_sd.as_ref().is_some_and(|least| least[column % least.len()] > 0.0)
+    };
+    checked.check_informative(|column| {
+        has_floor(column) || (varies && families[0][column].is_discrete())
+    })?;
+    for row in &mut families {
+        for (column, family) in row.iter_mut().enumerate() {
+            *family = adapted(family, checked.ranges[column]);
+            checked.check_support(column, family)?;
+        }
+    }
+    if let Some(limits) = options.truncation {
+        checked.check_within(limits, families[0][0].is_discrete())?;
+    }
+    let mut variants = Variant::expand(families, options)?;
+    let check = |variant: &Variant| {
+        variant
+            .check_correlated(&checked.ranges, checked.data.names())
+            .and_then(|()| check_boxes(variant, checked))
+    };
+    if variants.len() > 1 {
+        variants.retain(|variant| check(variant).is_ok());
+    }
+    variants.iter().try_for_each(check)?;
+    Ok(variants)
+}
+
+fn check_boxes(variant: &Variant, checked: &Checked) -> Result<()> {
+    let Some(bins) = checked.intervals.as_ref().filter(|_| variant.is_correlated()) else {
+        return Ok(());
+    };
+    if bins.d() > 3 || bins.lower.iter().chain(&bins.upper).flatten().any(|edge| edge.is_infinite())
+    {
+        refuse!(
+            "correlated components need finite bins in two or three columns; use the covariance \"diag\""
+        );
+    }
+    Ok(())
+}
+
+/// The families worth trying on a column that runs over `range`, before their supports are checked.
+pub(crate) fn auto_families(range: (f64, f64), whole_numbers: bool) -> Vec<Family> {
+    // A density stands in for the probability of a whole number only away from the support's edge.
+    let is_fair = |name: &&&str| !(whole_numbers && range.0 <= 0.0 && **name == "exponential");
+    let discrete = AUTO_DISCRETE.iter().filter(|_| whole_numbers);
+    let named = AUTO_CONTINUOUS
+        .iter()
+        .filter(is_fair)
+        .chain(discrete)
+        .filter_map(|name| Family::named(name).ok());
+    named.map(|family| adapted(&family, range)).collect()
+}
+
+/// The most components that the data can tell apart, and the reason that there can be no more.
+pub(super) fn most_components(
+    checked: &Checked,
+    distinct: usize,
+    n_params: impl Fn(usize) -> usize,
+    layout: &Layout,
+    options: &Options,
+) -> (usize, String) {
+    match &checked.data.observations {
+        Observations::Intervals(bins) if checked.is_binned() => {
+            let covered = |column: usize| {
+                let support = layout.law(0, column).support();
+                let (lower, upper) =
+                    options.truncation.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+                (support.least.max(lower), support.greatest.min(upper))
+            };
+            let freedom = bins.freedom(covered);
+            let most = (1..=super::options::MAX_COMPONENTS)
+                .take_while(|&k| n_params(k) <= freedom)
+                .count();
+            (
+                most,
+                format!(
+                    "{} bins can determine only {freedom} parameters; use fewer components or more bins",
+                    bins.len()
+                ),
+            )
+        }
+        _ => (
+            distinct,
+            format!(
+                "the data have only {distinct} distinct {}; use fewer components",
+                if layout.d == 1 { "values" } else { "rows" }
+            ),
+        ),
+    }
+}

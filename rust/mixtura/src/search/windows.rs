@@ -1,0 +1,265 @@
+//! Where the data most exceed a model: the residue, seen through windows of every width.
+
+use std::ops::Range;
+
+use crate::data::Cells;
+use crate::em::Problem;
+
+/// The width of the uniform density that is as high as a normal one of unit spread.
+const PEAK_WIDTH: f64 = 2.506_628_274_631_000_5;
+
+/// A run of cells that holds more than the model expects.
+#[derive(Clone, Debug)]
+pub(super) struct Window {
+    pub cells: Range<usize>,
+    /// The weight in excess.
+    pub excess: f64,
+    /// Roughly what a component here would add to the log-likelihood.
+    pub gain: f64,
+}
+
+/// The extent of the cells, which does not depend on the model.
+pub(super) struct Windows {
+    /// Running totals of the weights.
+    totals: Vec<f64>,
+    extent: Extent,
+}
+
+enum Extent {
+    /// For each cell, the log of the length that it stands for; and the narrowest window's length
+    /// as a multiple of that.
+    Line { ln_lengths: Vec<f64>, least: Vec<f64> },
+    /// Runs of cells, and the entropy of a normal fitted to each.
+    Space(Vec<(Range<usize>, f64)>),
+}
+
+fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Vec<f64> {
+    let mut totals = Vec::with_capacity(values.len() + 1);
+    totals.push(0.0);
+    totals.extend(values.scan(0.0, |total, value| {
+        *total += value;
+        Some(*total)
+    }));
+    totals
+}
+
+impl Windows {
+    pub fn new(cells: &Cells, problem: &Problem) -> Self {
+        let extent =
+            if cells.d() == 1 { line(cells, problem) } else { Extent::Space(runs(cells, problem)) };
+        Self { totals: running_totals(cells.weights.iter().copied()), extent }
+    }
+
+    /// The most promising windows, best first, none much like another nor over `widest` cells.
+    pub fn best(
+        &self,
+        cells: &Cells,
+        ln_densities: &[f64],
+        count: usize,
+        widest: usize,
+    ) -> Vec<Window> {
+        let mut found = match &self.extent {
+            Extent::Line { ln_lengths, least } => {
+                self.on_line(ln_densities, ln_lengths, least, widest)
+            }
+            Extent::Space(runs) => self.in_space(cells, ln_densities, runs, widest),
+        };
+        found.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+        let mut chosen: Vec<Window> = Vec::with_capacity(count);
+        for window in found {
+            let (a, size) = (&window.cells, window.cells.len());
+            let is_like = |other: &Window| {
+                a.start < other.cells.end
+                    && other.cells.start < a.end
+                    && size.max(other.cells.len()) < 4 * size.min(other.cells.len())
+            };
+            if chosen.len() < count && !chosen.iter().any(is_like) {
+                chosen.push(window);
+            }
+        }
+        chosen
+    }
+
+    /// For each width, the window whose count is least likely as a Poisson draw.
+    fn on_line(
+        &self,
+        ln_densities: &[f64],
+        ln_lengths: &[f64],
+        least: &[f64],
+        widest: usize,
+    ) -> Vec<Window> {
+        let (len, mass) = (ln_densities.len(), self.totals[ln_densities.len()]);
+        let mut expected: Vec<f64> =
+            ln_densities.iter().zip(ln_lengths).map(|(density, length)| density + length).collect();
+        crate::math::simd::exp_each(&mut expected);
+        expected.iter_mut().for_each(|share| *share = share.min(1.0) * mass);
+        let running = running_totals(expected.iter().copied());
+        let best_of_size = |size: usize| {
+            let mut best: Option<Window> = None;
+            let mut best_gain = 0.0;
+            for start in (0..len - size).step_by((size / 4).max(1)).chain([len - size]) {
+                let (end, middle) = (start + size, start + size / 2);
+                let observed = self.totals[end] - self.totals[start];
+                let due = (running[end] - running[start])
+                    .max(expected[middle] * least[middle])
+                    .max(1e-300);
+                let excess = observed - due;
+                // The chi-square term bounds the gain, and spares most of the logarithms.
+                if excess.max(0.0).powi(2) > 2.0 * due * best_gain {
+                    let ln_ratio = if size == 1 && due < 1e-290 {
+                        700.0f64.max(-ln_densities[start].max(-1e100))
+                    } else {
+                        observed.ln() - due.ln()
+                    };
+                    let gain = observed * ln_ratio - excess;
+                    if gain > best_gain {
+                        (best, best_gain) =
+                            (Some(Window { cells: start..end, excess, gain }), gain);
+                    }
+                }
+            }
+            best
+        };
+        let sizes = (0..usize::BITS)
+            .map(|power| 1 << power)
+            .take_while(|&size| size <= widest.min(len / 2));
+        sizes.filter_map(best_of_size).collect()
+    }
+
+    /// For each size of run, the one that a normal of its own would raise the most.
+    fn in_space(
+        &self,
+        cells: &Cells,
+        ln_densities: &[f64],
+        runs: &[(Range<usize>, f64)],
+        widest: usize,
+    ) -> Vec<Window> {
+        let mass = self.totals[cells.len()];
+        // A floor keeps one hopeless cell from swamping the running total.
+        let top = ln_densities.iter().copied().fold(f64::MIN, f64::max);
+        let running = running_totals(
+            ln_densities
+                .iter()
+                .zip(&cells.weights)
+                .map(|(density, weight)| weight * density.max(top - 1e6)),
+        );
+        let window = |(run, entropy): &(Range<usize>, f64)| {
+            let observed = self.totals[run.end] - self.totals[run.start];
+            let ln_ratio = ((observed / mass).ln()
+                - entropy
+                - (running[run.end] - running[run.start]) / observed)
+                .max(0.0);
+            Window {
+                cells: run.clone(),
+                excess: observed * ln_ratio / (1.0 + ln_ratio),
+                gain: observed * ln_ratio * ln_ratio / (2.0 + ln_ratio),
+            }
+        };
+        let by_size =
+            runs.chunk_by(|a, b| a.0.start < b.0.start).filter(|same| same[0].0.len() <= widest);
+        by_size
+            .filter_map(|same| {
+                same.iter()
+                    .map(window)
+                    .filter(|window| window.gain > 0.0)
+                    .max_by(|a, b| a.gain.total_cmp(&b.gain))
+            })
+            .collect()
+    }
+}
+
+fn line(cells: &Cells, problem: &Problem) -> Extent {
+    let (centres, spreads, axis) = (&cells.centres[0], &cells.spreads[0], cells.axes[0]);
+    let discrete = problem.layout.law(0, 0).is_discrete();
+    let narrowest = if discrete {
+        1.0
+    } else {
+        PEAK_WIDTH * problem.resolutions[0].floor(centres[centres.len() / 2], 1.0)
+    };
+    let length = |i: usize| {
+        let below = if i > 0 { centres[i] - centres[i - 1] } else { f64::INFINITY };
+        let above = centres.get(i + 1).map_or(f64::INFINITY, |next| next - centres[i]);
+        // A cell beside a wide gap does not stand for half of it.
+        let reach = 4.0 * below.min(above) + 3.0 * spreads[i] + narrowest;
+        (0.5 * (below.min(reach) + above.min(reach))).clamp(1e-305, f64::MAX)
+    };
+    let mut ln_lengths: Vec<f64> = (0..cells.len()).map(length).collect();
+    let least = ln_lengths
+        .iter()
+        .map(|length| (narrowest / length).min(if discrete { 1.0 } else { 8.0 }))
+        .collect();
+    crate::math::simd::ln_each(&mut ln_lengths);
+    ln_lengths
+        .iter_mut()
+        .zip(centres)
+        .for_each(|(length, &centre)| *length += axis.ln_stretch(centre));
+    Extent::Line { ln_lengths, least }
+}
+
+/// Single cells, then runs of 2, 4, 8, ... that overlap by half, each size in ascending order.
+fn runs(cells: &Cells, problem: &Problem) -> Vec<(Range<usize>, f64)> {
+    const NORMAL_ENTROPY: f64 = 1.418_938_533_204_672_7;
+    let middle = cells.len() / 2;
+    let mut runs: Vec<(Range<usize>, f64)> = Vec::new();
+    for (column, resolution) in problem.resolutions.iter().enumerate() {
+        let (origin, scale) = (cells.centres[column][middle], resolution.scale);
+        let floor = if problem.layout.law(0, column).is_discrete() {
+            0.25
+        } else {
+            resolution.floor(origin, 1.0)
+        };
+        let floor = (floor / scale).powi(2).max(1e-200);
+        let mut variances = Vec::new();
+        let mut stretches = Vec::new();
+        let mut note = |run: Range<usize>, [_, mean, variance]: [f64; 3]| {
+            if column == 0 {
+                runs.push((run, 0.0));
+            }
+            variances.push(variance.max(floor));
+            stretches.push(cells.axes[column].ln_stretch(origin + mean * scale));
+        };
+        let standard = |cell: usize| {
+            let [mean, spread] =
+                [cells.centres[column][cell] - origin, cells.spreads[column][cell]]
+                    .map(|x| (x / scale).clamp(-1e100, 1e100));
+            [cells.weights[cell], mean, spread * spread]
+        };
+        let mut nodes: Vec<[f64; 3]> = (0..cells.len()).map(standard).collect();
+        nodes.iter().enumerate().for_each(|(cell, &node)| note(cell..cell + 1, node));
+        let mut size = 1;
+        while nodes.len() > 3 {
+            let joined: Vec<[f64; 3]> =
+                nodes.windows(2).map(|pair| join(pair[0], pair[1])).collect();
+            joined
+                .iter()
+                .enumerate()
+                .for_each(|(i, &node)| note(i * size..cells.len().min((i + 2) * size), node));
+            let odd_one = nodes.last().copied().filter(|_| nodes.len() % 2 == 1);
+            nodes = joined.into_iter().step_by(2).chain(odd_one).collect();
+            size *= 2;
+        }
+        crate::math::simd::ln_each(&mut variances);
+        let constant = NORMAL_ENTROPY + scale.ln();
+        for ((_, entropy), (ln_variance, stretch)) in
+            runs.iter_mut().zip(variances.into_iter().zip(stretches))
+        {
+            *entropy += constant + 0.5 * ln_variance + stretch;
+        }
+    }
+    // The spread of two or three points is mostly chance.
+    runs.retain(|(run, _)| run.len() != 2);
+    runs
+}
+
+/// The weight, mean and variance of two groups together.
+fn join(
+    [weight_a, mean_a, variance_a]: [f64; 3],
+    [weight_b, mean_b, variance_b]: [f64; 3],
+) -> [f64; 3] {
+    let (share, gap) = (weight_b / (weight_a + weight_b), mean_b - mean_a);
+    [
+        weight_a + weight_b,
+        mean_a + share * gap,
+        (1.0 - share) * (variance_a + share * gap * gap) + share * variance_b,
+    ]
+}
