@@ -127,7 +127,7 @@ class Adapter:
         typical = trials[valid[0]]
         shapes = [Shape(n, *r, t) for n, r, t in zip(names, ranges, typical, strict=True)]
         lower, upper = lower[valid], upper[valid]
-        # An end that moves with the shapes goes as far as 0, if it keeps its sign, or without limit.
+        # An end that moves with the shapes goes to 0, if it keeps its sign, or without limit.
         least = lower[0] if len(set(lower)) == 1 else 0 if lower.min() >= 0 else -math.inf
         greatest = upper[0] if len(set(upper)) == 1 else math.inf
         return shapes, (float(least), float(greatest))

@@ -8,7 +8,7 @@ use crate::math::random::Random;
 use crate::math::simd::{Lanes, Vector};
 use crate::math::special::{
     digamma, digamma_gap, gamma_tail, inverse_digamma_gap, inverse_trigamma, ln_1p_shortfall,
-    ln_gamma, ln_gamma_kernel, ln_ratio, trigamma,
+    ln_gamma, ln_gamma_kernel, ln_ratio, trigamma, trigamma_gap,
 };
 
 #[derive(Debug)]
@@ -105,13 +105,21 @@ impl Distribution for Gamma {
 
     fn maximise(&self, p: &mut [f64], score: &[f64]) {
         let excess = (score[1] / p[0]).max(1e-12 - 1.0);
-        let gap = if excess.abs() < 0.5 {
+        // The change in ln(shape) - ψ(shape).
+        let change = if excess.abs() < 0.5 {
             (score[1] - score[0]) / p[0] - ln_1p_shortfall(excess)
         } else {
             excess.ln_1p() - score[0] / p[0]
-        } + digamma_gap(p[0]);
-        // Rounding leaves nothing of a gap below this; the next step goes further.
-        let shape = inverse_digamma_gap(gap.max(1e-12 / p[0]).clamp(5e-21, 9e3));
+        };
+        let step = change / (p[0] * trigamma_gap(p[0]));
+        let shape = if step.abs() < 0.05 {
+            // That gap is so nearly linear in 1 / shape that one Newton step serves.
+            p[0] / (1.0 + step)
+        } else {
+            // Rounding leaves nothing of a gap below this; the next step goes further.
+            let gap = (digamma_gap(p[0]) + change).max(1e-12 / p[0]);
+            inverse_digamma_gap(gap.clamp(5e-21, 9e3))
+        };
         p[1] *= p[0] / shape * (1.0 + excess);
         p[0] = shape;
         self.restrain(p);

@@ -151,7 +151,8 @@ def point(family, settings, p, x):
         law.logpmf(x) if hasattr(law.dist, "pmf") else law.logpdf(x),
         law.logsf(x) if upper else law.logcdf(x),
     ]
-    chosen = [q if math.isclose(q, m, rel_tol=1e-12) else m for q, m in zip(quick, precise)]
+    pairs = zip(quick, precise, strict=True)
+    chosen = [q if math.isclose(q, m, rel_tol=1e-12) else m for q, m in pairs]
     return [x, chosen[0], upper, chosen[1]]
 
 
