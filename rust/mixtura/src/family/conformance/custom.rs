@@ -80,8 +80,7 @@ fn kernels_tails_and_estimates_agree() {
             let (rows, cells) = (member.block(set, &values, 0.0), member.block(set, &values, cell));
             let (mut tails, mut slopes) = ([Tail::default()], vec![0.0; member.p.len()]);
             member.law().tails(&member.p, &values[..1], &mut tails, &mut slopes);
-            let fit =
-                member.family.most_likely(&values, &[1.0; 200]).expect(original.family.name());
+            let fit = member.family.most_likely(&values, &[1.0; 200]).unwrap();
             let per_unit =
                 |slopes: Vec<f64>| (0..fit.len()).map(|i| slopes[i] * original.unit(i)).collect();
             let parts: [Vec<f64>; 6] = [
