@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from ._column import (
 from ._errors import DataError
 from ._table import Table
 
+if TYPE_CHECKING:
+    import polars as pl
+
 
 class Source:
     """A table whose columns are converted only once they are chosen."""
@@ -34,6 +37,10 @@ class Source:
         self, indices: Sequence[int], numeric: Sequence[int] = (), text: Sequence[int] = ()
     ) -> Table:
         """These columns, of which `numeric` should hold numbers and `text` levels."""
+        raise NotImplementedError
+
+    def keys(self, indices: Sequence[int]) -> pl.DataFrame:
+        """These columns with their own types, to group rows by."""
         raise NotImplementedError
 
     def default(self, without: Sequence[int] = (), text: bool = False) -> list[int]:
@@ -104,6 +111,21 @@ class _Series(Source):
         columns = [as_column(self._series[index], self.names[index]) for index in indices]
         return Table([self.names[index] for index in indices], columns)
 
+    def keys(self, indices: Sequence[int]) -> pl.DataFrame:
+        import polars as pl
+
+        return pl.DataFrame({self.names[i]: _as_polars(self._series[i]) for i in indices})
+
+
+def _as_polars(series: Any) -> pl.Series:
+    import polars as pl
+
+    if is_instance(series, "pandas", "Series"):
+        # By way of the distinct values, which needs no pyarrow and keeps every kind of null.
+        codes, distinct = series.factorize()
+        return pl.Series([*distinct.tolist(), None], strict=False).gather(codes)
+    return pl.Series(series, strict=False)
+
 
 class _Array(_Series):
     def __init__(self, array: np.ndarray[Any, Any]) -> None:
@@ -123,7 +145,7 @@ class _Array(_Series):
 
 class _File(Source):
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._reader = _read.open_reader(path)
+        self._path, self._reader = path, _read.open_reader(path)
         self.names = self._reader.names
 
     def find(self, columns: Selection) -> list[int]:
@@ -137,3 +159,14 @@ class _File(Source):
     ) -> Table:
         columns, line = _read.read_columns(self._reader, indices, numeric, text)
         return Table([self.names[index] for index in indices], columns, line=line)
+
+    def keys(self, indices: Sequence[int]) -> pl.DataFrame:
+        import polars as pl
+
+        def exact(series: pl.Series) -> pl.Series:
+            is_whole = (
+                series.dtype.is_float() and ((series % 1 == 0) & (series.abs() < 2**53)).all()
+            )
+            return series.cast(pl.Int64) if is_whole else series
+
+        return pl.DataFrame(map(exact, _read.read(self._path, [self.names[i] for i in indices])))

@@ -1,7 +1,9 @@
 import os
-from typing import Any
+from typing import Any, TypedDict, type_check_only
 
 from .._column import Floats, Integers
+from .._data import Data
+from .._request import Options
 from .._run import Run
 from . import cluster as cluster
 from . import infer as infer
@@ -74,3 +76,41 @@ class Reader:
     ) -> tuple[list[tuple[Floats, list[str] | None, bool]], Lines]: ...
 
 def write_text(path: str | os.PathLike[str], text: str) -> None: ...
+
+class Intervals:
+    @staticmethod
+    def binned(lower: Floats, upper: Floats, counts: Floats) -> Intervals: ...
+    @staticmethod
+    def histogram(edges: list[Floats], counts: Floats, last_closed: bool) -> Intervals: ...
+    @staticmethod
+    def censored(lower: Floats, upper: Floats) -> Intervals: ...
+
+@type_check_only
+class Summary(TypedDict):
+    k: int
+    n: float
+    n_params: int
+    loglik: float
+    aic: float
+    bic: float
+    converged: bool
+    score: float
+    criterion: str
+    covariance: str | None
+    warnings: list[str]
+
+class Fit:
+    @property
+    def mixture(self) -> Mixture: ...
+    @property
+    def warnings(self) -> list[str]: ...
+    def summary(self) -> Summary: ...
+    def candidates(self) -> dict[str, list[Any]]: ...
+    def known_criterion(self, name: str) -> float | None: ...
+    def criterion(self, name: str, data: Data, run: Run) -> float: ...
+    def at(self, k: int, data: Data, run: Run) -> Fit: ...
+
+def fit(data: Data, options: Options, run: Run) -> Fit: ...
+def fit_groups(
+    data: Data, groups: Any, count: int, options: Options, run: Run
+) -> list[Fit | str]: ...

@@ -55,5 +55,7 @@ pub fn resolve(name: &str, entries: &Map<String, Value>) -> mixtura::Result<Opti
         let arguments = (name, json::to_dict(py, entries)?);
         Ok(py.import("mixtura._scipy")?.call_method1("resolve", arguments)?.extract()?)
     });
-    found.map(|family| family.map(|family| family.0)).map_err(|e| Error::Data(e.to_string()))
+    found
+        .map(|family| family.map(|family| family.0))
+        .map_err(|error| Error::Data(Python::attach(|py| error.value(py).to_string())))
 }

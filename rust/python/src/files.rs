@@ -98,9 +98,13 @@ impl PyReader {
             kind => (index, kind),
         };
         let chosen: Option<Vec<_>> = chosen.map(|chosen| chosen.into_iter().map(kind).collect());
-        let table = Run::default().call(py, |_| match chosen {
-            Some(chosen) => Ok(reader.read(&chosen)),
-            None => Ok(reader.read_all()),
+        let table = Run::default().call(py, |monitor| {
+            let monitor = monitor.clone();
+            reader.stop_when(move || monitor.check().is_err());
+            Ok(match chosen {
+                Some(chosen) => reader.read(&chosen),
+                None => reader.read_all(),
+            })
         })?;
         let Table { columns, lines, .. } = table.map_err(file_exception)?;
         Ok((columns.into_iter().map(|column| convert(py, column)).collect(), PyLines(lines)))

@@ -1,11 +1,14 @@
 //! The extension module `mixtura._core`. It converts between Python and the library, and no more.
 
 mod arrays;
+mod data;
 mod errors;
 mod family;
 mod files;
+mod fit;
 mod json;
 mod mixture;
+mod options;
 mod run;
 mod scipy_family;
 mod tidy;
@@ -22,6 +25,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     errors::register(module)?;
     files::register(module)?;
+    fit::register(module)?;
+    module.add_class::<data::PyIntervals>()?;
     module.add_class::<family::PyFamily>()?;
     module.add_class::<mixture::PyMixture>()?;
     module.add_function(wrap_pyfunction!(scipy_family::scipy_family, module)?)?;

@@ -13,6 +13,7 @@ use crate::errors::{DataError, OrRaise};
 use crate::family::{PyFamily, resolve};
 use crate::json;
 use crate::run::Run;
+use crate::scipy_family::guarded;
 
 /// How many values a one-column function works out between two looks for Ctrl-C.
 const VALUES_AT_ONCE: usize = 8192;
@@ -31,10 +32,12 @@ impl PyMixture {
     fn from_dict(model: &Bound<'_, PyAny>, family: Option<&PyFamily>) -> PyResult<Self> {
         let given = |name: &str| family.map(|f| f.0.clone()).filter(|f| f.name() == name);
         let value = json::from_python(model)?;
-        let mixture = Mixture::from_value_with(&value, &|name, entries| match given(name) {
-            Some(family) => Ok(Some(family)),
-            None => resolve(name, entries),
-        });
+        let mixture = guarded(|| {
+            Mixture::from_value_with(&value, &|name, entries| match given(name) {
+                Some(family) => Ok(Some(family)),
+                None => resolve(name, entries),
+            })
+        })?;
         mixture.map(Self).or_raise()
     }
 
@@ -44,8 +47,7 @@ impl PyMixture {
         let file = File::open(&path).map_err(|cause| {
             io::Error::new(cause.kind(), format!("cannot read {shown}: {cause}"))
         })?;
-        let mixture =
-            mixtura::read_model(file).and_then(|value| Mixture::from_value_with(&value, &resolve));
+        let mixture = guarded(|| Mixture::from_value_with(&mixtura::read_model(file)?, &resolve))?;
         mixture.map(Self).map_err(|error| DataError::new_err(format!("{shown}: {error}")))
     }
 
@@ -95,7 +97,7 @@ impl PyMixture {
     }
 
     fn marginal(&self, columns: Vec<usize>) -> PyResult<Self> {
-        self.0.marginal(&columns).map(Self).or_raise()
+        guarded(|| self.0.marginal(&columns))?.map(Self).or_raise()
     }
 
     fn logpdf<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Vector<'py>> {
@@ -174,9 +176,13 @@ impl PyMixture {
     /// Gives each component an equal share of `out`, and fills it by position.
     fn tabulate(&self, out: &mut [f64], entry: impl Fn(&Component, usize) -> f64) -> PyResult<()> {
         let width = out.len() / self.k();
-        for (share, component) in out.chunks_mut(width).zip(self.0.components()) {
-            share.iter_mut().enumerate().for_each(|(index, out)| *out = entry(component, index));
-        }
-        Ok(())
+        guarded(|| {
+            for (share, component) in out.chunks_mut(width).zip(self.0.components()) {
+                share
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(index, out)| *out = entry(component, index));
+            }
+        })
     }
 }

@@ -4,6 +4,7 @@ use mixtura::{Monitor, run_on_threads};
 use pyo3::prelude::*;
 
 use crate::errors::OrRaise;
+use crate::scipy_family::guarded;
 
 /// How to run one call, from a `mixtura._run.Run`. The default is every core and no progress bar.
 #[derive(Default, FromPyObject)]
@@ -22,25 +23,20 @@ impl Run {
     ) -> PyResult<T> {
         let monitor = Monitor::new();
         let mut raised = None;
-        let outcome = py.detach(|| {
-            let poll = || {
-                if raised.is_none()
-                    && let Some(Err(error)) = Python::try_attach(|py| self.poll(py, &monitor))
-                {
-                    raised = Some(error);
-                    monitor.cancel();
-                }
-            };
-            run_on_threads(self.threads, poll, || work(&monitor))
-        });
-        if raised.is_none() && matches!(outcome, Ok(Ok(_))) {
-            raised = self.report(py, &monitor).err();
-        }
+        let poll = || {
+            if raised.is_none()
+                && let Some(Err(error)) = Python::try_attach(|py| self.poll(py, &monitor))
+            {
+                raised = Some(error);
+                monitor.cancel();
+            }
+        };
+        let outcome =
+            guarded(|| py.detach(|| run_on_threads(self.threads, poll, || work(&monitor))));
+        let outcome = raised.map_or(outcome, Err).and_then(|found| found.flatten().or_raise());
+        let outcome = outcome.and_then(|value| self.report(py, &monitor).map(|()| value));
         let closed = self.reporter.as_ref().map(|reporter| reporter.call_method0(py, "close"));
-        match raised.or(closed.and_then(Result::err)) {
-            Some(error) => Err(error),
-            None => outcome.flatten().or_raise(),
-        }
+        outcome.and_then(|value| closed.transpose().map(|_| value))
     }
 
     fn poll(&self, py: Python<'_>, monitor: &Monitor) -> PyResult<()> {

@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 
 use crate::json;
 use crate::mixture::PyMixture;
+use crate::scipy_family::guarded;
 
 /// Lists by column name, with a row for each mixture, component and column. The column `mixture`
 /// is a position in the argument, and a parameter that a row's family lacks is `None`.
@@ -29,8 +30,8 @@ pub fn tidy<'py>(py: Python<'py>, mixtures: Vec<PyRef<PyMixture>>) -> PyResult<B
                     table.set(&key, value);
                 }
                 let is_numeric = marginal.family().levels().is_none();
-                means.push(is_numeric.then(|| marginal.mean()));
-                sds.push(is_numeric.then(|| marginal.sd()));
+                means.push(guarded(|| is_numeric.then(|| marginal.mean()))?);
+                sds.push(guarded(|| is_numeric.then(|| marginal.sd()))?);
                 table.rows += 1;
             }
         }

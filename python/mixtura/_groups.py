@@ -1,0 +1,174 @@
+"""A fit for each group of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core
+from ._column import Selection
+from ._data import Data
+from ._display import Grid, Report, counted
+from ._errors import DataError, warn
+from ._fit import fit_core
+from ._request import Options, Request
+from ._result import Fit
+from ._source import as_source
+from ._tidy import tidy_frame
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_SUMMARY = ("k", "n", "n_params", "loglik", "aic", "bic", "converged")
+_ERRORS_SHOWN = 5
+
+
+def fit_groups(
+    frame: Any,
+    by: Selection,
+    family: Any = "normal",
+    k: int | Sequence[int] | None = None,
+    **options: Any,
+) -> GroupFits:
+    """Fit each group of rows on its own, in parallel. One bad group does not stop the rest.
+
+    `by` names the columns whose values make the groups; rows where one is null are a group like
+    any other. The other columns are fitted, and the other arguments are those of `fit`.
+    """
+    if unknown := options.keys() - Request.__dataclass_fields__.keys():
+        raise TypeError(f"fit_groups() got an unexpected keyword argument {min(unknown)!r}")
+    request, source = Request(family, k, **options), as_source(frame)
+    grouping = source.find(by)
+    if not grouping or len(set(grouping)) < len(grouping):
+        raise DataError(f"by is {by!r}; name at least one column, and each once")
+    data = request.prepare(source, without=grouping)
+    keys, groups = _number_groups(source.keys(grouping))
+    settings = request.options(data)
+    with data.naming_lines():
+        outcomes = _core.fit_groups(
+            data, groups, len(keys), settings, request.run("Fitting groups")
+        )
+    fits = GroupFits(keys, outcomes, groups, data, settings)
+    for messages, trouble in ((fits.errors, "errors"), (fits.warnings, "warnings")):
+        if messages:
+            key, message = next(iter(messages.items()))
+            share = f"{len(messages):,} of {counted(len(keys), 'group')}"
+            warn(f"{share} gave {trouble}; see .{trouble}. The first is {key!r}: {message}")
+    return fits
+
+
+class GroupFits(Report, Mapping[Any, Fit]):
+    """The Fit of each group, by its key: the value itself, or a tuple for several columns."""
+
+    #: Why each group that is absent could not be fitted.
+    errors: dict[Any, str]
+    #: What the fits warned of, for the groups where they did.
+    warnings: dict[Any, str]
+
+    def __init__(
+        self,
+        keys: pl.DataFrame,
+        outcomes: list[_core.Fit | str],
+        groups: np.ndarray[Any, Any],
+        data: Data,
+        options: Options,
+    ) -> None:
+        """Made by `mixtura.fit_groups`."""
+        self._keys, self._groups, self._data, self._options = keys, groups, data, options
+        self.errors, self.warnings = {}, {}
+        self._numbers: dict[Any, int] = {}
+        # A group's Fit, with its copy of the rows, is made when it is first asked for.
+        self._fits: dict[Any, _core.Fit | Fit] = {}
+        names = keys.rows() if keys.width > 1 else keys.to_series().to_list()
+        for number, (key, outcome) in enumerate(zip(names, outcomes, strict=True)):
+            if isinstance(outcome, str):
+                self.errors[key] = outcome
+                continue
+            self._numbers[key], self._fits[key] = number, outcome
+            if messages := outcome.warnings:
+                self.warnings[key] = "; ".join(messages)
+
+    def __getitem__(self, key: Any) -> Fit:
+        if key in self.errors:
+            raise KeyError(f"the group {key!r} has no fit: {self.errors[key]}")
+        found = self._fits[key]
+        if not isinstance(found, Fit):
+            data = self._data.take(self._members[self._numbers[key]])
+            found = self._fits[key] = Fit(found, data, partial(fit_core, data, self._options))
+        return found
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._fits
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._numbers)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __getstate__(self) -> dict[str, Any]:
+        fits = dict(self)
+        return vars(self) | {"_fits": fits}
+
+    def table(self) -> pl.DataFrame:
+        """The `by` columns, then a row per component and column of each group's mixture."""
+        fits = self._fits.values()
+        frame = tidy_frame([f.mixture._core if isinstance(f, Fit) else f.mixture for f in fits])
+        return self._with_keys(frame.drop("mixture"), frame["mixture"].to_list())
+
+    def summary(self) -> pl.DataFrame:
+        """The `by` columns, then each group's k, n, n_params, loglik, aic, bic and converged."""
+        import polars as pl
+
+        rows: list[Any] = [
+            fit._summary if isinstance(fit, Fit) else fit.summary() for fit in self._fits.values()
+        ]
+        frame = pl.DataFrame({name: [row[name] for row in rows] for name in _SUMMARY})
+        return self._with_keys(frame, list(range(len(rows))))
+
+    @cached_property
+    def _members(self) -> list[np.ndarray[Any, Any]]:
+        ends = np.cumsum(np.bincount(self._groups))
+        return np.split(np.argsort(self._groups, kind="stable"), ends[:-1])
+
+    def _with_keys(self, frame: pl.DataFrame, fits: list[int]) -> pl.DataFrame:
+        """A column that has the name of a key gets `fit_` in front."""
+        keys = self._keys[np.fromiter(self._numbers.values(), np.int64)[fits]]
+        clashes = {name: f"fit_{name}" for name in frame.columns if name in keys.columns}
+        return keys.hstack(frame.rename(clashes))
+
+    def _sections(self) -> list[str | Grid]:
+        title = f"Fits of {counted(len(self), 'group')} by {', '.join(self._keys.columns)}"
+        lines: list[str | Grid] = [title, Grid.of(self.summary())]
+        if self.errors:
+            lines.append(f"{counted(len(self.errors), 'group')} could not be fitted:")
+        shown = list(self.errors.items())[:_ERRORS_SHOWN]
+        return lines + [f"  {key!r}: {message}" for key, message in shown]
+
+
+def _number_groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray[Any, Any]]:
+    """The distinct keys in order, and the position of each row's among them."""
+    import polars as pl
+
+    if keys.is_empty():
+        raise DataError("the data are empty; give at least one group of rows")
+    if odd := [name for name, kind in keys.schema.items() if kind.is_nested() or kind.is_object()]:
+        raise DataError(f"column {odd[0]!r} cannot make groups; convert it to numbers or text")
+    # Names of our own, since polars reads some as patterns.
+    own = pl.DataFrame({f"key{index}": series for index, series in enumerate(keys)})
+    if any(kind.is_float() for kind in own.dtypes):
+        own = own.fill_nan(None)
+    # A group's rows mostly stand together, so only the first of each run is looked up.
+    changed = [series.ne_missing(series.shift()).to_numpy()[1:] for series in own]
+    starts = np.flatnonzero(np.r_[True, np.any(changed, axis=0)])
+    firsts = own[starts]
+    distinct = firsts.unique().sort(own.columns, nulls_last=True)
+    found = firsts.join(
+        distinct.with_row_index(), own.columns, "left", nulls_equal=True, maintain_order="left"
+    )
+    distinct.columns = keys.columns
+    numbers = found["index"].to_numpy().astype(np.uint32)
+    return distinct, np.repeat(numbers, np.diff(starts, append=len(own)))
