@@ -1,1 +1,82 @@
-//! Merging components into clusters, and classifying with a mixture per class.
+//! Clusters made by merging components, and classes with a mixture each.
+
+mod classifier;
+mod clustering;
+mod confusion;
+mod path;
+mod responsibilities;
+mod saved;
+mod split;
+mod train;
+
+pub use classifier::Classifier;
+pub use clustering::{Clustering, merge};
+pub use confusion::Confusion;
+pub use path::{Merge, Rule};
+pub use split::split;
+pub use train::{Design, Selected, Training, classify};
+
+use rayon::prelude::*;
+
+use crate::data::{Data, Observations};
+use crate::error::{Error, Result, refuse};
+use crate::runtime::Monitor;
+
+/// Rows in one thread's piece of work, which bounds the memory that their probabilities take.
+const PIECE: usize = 2048;
+
+/// Calls `fill` in parallel with each piece's rows and its share of `out`, `width` values to a row.
+fn fill_by_pieces<T: Send>(
+    rows: usize,
+    width: usize,
+    out: &mut [T],
+    monitor: &Monitor,
+    fill: impl Fn(std::ops::Range<usize>, &mut [T]) -> Result<()> + Sync,
+) -> Result<()> {
+    if out.len() != rows * width {
+        refuse!("the output holds {} values, but {} are needed", out.len(), rows * width);
+    }
+    let piece = |(index, out): (usize, &mut [T])| {
+        monitor.check()?;
+        fill(index * PIECE..index * PIECE + out.len() / width, out)
+    };
+    // Collecting first makes the error that of the earliest row, on any number of threads.
+    let outcomes: Vec<_> = out.par_chunks_mut(PIECE * width).enumerate().map(piece).collect();
+    outcomes.into_iter().collect()
+}
+
+/// The position of the first of the largest values.
+fn first_largest(values: impl IntoIterator<Item = f64>) -> usize {
+    let keep_larger =
+        |best: (usize, f64), next: (usize, f64)| if next.1 > best.1 { next } else { best };
+    values.into_iter().enumerate().fold((0, f64::NEG_INFINITY), keep_larger).0
+}
+
+/// Turns logarithms into shares that add up to 1, unless all are -∞.
+fn to_probabilities(terms: &mut [f64]) -> bool {
+    let top = terms[first_largest(terms.iter().copied())];
+    // Comparing first keeps the pole of a density from turning into NaN.
+    terms.iter_mut().for_each(|term| *term = if *term == top { 1.0 } else { (*term - top).exp() });
+    let total: f64 = terms.iter().sum();
+    terms.iter_mut().for_each(|term| *term /= total);
+    top > f64::NEG_INFINITY
+}
+
+/// Refuses labels that are not one to a row, each below `count`.
+fn check_labels(labels: &[u32], rows: usize, count: usize) -> Result<()> {
+    if labels.len() != rows {
+        refuse!("there are {} labels for {rows} rows; give one for each row", labels.len());
+    }
+    let Some(row) = labels.iter().position(|&label| label as usize >= count) else { return Ok(()) };
+    let problem = format!("its class is {}, but there are {count}, counted from 0", labels[row]);
+    Err(Error::Row { row, problem })
+}
+
+impl Data<'_> {
+    fn weight_of(&self, row: usize) -> f64 {
+        match &self.observations {
+            Observations::Points { weights, .. } => weights.map_or(1.0, |weights| weights.at(row)),
+            Observations::Intervals(intervals) => intervals.weights[row],
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Numerical building blocks that know nothing of mixtures.
 
+pub(crate) mod assignment;
 pub(crate) mod elementary;
 pub(crate) mod linear;
 pub(crate) mod parallel;

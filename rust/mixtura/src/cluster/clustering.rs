@@ -1,0 +1,198 @@
+//! Clusters that are groups of a mixture's components.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::path::merge_path;
+use super::responsibilities::{check_columns, responsibilities};
+use super::{Merge, Rule, check_labels, fill_by_pieces, first_largest};
+use crate::data::Data;
+use crate::error::{Result, refuse};
+use crate::math::assignment::cheapest_assignment;
+use crate::mixture::Mixture;
+use crate::runtime::Monitor;
+
+/// Clusters that overlap less are kept apart by default. Two equal normals overlap this much when
+/// their means are 3.3 standard deviations apart.
+const DISTINCT: f64 = 0.05;
+
+/// Merges the components of a mixture that was fitted to `data`, two clusters at a time.
+///
+/// Without `clusters`, merging stops before the first pair whose [`Merge::overlap`] is below 5%.
+///
+/// ```
+/// use mixtura::cluster::{Rule, merge};
+/// use mixtura::{Data, Monitor, Options, fit};
+///
+/// let low = (0..60).map(|i| (i as f64).sin() * (i as f64 / 7.0).cos());
+/// let values: Vec<f64> = low.clone().chain(low.map(|x| 9.0 + x)).collect();
+/// let (data, monitor) = (Data::points(&values), Monitor::default());
+/// let found = fit(&data, &Options::default(), &monitor)?;
+/// let clustering = merge(found.mixture(), &data, Rule::Entropy, Some(2), &monitor)?;
+/// let mut labels = vec![0; data.rows()];
+/// clustering.predict(&data, &mut labels, &monitor)?;
+/// assert_eq!(labels, [[0; 60], [1; 60]].concat());
+/// # Ok::<(), mixtura::Error>(())
+/// ```
+pub fn merge(
+    mixture: &Mixture,
+    data: &Data,
+    rule: Rule,
+    clusters: Option<usize>,
+    monitor: &Monitor,
+) -> Result<Clustering> {
+    check_columns(mixture, data)?;
+    clusters.map_or(Ok(()), |clusters| check_count(clusters, mixture.k()))?;
+    let path = merge_path(mixture, data, rule, monitor)?;
+    let by_default =
+        mixture.k() - path.iter().take_while(|merge| merge.overlap >= DISTINCT).count();
+    Ok(Clustering {
+        mixture: mixture.clone(),
+        rule,
+        path,
+        clusters: clusters.unwrap_or(by_default),
+    })
+}
+
+fn check_count(clusters: usize, k: usize) -> Result<()> {
+    if !(1..=k).contains(&clusters) {
+        refuse!(
+            "clusters is {clusters}, but the number of components is {k}; give 1 to {k}, or fit more components"
+        );
+    }
+    Ok(())
+}
+
+/// A merge path, and a place on it. Clusters count from 0, in the order of their first components.
+#[derive(Clone, Debug)]
+pub struct Clustering {
+    mixture: Mixture,
+    rule: Rule,
+    path: Vec<Merge>,
+    clusters: usize,
+}
+
+impl Clustering {
+    /// The mixture whose components are merged.
+    pub fn mixture(&self) -> &Mixture {
+        &self.mixture
+    }
+
+    /// The rule that chose the merges.
+    pub fn rule(&self) -> Rule {
+        self.rule
+    }
+
+    /// The number of clusters.
+    pub fn clusters(&self) -> usize {
+        self.clusters
+    }
+
+    /// All `k - 1` merges in order, down to one cluster.
+    pub fn path(&self) -> &[Merge] {
+        &self.path
+    }
+
+    /// The entropy at this number of clusters.
+    pub fn entropy(&self) -> f64 {
+        let next = self.path.get(self.mixture.k() - self.clusters);
+        next.map_or(0.0, |merge| merge.entropy + merge.decrease)
+    }
+
+    /// The same path at another number of clusters.
+    pub fn at(&self, clusters: usize) -> Result<Self> {
+        check_count(clusters, self.mixture.k())?;
+        Ok(Self { clusters, ..self.clone() })
+    }
+
+    /// Each component's cluster.
+    pub fn membership(&self) -> Vec<usize> {
+        let k = self.mixture.k();
+        let mut owners: Vec<usize> = (0..k).collect();
+        for merge in &self.path[..k - self.clusters] {
+            owners
+                .iter_mut()
+                .filter(|owner| **owner == merge.from)
+                .for_each(|owner| *owner = merge.into);
+        }
+        let firsts: Vec<usize> = (0..k).filter(|&j| owners[j] == j).collect();
+        owners.iter().map(|owner| firsts.partition_point(|first| first < owner)).collect()
+    }
+
+    /// Each cluster's weight.
+    pub fn weights(&self) -> Vec<f64> {
+        let mut weights = vec![0.0; self.clusters];
+        for (cluster, weight) in self.membership().into_iter().zip(self.mixture.weights()) {
+            weights[cluster] += weight;
+        }
+        weights
+    }
+
+    /// Writes each row's most probable cluster, or -1 for a row of weight 0 that none can produce.
+    pub fn predict(&self, data: &Data, out: &mut [i64], monitor: &Monitor) -> Result<()> {
+        check_columns(&self.mixture, data)?;
+        let membership = self.membership();
+        fill_by_pieces(data.rows(), 1, out, monitor, |rows, out| {
+            let mut shares = vec![0.0; rows.len() * self.clusters];
+            self.add_up(data, rows, &membership, &mut shares)?;
+            for (out, shares) in out.iter_mut().zip(shares.chunks_exact(self.clusters)) {
+                let label = first_largest(shares.iter().copied());
+                *out = if shares[label] > 0.0 { label as i64 } else { -1 };
+            }
+            Ok(())
+        })
+    }
+
+    /// Writes each cluster's probability for each row: [`Self::clusters`] values to a row.
+    pub fn predict_proba(&self, data: &Data, out: &mut [f64], monitor: &Monitor) -> Result<()> {
+        check_columns(&self.mixture, data)?;
+        let membership = self.membership();
+        fill_by_pieces(data.rows(), self.clusters, out, monitor, |rows, out| {
+            self.add_up(data, rows, &membership, out)
+        })
+    }
+
+    /// The share of the rows, by weight, that are right under the best one-to-one matching of
+    /// clusters to classes. `truth` gives each row's class, as any number.
+    pub fn agreement(&self, data: &Data, truth: &[u32], monitor: &Monitor) -> Result<f64> {
+        check_labels(truth, data.rows(), usize::MAX)?;
+        let mut labels = vec![0; data.rows()];
+        self.predict(data, &mut labels, monitor)?;
+        let mut classes = BTreeMap::new();
+        for (row, (&label, class)) in labels.iter().zip(truth).enumerate() {
+            let counts = classes.entry(class).or_insert_with(|| vec![0.0; self.clusters]);
+            if let Ok(cluster) = usize::try_from(label) {
+                counts[cluster] += data.weight_of(row);
+            }
+        }
+        let mut counts: Vec<Vec<f64>> = classes.into_values().collect();
+        let total: f64 = counts.iter().flatten().sum();
+        if total == 0.0 {
+            refuse!("there are no rows to compare; give at least one with a weight above 0");
+        }
+        // A cluster that is left over is matched with an empty class.
+        counts.resize(counts.len().max(self.clusters), vec![0.0; self.clusters]);
+        let matched = cheapest_assignment(self.clusters, counts.len(), |cluster, class| {
+            -counts[class][cluster]
+        });
+        let right = matched.iter().enumerate().map(|(cluster, &class)| counts[class][cluster]);
+        Ok((right.sum::<f64>() / total).min(1.0))
+    }
+
+    fn add_up(
+        &self,
+        data: &Data,
+        rows: Range<usize>,
+        membership: &[usize],
+        out: &mut [f64],
+    ) -> Result<()> {
+        out.fill(0.0);
+        let found = responsibilities(&self.mixture, data, rows)?;
+        for (out, found) in
+            out.chunks_exact_mut(self.clusters).zip(found.chunks_exact(membership.len()))
+        {
+            membership.iter().zip(found).for_each(|(&cluster, share)| out[cluster] += share);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,264 @@
+//! Fitting a classifier.
+
+use rayon::prelude::*;
+use serde_json::Value;
+
+use super::classifier::{Chunk, check_chunks, check_classes, likeliest, points};
+use super::{Classifier, PIECE, check_labels, first_largest};
+use crate::data::{Data, Missing, Observations, Resolution};
+use crate::error::{Error, Result, refuse};
+use crate::family::{Axis, Family};
+use crate::math::parallel::reduce;
+use crate::mixture::Column;
+use crate::runtime::Monitor;
+use crate::search::{Families, Fit, Options, Start, fit};
+
+/// How a classifier uses the columns. Start from the default and assign the fields to change.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Design {
+    /// Groups of columns, taken as independent within a class. By default all columns form one
+    /// chunk or, with `select`, each is a chunk of its own.
+    pub chunks: Option<Vec<Vec<usize>>>,
+    /// Start with no chunk, and add the one that lowers the training error most while any does.
+    pub select: bool,
+}
+
+/// One step of forward selection.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Selected {
+    /// The columns of the chunk that was added.
+    pub columns: Vec<usize>,
+    /// The share of the training rows that were then predicted wrongly.
+    pub error: f64,
+}
+
+/// A classifier, with what was learned while fitting it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Training {
+    /// The model.
+    pub classifier: Classifier,
+    /// The steps of forward selection, if it was asked for.
+    pub selection: Vec<Selected>,
+    /// The warnings of the fits that are in use, each naming its class.
+    pub warnings: Vec<String>,
+    /// Whether all of those fits converged.
+    pub converged: bool,
+}
+
+/// Fits a mixture to each class, in parallel. `labels` gives each row's position in `classes`,
+/// whose labels are text, numbers or booleans.
+pub fn classify(
+    data: &Data,
+    labels: &[u32],
+    classes: Vec<Value>,
+    options: &Options,
+    design: &Design,
+    monitor: &Monitor,
+) -> Result<Training> {
+    let d = points(data)?.d();
+    options.check(d)?;
+    check_classes(&classes)?;
+    check_labels(labels, data.rows(), classes.len())?;
+    let groups = match &design.chunks {
+        Some(chunks) => chunks.clone(),
+        None if design.select => (0..d).map(|column| vec![column]).collect(),
+        None => vec![(0..d).collect()],
+    };
+    check_chunks(groups.iter().map(Vec::as_slice), data.names())?;
+    if options.truncation.is_some() || matches!(options.start, Start::Mixtures(_)) {
+        refuse!("a classifier takes neither truncation nor a starting mixture; leave it out");
+    }
+    let options = &settled(options, data)?;
+    let members = members(data, labels, &classes, options.missing)?;
+
+    let tasks: Vec<_> = groups
+        .iter()
+        .flat_map(|group| (0..classes.len()).map(move |class| (group, class)))
+        .collect();
+    monitor.plan(tasks.len());
+    let fit_task = |&(columns, class): &(&Vec<usize>, usize)| {
+        monitor.check()?;
+        let outcome = fit_class(data, columns, &members[class], options, &monitor.nested());
+        monitor.advance();
+        outcome.map_err(|error| match error {
+            Error::Row { row, problem } => Error::Row { row: members[class][row], problem },
+            Error::Data(cause) => Error::Data(format!("class {}: {cause}", classes[class])),
+            Error::Fit(cause) => Error::Fit(format!("class {}: {cause}", classes[class])),
+            Error::Interrupted => Error::Interrupted,
+        })
+    };
+    let outcomes: Vec<Result<Fit>> = tasks.par_iter().map(fit_task).collect();
+    let fits = outcomes.into_iter().collect::<Result<Vec<Fit>>>()?;
+    let fits: Vec<&[Fit]> = fits.chunks_exact(classes.len()).collect();
+
+    let chunk = |(columns, fits): (Vec<usize>, &&[Fit])| Chunk {
+        columns,
+        mixtures: fits.iter().map(|fit| fit.mixture().clone()).collect(),
+    };
+    let chunks: Vec<Chunk> = groups.into_iter().zip(&fits).map(chunk).collect();
+    let masses = members.iter().map(|rows| rows.iter().map(|&row| data.weight_of(row)).sum());
+    let masses: Vec<f64> = masses.collect();
+    let total: f64 = masses.iter().sum();
+    let priors = masses.iter().map(|mass| mass / total).collect();
+    let mut classifier =
+        Classifier { classes, priors, columns: data.names().to_vec(), chunks: Vec::new() };
+    let (mut used, mut selection) = ((0..chunks.len()).collect(), Vec::new());
+    if design.select {
+        let mut weights = vec![0.0; data.rows()];
+        members.iter().flatten().for_each(|&row| weights[row] = data.weight_of(row));
+        let steps = select(&mut classifier, &chunks, data, (labels, &weights), monitor)?;
+        let step = |&(index, wrong): &(usize, f64)| Selected {
+            columns: chunks[index].columns.clone(),
+            error: wrong / total,
+        };
+        selection = steps.iter().map(step).collect();
+        used = steps.iter().map(|step| step.0).collect::<Vec<_>>();
+    } else {
+        classifier.chunks = chunks;
+    }
+    let in_use =
+        || used.iter().flat_map(|&index: &usize| fits[index].iter().zip(&classifier.classes));
+    let named = |(fit, class): (&Fit, &Value)| -> Vec<String> {
+        fit.warnings().iter().map(|warning| format!("class {class}: {warning}")).collect()
+    };
+    let (warnings, converged) =
+        (in_use().flat_map(named).collect(), in_use().all(|(fit, _)| fit.converged()));
+    Ok(Training { classifier, selection, warnings, converged })
+}
+
+/// The options with a family for each column. Settings that come from the data, such as a
+/// binomial's trials, come from all classes together.
+fn settled(options: &Options, data: &Data) -> Result<Options> {
+    let mut options = options.clone();
+    if let Families::PerColumn(families) = &mut options.families {
+        let adapt = |(family, column): (&Family, &Column)| {
+            let counted = column
+                .iter()
+                .enumerate()
+                .filter(|&(row, value)| value.is_finite() && data.weight_of(row) > 0.0);
+            let largest = counted.fold(1.0, |largest: f64, (_, value)| largest.max(value));
+            family.law().adapted(largest.floor().min(9e15)).unwrap_or_else(|| family.clone())
+        };
+        *families = families.iter().cycle().zip(points(data)?.columns()).map(adapt).collect();
+    }
+    Ok(options)
+}
+
+/// The rows that count, for each class.
+fn members(
+    data: &Data,
+    labels: &[u32],
+    classes: &[Value],
+    missing: Missing,
+) -> Result<Vec<Vec<usize>>> {
+    let columns = points(data)?.columns();
+    let is_dropped =
+        |row| missing == Missing::Drop && columns.iter().any(|column| column.at(row).is_nan());
+    let mut members = vec![Vec::new(); classes.len()];
+    for row in (0..data.rows()).filter(|&row| data.weight_of(row) > 0.0 && !is_dropped(row)) {
+        members[labels[row] as usize].push(row);
+    }
+    if let Some(class) = members.iter().position(Vec::is_empty) {
+        refuse!(
+            "class {} has no rows that count, as each is dropped or has a weight of zero; leave its rows out",
+            classes[class]
+        );
+    }
+    Ok(members)
+}
+
+fn fit_class(
+    data: &Data,
+    columns: &[usize],
+    rows: &[usize],
+    options: &Options,
+    monitor: &Monitor,
+) -> Result<Fit> {
+    let all = Chunk::columns_of(columns, points(data)?);
+    let mut options = options.clone();
+    if let Families::PerColumn(families) = &mut options.families {
+        *families = columns.iter().map(|&column| families[column].clone()).collect();
+    }
+    if let Some(least) = &mut options.min_sd {
+        *least = columns.iter().map(|&column| least[column % least.len()]).collect();
+    }
+    let weights = match &data.observations {
+        Observations::Points { weights, .. } => *weights,
+        Observations::Intervals(_) => None,
+    };
+    let chunk = Data {
+        observations: Observations::Points { columns: all.clone(), weights },
+        names: columns.iter().map(|&column| data.names()[column].clone()).collect(),
+    };
+    chunk.with_rows(rows, |class| {
+        let own = points(class)?.columns();
+        if options.min_sd.is_none() && own.iter().any(is_constant) {
+            // The class alone cannot show how fine a detail is real, but all classes together can.
+            options.min_sd = Some(
+                all.columns().iter().zip(own).map(|(all, own)| finest_detail(all, own)).collect(),
+            );
+        }
+        fit(class, &options, monitor)
+    })
+}
+
+fn is_constant(column: &Column) -> bool {
+    let mut values = column.iter().filter(|value| !value.is_nan());
+    values.next().is_some_and(|first| values.all(|value| value == first))
+}
+
+/// The guard's floor for the column `all`, near the values of one class; 0 if `all` is constant.
+fn finest_detail(all: &Column, class: &Column) -> f64 {
+    let mut values: Vec<f64> = all.iter().filter(|value| value.is_finite()).collect();
+    values.sort_unstable_by(f64::total_cmp);
+    let (values, counts): (Vec<f64>, Vec<f64>) =
+        values.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64)).unzip();
+    match class.iter().find(|value| value.is_finite()) {
+        Some(near) if values.len() > 1 => {
+            Resolution::measure(Axis::Linear, &values, &counts, 1.0).floor(near, 1.0)
+        }
+        _ => 0.0,
+    }
+}
+
+/// Adds chunks to `classifier`, always at least one. Returns each with the weight then wrong.
+fn select(
+    classifier: &mut Classifier,
+    chunks: &[Chunk],
+    data: &Data,
+    (labels, weights): (&[u32], &[f64]),
+    monitor: &Monitor,
+) -> Result<Vec<(usize, f64)>> {
+    let (rows, mut left): (_, Vec<usize>) = (points(data)?, (0..chunks.len()).collect());
+    let mut steps: Vec<(usize, f64)> = Vec::new();
+    while !left.is_empty() {
+        let piece = |piece: std::ops::Range<usize>| -> Result<Vec<f64>> {
+            monitor.check()?;
+            let rows = rows.slice(piece.clone());
+            let so_far = classifier.ln_terms(&rows)?;
+            let wrong_with = |&index: &usize| {
+                let mut terms = so_far.clone();
+                chunks[index].add_to(&rows, &mut terms)?;
+                let rows = piece.clone().zip(terms.chunks_exact(classifier.classes.len()));
+                let wrong =
+                    rows.filter(|&(row, terms)| likeliest(terms) != Some(labels[row] as usize));
+                Ok(wrong.fold(0.0, |sum, (row, _)| sum + weights[row]))
+            };
+            left.iter().map(wrong_with).collect()
+        };
+        let add = |a: Result<Vec<f64>>, b: Result<Vec<f64>>| {
+            Ok(a?.iter().zip(b?).map(|(a, b)| a + b).collect())
+        };
+        let wrong = reduce(0..rows.rows(), PIECE, &piece, &add)?;
+        let best = first_largest(wrong.iter().map(|wrong| -wrong));
+        if steps.last().is_some_and(|last| wrong[best] >= last.1) {
+            break;
+        }
+        classifier.chunks.push(chunks[left[best]].clone());
+        steps.push((left.remove(best), wrong[best]));
+    }
+    Ok(steps)
+}
