@@ -71,25 +71,20 @@ class GroupFits(Report, Mapping[Any, Fit]):
     def __init__(
         self,
         keys: pl.DataFrame,
-        outcomes: list[_core.Fit | str],
+        outcomes: _core.GroupOutcomes,
         groups: np.ndarray[Any, Any],
         data: Data,
         options: Options,
     ) -> None:
         """Made by `mixtura.fit_groups`."""
         self._keys, self._groups, self._data, self._options = keys, groups, data, options
-        self.errors, self.warnings = {}, {}
-        self._numbers: dict[Any, int] = {}
-        # A group's Fit, with its copy of the rows, is made when it is first asked for.
-        self._fits: dict[Any, _core.Fit | Fit] = {}
+        fits, errors, warnings = outcomes
         names = keys.rows() if keys.width > 1 else keys.to_series().to_list()
-        for number, (key, outcome) in enumerate(zip(names, outcomes, strict=True)):
-            if isinstance(outcome, str):
-                self.errors[key] = outcome
-                continue
-            self._numbers[key], self._fits[key] = number, outcome
-            if messages := outcome.warnings:
-                self.warnings[key] = "; ".join(messages)
+        self.errors = {names[number]: message for number, message in errors}
+        self.warnings = {names[number]: message for number, message in warnings}
+        self._numbers = {key: number for number, key in enumerate(names) if key not in self.errors}
+        # A group's Fit, with its copy of the rows, is made when it is first asked for.
+        self._fits: dict[Any, _core.Fit | Fit] = dict(zip(self._numbers, fits, strict=True))
 
     def __getitem__(self, key: Any) -> Fit:
         if key in self.errors:

@@ -127,7 +127,8 @@ class Fit(Report):
         """Standard errors and confidence intervals, from the observed information."""
         from ._infer import intervals
 
-        return intervals(self, level, **options)
+        table: pl.DataFrame = intervals(self, level, **options)
+        return table
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the fit, and return the matplotlib axes."""

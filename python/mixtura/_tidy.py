@@ -49,7 +49,7 @@ def parameter_grid(mixture: _core.Mixture) -> Grid:
 
 
 def _shares(levels: Sequence[object], probabilities: Sequence[float]) -> str:
-    pairs = [f"{level}: {number(p, 3)}" for level, p in zip(levels, probabilities, strict=True)]
+    pairs = [f"{level}: {round(p, 4):g}" for level, p in zip(levels, probabilities, strict=True)]
     return ", ".join(pairs[:_MOST_LEVELS]) + (", ..." if len(pairs) > _MOST_LEVELS else "")
 
 

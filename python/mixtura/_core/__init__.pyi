@@ -1,5 +1,5 @@
 import os
-from typing import Any, TypedDict, type_check_only
+from typing import Any, TypeAlias, TypedDict, type_check_only
 
 from .._column import Floats, Integers
 from .._data import Data
@@ -110,7 +110,9 @@ class Fit:
     def criterion(self, name: str, data: Data, run: Run) -> float: ...
     def at(self, k: int, data: Data, run: Run) -> Fit: ...
 
+GroupOutcomes: TypeAlias = tuple[list[Fit], list[tuple[int, str]], list[tuple[int, str]]]
+
 def fit(data: Data, options: Options, run: Run) -> Fit: ...
 def fit_groups(
     data: Data, groups: Any, count: int, options: Options, run: Run
-) -> list[Fit | str]: ...
+) -> GroupOutcomes: ...

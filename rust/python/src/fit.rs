@@ -22,13 +22,10 @@ fn fit(py: Python<'_>, data: DataArg, options: OptionsArg, run: Run) -> PyResult
     run.call(py, |monitor| mixtura::fit(&data, &options, monitor)).map(PyFit)
 }
 
-/// A group's fit, or why it has none.
-#[derive(IntoPyObject)]
-enum Outcome {
-    Fitted(Py<PyFit>),
-    Failed(String),
-}
+/// Messages by the number of their group.
+type Messages = Vec<(usize, String)>;
 
+/// The fits of the groups that have one, the errors of the rest, and the fits' warnings.
 #[pyfunction]
 fn fit_groups(
     data: DataArg,
@@ -36,16 +33,24 @@ fn fit_groups(
     count: usize,
     options: OptionsArg,
     run: Run,
-) -> PyResult<Vec<Outcome>> {
+) -> PyResult<(Vec<PyFit>, Messages, Messages)> {
     let (py, groups) = (groups.py(), groups.as_slice()?);
     let (data, options) = (data.data()?, options.options()?);
     let fits =
         run.call(py, |monitor| mixtura::fit_groups(&data, groups, count, &options, monitor))?;
-    let outcome = |fit: mixtura::Result<Fit>| match fit {
-        Ok(fit) => Py::new(py, PyFit(fit)).map(Outcome::Fitted),
-        Err(error) => Ok(Outcome::Failed(error.to_string())),
-    };
-    fits.into_iter().map(outcome).collect()
+    let (mut fitted, mut errors, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+    for (group, fit) in fits.into_iter().enumerate() {
+        match fit {
+            Ok(fit) => {
+                if !fit.warnings().is_empty() {
+                    warnings.push((group, fit.warnings().join("; ")));
+                }
+                fitted.push(PyFit(fit));
+            }
+            Err(error) => errors.push((group, error.to_string())),
+        }
+    }
+    Ok((fitted, errors, warnings))
 }
 
 #[pyclass(name = "Fit", module = "mixtura._core", frozen)]

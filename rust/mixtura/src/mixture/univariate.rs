@@ -25,7 +25,8 @@ impl Mixture {
     /// For each probability, the least value whose cdf reaches it.
     pub fn ppf(&self, probabilities: &[f64]) -> Result<Vec<f64>> {
         let line = Line::ordered(self, "ppf")?;
-        if let Some(probability) = probabilities.iter().find(|&&p| p < 0.0 || p > 1.0) {
+        let is_outside = |p: &&f64| !p.is_nan() && !(0.0..=1.0).contains(*p);
+        if let Some(probability) = probabilities.iter().find(is_outside) {
             refuse!("ppf was given {probability}; give probabilities from 0 to 1");
         }
         Ok(each(probabilities, |probability| line.ppf(probability)))
