@@ -39,14 +39,17 @@ def test_values_are_those_of_scipy():
     ],
 )
 def test_what_is_fitted(name, fixed, parameters):
-    assert mx.Family(f"scipy.{name}", fixed=fixed).parameters == parameters
+    family = mx.Family(f"scipy.{name}", **fixed)
+    assert family.parameters == parameters
+    assert family == mx.Family(family.name, fixed=fixed) == pickle.loads(pickle.dumps(family))
 
 
 def test_saving_and_pickling(tmp_path):
     frozen = mx.Mixture(stats.t(4), weights=[1, 1], loc=[0, 3], scale=2)
     assert frozen.to_dict()["components"][0]["marginals"] == [
-        {"family": "scipy.t", "fixed": {"df": 4.0}, "loc": 0.0, "scale": 2.0}
+        {"family": "scipy.t", "df": 4.0, "fixed": "df", "loc": 0.0, "scale": 2.0}
     ]
+    assert frozen.table()["df"].to_list() == [4, 4] and "df" in repr(frozen)
     for mixture in (logistics(), frozen, mx.Mixture(stats.zipf, a=3.5)):
         mixture.save(tmp_path / "model.json")
         assert mx.load(tmp_path / "model.json") == mixture == pickle.loads(pickle.dumps(mixture))
@@ -58,9 +61,8 @@ def test_saving_and_pickling(tmp_path):
         ("scipy.kstest", {}, "no family"),
         ("scipy.binom", {}, "whole number"),
         ("scipy.uniform", {}, "no parameter to fit"),
-        ("scipy.t", {"df": 3}, "fixed="),
-        ("scipy.t", {"fixed": {"nu": 3}}, "df, loc, scale"),
-        ("scipy.t", {"fixed": {"df": -1}}, "no valid parameters"),
+        ("scipy.t", {"nu": 3}, "df, loc, scale"),
+        ("scipy.t", {"df": -1}, "no valid parameters"),
         ("custom.Unknown", {}, "user's own"),
     ],
 )

@@ -68,17 +68,20 @@ def resolve(name: str, entries: Mapping[str, Any]) -> _core.Family | None:
             )
     else:
         return None
-    fixed = entries.get("fixed", {})
-    if not isinstance(fixed, Mapping):
-        raise DataError(f"fixed is {fixed!r:.40}; give parameters' names with their values")
-    found = _core.scipy_family(Adapter(name, distribution, fixed))
-    known = {"fixed", "family", *found.parameters} if "family" in entries else {"fixed"}
-    if unknown := entries.keys() - known:
-        raise DataError(
-            f"the {name} family has no setting {min(unknown)!r}; "
-            "to hold a parameter, give fixed={name: value}"
-        )
+    found = _core.scipy_family(Adapter(name, distribution, _held_values(entries)))
+    if unknown := entries.keys() - {"family", "fixed", *found.parameters, *found.settings}:
+        raise DataError(f"the {name} family has no parameter {min(unknown)!r}; remove it")
     return found
+
+
+def _held_values(entries: Mapping[str, Any]) -> Mapping[str, Any]:
+    """What is not fitted: all of a family's settings, or what a saved member lists as fixed."""
+    fixed = entries.get("fixed")
+    if fixed is None:
+        return {} if "family" in entries else entries
+    if isinstance(fixed, Mapping):
+        return fixed
+    return {name: entries.get(name) for name in str(fixed).split()}
 
 
 class Adapter:
@@ -96,7 +99,7 @@ class Adapter:
                     f"give one finite number for any of {', '.join(allowed)}"
                 )
         self._fixed = {key: float(fixed[key]) for key in allowed if key in fixed}
-        self.settings = {"fixed": self._fixed} if fixed else {}
+        self.settings = {**self._fixed, "fixed": " ".join(self._fixed)} if fixed else {}
         self.shapes, self.support = self._explore([n for n in shape_names if n not in fixed])
 
         # The likelihood has no maximum, or no slope, in what moves an end of the support.
@@ -139,7 +142,7 @@ class Adapter:
                 if info.integrality and self._distribution.name != "nbinom":
                     raise DataError(
                         f"the {self.name} parameter {name} is a whole number, which cannot be "
-                        f"fitted; give Family({self.name!r}, fixed={{{name!r}: ...}})"
+                        f"fitted; give Family({self.name!r}, {name}=...)"
                     )
                 return float(info.domain[0]), float(info.domain[1])
         values = np.array([-0.5, 0.5, 2.0])
