@@ -114,7 +114,7 @@ impl Hasher for Prehashed {
 }
 
 /// The distinct values in ascending order, and the total weight of each. None may be NaN.
-pub(super) fn distinct_values(
+pub(crate) fn distinct_values(
     values: impl Iterator<Item = f64>,
     weights: Option<impl Iterator<Item = f64>>,
 ) -> (Vec<f64>, Vec<f64>) {

@@ -91,7 +91,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// On one column, every family that suits it. On several, all normal, and each column's own best.
-    fn auto_variants(&self, checked: &Checked) -> Result<Vec<Variant>> {
+    pub fn auto_variants(&self, checked: &Checked) -> Result<Vec<Variant>> {
         checked.check_informative(|_| false)?;
         let variants_of =
             |families: Vec<Family>| checked_variants(vec![families], checked, &self.options);

@@ -15,7 +15,8 @@ mod score;
 mod windows;
 
 pub(crate) use estimator::{Estimator, Material};
-pub(crate) use plan::Variant;
+pub(crate) use plan::{Variant, adapted, checked_variants, given_families};
+pub(crate) use score::Scorer;
 
 /// What the crate's root makes public.
 pub(crate) mod exports {

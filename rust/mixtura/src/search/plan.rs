@@ -236,7 +236,7 @@ pub(crate) fn adapted(family: &Family, (_, greatest): (f64, f64)) -> Family {
 }
 
 /// The variants of the given families, once the data have been checked against them.
-pub(super) fn checked_variants(
+pub(crate) fn checked_variants(
     mut families: Vec<Vec<Family>>,
     checked: &Checked,
     options: &Options,

@@ -1,1 +1,24 @@
-//! Data larger than memory: mergeable summaries, and fits made in a few passes.
+//! Data that do not fit in memory, or on one machine.
+//!
+//! One pass gathers a [`Sketch`], the usual search runs on it, and the winner is polished by a few
+//! exact passes, each of which answers a [`Query`] with [`Sums`]. Sketches merge and sums add up,
+//! so parts of the data can be read anywhere. [`fit`] does it all for one sequence of batches.
+
+mod batches;
+mod census;
+mod compress;
+mod envelope;
+mod pass;
+mod reduced;
+mod reservoir;
+mod search;
+mod serial;
+mod sketch;
+mod stored;
+#[cfg(test)]
+mod tests;
+
+pub use batches::{Visit, fit};
+pub use pass::{Pass, Query, Sums};
+pub use search::Accuracy;
+pub use sketch::Sketch;
