@@ -39,4 +39,4 @@ pub use options::Options;
 pub use output::{CsvWriter, OutputFile};
 pub use reader::Reader;
 pub use table::{Column, Kind, Lines, Table};
-pub use terminal::terminal_safe;
+pub use terminal::{steers_terminal, terminal_safe};

@@ -79,7 +79,14 @@ impl Reader {
     /// The columns to use when the user names none: the numeric ones, but for row numbers and for
     /// those in `except`, which have another use. Those left out go into the notices.
     pub fn numeric_columns(&mut self, except: &[usize]) -> Result<Vec<usize>> {
-        let (columns, notices) = select::numeric(&self.layout, except)?;
+        let (columns, notices) = select::by_content(&self.layout, except, false)?;
+        self.note(notices);
+        Ok(columns)
+    }
+
+    /// [`numeric_columns`](Self::numeric_columns), and those that hold text or flags as well.
+    pub fn filled_columns(&mut self, except: &[usize]) -> Result<Vec<usize>> {
+        let (columns, notices) = select::by_content(&self.layout, except, true)?;
         self.note(notices);
         Ok(columns)
     }

@@ -32,15 +32,20 @@ pub fn find(names: &[String], wanted: &str) -> Result<usize> {
 }
 
 /// The columns to use when the user names none, and notices of the ones left out.
-pub fn numeric(layout: &Layout, except: &[usize]) -> Result<(Vec<usize>, Vec<Message>)> {
+pub fn by_content(
+    layout: &Layout,
+    except: &[usize],
+    with_text: bool,
+) -> Result<(Vec<usize>, Vec<Message>)> {
     let holding = |contents: &[Content]| -> Vec<usize> {
         (0..layout.width())
             .filter(|at| !except.contains(at) && contents.contains(&layout.profiles[*at].content))
             .collect()
     };
     let names = |columns: &[usize]| quote_all(columns.iter().map(|&at| &layout.names[at]));
-    let (mut chosen, mut row_numbers) =
-        (holding(&[Content::Numbers]), holding(&[Content::RowNumbers]));
+    let values = [Content::Numbers, Content::Text, Content::Flags];
+    let (wanted, unwanted) = values.split_at(if with_text { 3 } else { 1 });
+    let (mut chosen, mut row_numbers) = (holding(wanted), holding(&[Content::RowNumbers]));
     if chosen.is_empty() {
         chosen.extend(row_numbers.pop());
     }
@@ -59,7 +64,7 @@ pub fn numeric(layout: &Layout, except: &[usize]) -> Result<(Vec<usize>, Vec<Mes
         .map_or("no values".into(), |rows| format!("no values in the first {rows} rows"));
     let left_out = [
         (row_numbers, "row numbers"),
-        (holding(&[Content::Text, Content::Flags]), "text"),
+        (holding(unwanted), "text"),
         (holding(&[Content::Empty]), &empty),
     ];
     let notices =

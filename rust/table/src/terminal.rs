@@ -9,17 +9,18 @@ use std::borrow::Cow;
 /// assert_eq!(mixtura_table::terminal_safe("é\x1b[2J\n"), "é\\u{1b}[2J\\n");
 /// ```
 pub fn terminal_safe(text: &str) -> Cow<'_, str> {
-    if !text.contains(steers) {
+    if !text.contains(steers_terminal) {
         return Cow::Borrowed(text);
     }
     let mut safe = String::with_capacity(text.len() + 8);
     for c in text.chars() {
-        if steers(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
+        if steers_terminal(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
     }
     Cow::Owned(safe)
 }
 
-fn steers(c: char) -> bool {
+/// Whether [`terminal_safe`] spells a character out.
+pub fn steers_terminal(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 

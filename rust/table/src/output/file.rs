@@ -54,6 +54,11 @@ impl OutputFile {
         Ok(Self { file, draft: Some(draft), path })
     }
 
+    /// The hidden file that is being written, which a program that is killed should remove.
+    pub fn draft(&self) -> Option<&Path> {
+        self.draft.as_deref()
+    }
+
     /// Puts the finished file in its place.
     pub fn commit(self) -> Result<()> {
         let Self { file, draft, path } = self;

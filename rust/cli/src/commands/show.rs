@@ -1,0 +1,36 @@
+//! `mixtura show`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::failure::Result;
+use crate::input::load_mixture;
+use crate::report::{Histogram, MOST_PICTURES, Report};
+use crate::session::Session;
+
+/// Print a saved model
+#[derive(Args)]
+#[command(after_help = "Examples:\n  mixtura show model.json")]
+pub struct Flags {
+    /// A model saved with -o, or from Python
+    #[arg(value_name = "MODEL.json")]
+    model: PathBuf,
+}
+
+impl Flags {
+    pub fn run(&self, session: &Session) -> Result<()> {
+        let mixture = load_mixture(&self.model)?;
+        session.present(
+            || Ok(mixture.to_value()),
+            || {
+                let mut report = Report::about(&mixture);
+                report.components(&mixture);
+                (0..mixture.d().min(MOST_PICTURES))
+                    .filter_map(|column| Histogram::new(&mixture, column, f64::INFINITY, None))
+                    .for_each(|histogram| report.picture(&histogram));
+                Ok(report)
+            },
+        )
+    }
+}

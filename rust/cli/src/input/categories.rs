@@ -1,0 +1,81 @@
+//! Text as the codes of a categorical family.
+
+use std::cmp::Ordering;
+use std::collections::HashMap;
+
+use mixtura::{Error, Family};
+use serde_json::{Map, Value};
+
+use crate::output::json_number;
+
+/// A level as it is shown and written.
+pub fn level_name(level: &Value) -> String {
+    level.as_str().map_or_else(|| level.to_string(), str::to_owned)
+}
+
+/// What levels are matched by, so that 1 and 1.0 are the same.
+fn identity(name: &str) -> String {
+    number(name).map_or_else(|| name.to_owned(), |value| (value + 0.0).to_string())
+}
+
+/// Long identifiers would lose digits as numbers.
+fn number(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|value: &f64| value.abs() < 1e15)
+}
+
+/// The values of a column's texts: numbers if they all are, each written in one way only.
+pub fn typed(texts: &[String]) -> Vec<Value> {
+    let is_padded = |text: &str| text.len() > 1 && text.starts_with('0') && !text.starts_with("0.");
+    let value = |text: &String| number(text).filter(|_| !is_padded(text)).map(json_number);
+    let numbers: Option<Vec<Value>> = texts.iter().map(value).collect();
+    numbers.unwrap_or_else(|| texts.iter().map(|text| text.as_str().into()).collect())
+}
+
+/// Numbers by size, text by its characters, and a missing value last.
+pub fn compare(a: &Value, b: &Value) -> Ordering {
+    match (a.as_f64(), b.as_f64()) {
+        (Some(a), Some(b)) => a.total_cmp(&b),
+        _ => (a.is_null(), a.as_str()).cmp(&(b.is_null(), b.as_str())),
+    }
+}
+
+/// The family with a level for each text, unless it has its own.
+pub fn with_levels(family: Family, texts: &[String], column: &str) -> mixtura::Result<Family> {
+    if family.levels().is_some() {
+        return Ok(family);
+    }
+    if texts.is_empty() {
+        return Err(Error::Data(format!("column {column:?} has no values; leave it out")));
+    }
+    let mut levels = typed(texts);
+    levels.sort_by(compare);
+    levels.dedup();
+    family.with_settings(&Map::from_iter([("levels".into(), levels.into())]))
+}
+
+/// Each row's position in `levels`, or NaN where it is missing.
+pub fn encode(
+    codes: &[Option<u32>],
+    texts: &[String],
+    levels: &[Value],
+    column: &str,
+) -> mixtura::Result<Vec<f64>> {
+    let names: Vec<String> = levels.iter().map(level_name).collect();
+    let exact: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
+    let alike: HashMap<String, usize> = names.iter().map(|name| identity(name)).zip(0..).collect();
+    let position = |text: &String| exact.get(text.as_str()).or_else(|| alike.get(&identity(text)));
+    let positions: Vec<_> = texts.iter().map(position).collect();
+    let value = |(row, code): (usize, &Option<u32>)| {
+        match code.map(|code| code as usize) {
+        None => Ok(f64::NAN),
+        Some(code) => positions[code].map(|&at| at as f64).ok_or_else(|| Error::Row {
+            row,
+            problem: format!(
+                "column {column:?} holds {:?}, which is not one of the model's levels; correct it, or name it with --na",
+                texts[code]
+            ),
+        }),
+    }
+    };
+    codes.iter().enumerate().map(value).collect()
+}

@@ -1,0 +1,15 @@
+//! From a user's files to what the library takes.
+
+mod categories;
+mod dataset;
+mod flags;
+mod groups;
+mod model;
+mod selection;
+
+pub use categories::level_name;
+pub use dataset::{Dataset, Shape};
+pub use flags::{DataFlags, FileFlags, IntervalFlags};
+pub use groups::Groups;
+pub use model::{ModelColumns, load_mixture};
+pub use selection::{ColumnFamily, Plan, Selection, find_all};

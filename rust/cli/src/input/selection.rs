@@ -1,0 +1,160 @@
+//! Gives each column of a file its use.
+
+use mixtura::{Family, Options, Start};
+use mixtura_table::{Kind, Reader};
+
+use super::{DataFlags, IntervalFlags, ModelColumns, Shape};
+use crate::failure::{Result, refuse};
+use crate::session::Session;
+
+/// One entry of `--family`.
+pub struct ColumnFamily {
+    pub column: Option<String>,
+    /// `None` leaves the choice to the fit.
+    pub family: Option<Family>,
+}
+
+impl From<(Option<String>, Option<Family>)> for ColumnFamily {
+    fn from((column, family): (Option<String>, Option<Family>)) -> Self {
+        Self { column, family }
+    }
+}
+
+/// What a command asks of a file.
+pub struct Selection<'a> {
+    pub data: &'a DataFlags,
+    pub intervals: &'a IntervalFlags,
+    pub families: &'a [ColumnFamily],
+    /// The columns whose values name groups or classes.
+    pub keys: &'a [usize],
+}
+
+/// The columns to read, in the order: values, those of the shape, weights, keys.
+pub struct Plan {
+    pub chosen: Vec<(usize, Kind)>,
+    pub names: Vec<String>,
+    /// One for each name, or none if the command line named no family.
+    pub families: Vec<Option<Family>>,
+    pub shape: Shape,
+    pub is_weighted: bool,
+}
+
+impl Selection<'_> {
+    pub fn plan(&self, reader: &mut Reader, options: &Options, session: &Session) -> Result<Plan> {
+        let (shape, mut others) = self.shape(reader)?;
+        let weights = self.data.weights.as_deref().map(|name| reader.find(name)).transpose()?;
+        others.extend(weights.map(|column| (column, Kind::Number)));
+        others.extend(self.keys.iter().map(|&column| (column, Kind::Text)));
+        let taken: Vec<usize> = others.iter().map(|&(column, _)| column).collect();
+        let (columns, families) = match (shape, &options.start) {
+            (Shape::Binned | Shape::Intervals, _) => (Vec::new(), self.listed(&["x".into()])?),
+            (_, Start::Mixtures(starts)) if self.families.is_empty() => {
+                let found =
+                    ModelColumns::find(&starts[0], reader, &self.data.columns, &taken, session)?;
+                (found.columns(), found.families().into_iter().map(Some).collect())
+            }
+            _ => self.values(reader, &taken)?,
+        };
+        let mut names: Vec<_> = columns.iter().map(|&at| reader.names()[at].clone()).collect();
+        if let Some(column) = columns.iter().find(|column| taken.contains(column)) {
+            refuse!("the column {:?} has two uses; give it one", reader.names()[*column]);
+        }
+        if shape == Shape::RightCensored && names.len() > 1 {
+            refuse!("--censored needs one column of values; choose from {names:?} with --columns");
+        }
+        if names.is_empty() {
+            names.push("x".into());
+        }
+        let kind = |index: usize| match families.get(index) {
+            Some(Some(family)) if is_categorical(family) => Kind::Text,
+            _ => Kind::Number,
+        };
+        let values = columns.iter().enumerate().map(|(index, &column)| (column, kind(index)));
+        let chosen = values.chain(others).collect();
+        Ok(Plan { chosen, names, families, shape, is_weighted: weights.is_some() })
+    }
+
+    fn shape(&self, reader: &Reader) -> Result<(Shape, Vec<(usize, Kind)>)> {
+        let IntervalFlags { binned, censored } = self.intervals;
+        let bins = find_all(reader, binned.as_slice())?;
+        let ends = find_all(reader, censored.as_slice())?;
+        let numbers =
+            |columns: Vec<usize>| columns.into_iter().map(|at| (at, Kind::Number)).collect();
+        Ok(match (bins.len(), ends.len()) {
+            (0, 0) => (Shape::Points, Vec::new()),
+            (3, _) => (Shape::Binned, numbers(bins)),
+            (0, 1) => (Shape::RightCensored, vec![(ends[0], Kind::Flag)]),
+            (0, 2) if self.data.columns.is_empty() => (Shape::Intervals, numbers(ends)),
+            (0, _) => refuse!(
+                "--censored takes one column of flags, or, without --columns, two: LOWER,UPPER"
+            ),
+            _ => refuse!("--binned takes three columns: LOWER,UPPER,COUNT"),
+        })
+    }
+
+    /// The columns of values, and their families.
+    fn values(
+        &self,
+        reader: &mut Reader,
+        taken: &[usize],
+    ) -> Result<(Vec<usize>, Vec<Option<Family>>)> {
+        let named: Vec<_> =
+            self.families.iter().filter_map(|entry| entry.column.as_ref()).collect();
+        if !named.is_empty() {
+            if named.len() < self.families.len() || !self.data.columns.is_empty() {
+                refuse!(
+                    "--family COLUMN=NAME also chooses the columns; write every one so, without --columns"
+                );
+            }
+            let columns = named.iter().map(|name| reader.find(name)).collect::<Result<_, _>>()?;
+            return Ok((columns, self.families.iter().map(|entry| entry.family.clone()).collect()));
+        }
+        let wants_text = self.families.iter().flat_map(|entry| &entry.family).any(is_categorical);
+        let columns = match &self.data.columns[..] {
+            [] if wants_text => reader.filled_columns(taken)?,
+            [] => reader.numeric_columns(taken)?,
+            names => find_all(reader, names)?,
+        };
+        let names: Vec<_> = columns.iter().map(|&at| reader.names()[at].clone()).collect();
+        Ok((columns, self.listed(&names)?))
+    }
+
+    /// A family for each of these columns, if any was named.
+    fn listed(&self, names: &[String]) -> Result<Vec<Option<Family>>> {
+        let count = self.families.len();
+        if count > 1 && count != names.len() {
+            refuse!(
+                "there are {count} families for the columns {names:?}; give one for each column, or use --components for a family per component"
+            );
+        }
+        Ok(self
+            .families
+            .iter()
+            .map(|entry| entry.family.clone())
+            .cycle()
+            .take(names.len())
+            .collect())
+    }
+}
+
+pub fn is_categorical(family: &Family) -> bool {
+    family.name() == "categorical"
+}
+
+/// The columns in comma-separated lists of names. A name may itself hold commas.
+pub fn find_all(reader: &Reader, lists: &[String]) -> Result<Vec<usize>> {
+    let mut columns = Vec::new();
+    for list in lists {
+        let mut parts = &list.split(',').collect::<Vec<_>>()[..];
+        while !parts.is_empty() {
+            let is_name = |length: &usize| {
+                let joined = parts[..*length].join(",");
+                reader.names().iter().any(|name| name.eq_ignore_ascii_case(joined.trim()))
+            };
+            let length = (2..=parts.len().min(8)).rev().find(is_name).unwrap_or(1);
+            columns.push(reader.find(&parts[..length].join(","))?);
+            parts = &parts[length..];
+        }
+    }
+    Ok(columns)
+}

@@ -1,0 +1,231 @@
+//! The flags that describe a model, and the library's options that they stand for.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use mixtura::{Covariances, Criterion, Families, Family, Missing, Options, Sizes, Start};
+use serde_json::{Map, Value};
+
+use crate::failure::{Result, refuse};
+use crate::input::{ColumnFamily, load_mixture};
+
+/// Bounds the list that a range is spelled out to. The library sets the real limit.
+const LONGEST_RANGE: usize = 100_000;
+
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub struct FamilyFlags {
+    /// The components' family: one for all columns, one for each, or COLUMN=NAME [default: normal]
+    ///
+    /// The families are normal, lognormal, weibull, gamma, exponential, gumbel, vonmises, uniform,
+    /// student, beta, poisson, binomial, negative_binomial, geometric, dirac and categorical.
+    /// "auto" takes the best of those that suit the data.
+    #[arg(long, short, value_name = "NAME,...", value_delimiter = ',')]
+    family: Vec<String>,
+    /// A binomial's number of trials: one for all, or one for each [default: the largest value]
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    trials: Vec<u64>,
+    /// Whether a Gumbel describes maxima or minima [default: max]
+    #[arg(long, value_name = "SIDE,...", value_delimiter = ',', value_parser = ["max", "min"])]
+    side: Vec<String>,
+}
+
+impl FamilyFlags {
+    /// What `--family` says, which is nothing if it was left out.
+    pub fn of_columns(&self) -> Result<Vec<ColumnFamily>> {
+        let split = |word: &'_ String| match word.rsplit_once('=') {
+            Some((column, name)) => (Some(column.to_owned()), name.to_owned()),
+            None => (None, word.clone()),
+        };
+        let (columns, names): (Vec<_>, Vec<_>) = self.family.iter().map(split).unzip();
+        let families = self.resolve(&names)?;
+        Ok(columns.into_iter().zip(families).map(ColumnFamily::from).collect())
+    }
+
+    /// The named families with their settings. "auto" is `None`.
+    fn resolve(&self, names: &[String]) -> Result<Vec<Option<Family>>> {
+        let named = |name: &String| match name.trim() {
+            name if name.eq_ignore_ascii_case("auto") => Ok(None),
+            name => Family::named(name).map(Some),
+        };
+        let mut families = names.iter().map(named).collect::<mixtura::Result<Vec<_>>>()?;
+        apply(&mut families, "binomial", "trials", &self.trials)?;
+        apply(&mut families, "gumbel", "side", &self.side)?;
+        Ok(families)
+    }
+}
+
+/// Gives a setting to each of the families that `owner` names.
+fn apply<T: Clone + Into<Value>>(
+    families: &mut [Option<Family>],
+    owner: &str,
+    setting: &str,
+    values: &[T],
+) -> Result<()> {
+    let owners: Vec<_> = families.iter_mut().flatten().filter(|f| f.name() == owner).collect();
+    if owners.is_empty() && !values.is_empty() {
+        refuse!("--{setting} belongs to the {owner} family; add --family {owner}");
+    }
+    if values.len() > 1 && values.len() != owners.len() {
+        let (given, wanted) = (values.len(), owners.len());
+        refuse!("--{setting} has {given} values and {owner} is named {wanted} times; match them");
+    }
+    for (family, value) in owners.into_iter().zip(values.iter().cycle()) {
+        let settings = Map::from_iter([(setting.to_owned(), value.clone().into())]);
+        *family = family.clone().with_settings(&settings)?;
+    }
+    Ok(())
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub struct SearchFlags {
+    /// Number of components: 3, or the best of 1-10 or 2,4 [default: as many as help]
+    #[arg(short, long, value_name = "K", value_parser = whole_numbers)]
+    k: Option<WholeNumbers>,
+    /// What chooses the model [default: bic]
+    ///
+    /// One of aic, aic3, aic4, aicc, bic, caic, hqc, mdl2, mdl5, awe, clc, icl, icl-bic, pc, d, sse.
+    #[arg(long, value_name = "NAME")]
+    criterion: Option<Criterion>,
+    /// On one column, a family for each component, such as exponential,lognormal
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', conflicts_with = "family")]
+    components: Vec<String>,
+    /// Skip the search, and run EM from rebmix, kmeans, hclust or a saved model
+    #[arg(long, value_name = "START")]
+    start: Option<PathBuf>,
+    /// What stays as in the starting model, such as 0:mean,0:sd,1:weight
+    #[arg(long, value_name = "COMPONENT:NAME,...", value_delimiter = ',', value_parser = fixed)]
+    #[arg(requires = "start")]
+    fixed: Vec<(usize, String)>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub struct EmFlags {
+    /// For normal columns: full, tied, diag, spherical, auto or a code such as VVE [default: full]
+    ///
+    /// On one column, tied means equal variances.
+    #[arg(long, value_name = "MODEL")]
+    covariance: Option<Covariances>,
+    /// Values outside these limits could not have been observed; leave one empty for no limit
+    #[arg(long, value_name = "LOWER,UPPER", value_parser = limits, allow_hyphen_values = true)]
+    truncation: Option<(f64, f64)>,
+    /// A row with an empty cell: use the rest of it, drop it, or raise an error [default: use]
+    #[arg(long, value_name = "RULE", value_parser = missing)]
+    missing: Option<Missing>,
+    /// The least standard deviation, in place of the guard: one for all columns, or one for each
+    #[arg(long, value_name = "SD,...", value_delimiter = ',')]
+    min_sd: Option<Vec<f64>>,
+    /// Stop when the log-likelihood has less than this to gain [default: 0.001]
+    #[arg(long, value_name = "GAIN")]
+    tol: Option<f64>,
+    /// The most steps in one run of EM [default: 2000]
+    #[arg(long, value_name = "N")]
+    max_iter: Option<usize>,
+}
+
+impl EmFlags {
+    pub fn options(&self, seed: u64) -> Options {
+        let mut options = Options::default();
+        options.covariance = self.covariance.unwrap_or_default();
+        options.truncation = self.truncation;
+        options.missing = self.missing.unwrap_or_default();
+        options.min_sd = self.min_sd.clone();
+        options.tol = self.tol.unwrap_or(options.tol);
+        options.max_iter = self.max_iter.unwrap_or(options.max_iter);
+        options.seed = seed;
+        options
+    }
+}
+
+/// Every flag of a fit.
+#[derive(Args)]
+pub struct ModelFlags {
+    #[command(flatten)]
+    family: FamilyFlags,
+    #[command(flatten)]
+    search: SearchFlags,
+    #[command(flatten)]
+    em: EmFlags,
+}
+
+impl ModelFlags {
+    /// The options of the fit, and the columns' families, which the data will complete.
+    pub fn resolve(&self, seed: u64) -> Result<(Options, Vec<ColumnFamily>)> {
+        let SearchFlags { k, criterion, components, start, fixed } = &self.search;
+        let mut options = self.em.options(seed);
+        options.k = k.clone().map_or(Sizes::Auto, |k| Sizes::Among(k.0));
+        options.criterion = criterion.unwrap_or_default();
+        options.fixed = fixed.clone();
+        options.start = start.as_deref().map(parse_start).transpose()?.unwrap_or_default();
+        if components.is_empty() {
+            return Ok((options, self.family.of_columns()?));
+        }
+        let Some(families) = self.family.resolve(components)?.into_iter().collect() else {
+            refuse!("--components cannot be auto; name each component's family");
+        };
+        options.families = Families::PerComponent(families);
+        Ok((options, Vec::new()))
+    }
+
+    /// The file of `--start`, if that is what it names.
+    pub fn start_file(&self) -> Option<&Path> {
+        self.search.start.as_deref().filter(|path| path.is_file())
+    }
+}
+
+fn parse_start(start: &Path) -> Result<Start> {
+    match start.to_string_lossy().parse() {
+        Ok(named) => Ok(named),
+        Err(_) if start.exists() => Ok(Start::Mixtures(vec![load_mixture(start)?])),
+        Err(_) => {
+            refuse!("there is no start {start:?}; use rebmix, kmeans, hclust or a model file")
+        }
+    }
+}
+
+/// Numbers given as `3`, `1-10` or `2,4,6-8`.
+#[derive(Clone)]
+pub struct WholeNumbers(pub Vec<usize>);
+
+pub fn whole_numbers(text: &str) -> Result<WholeNumbers, &'static str> {
+    const HINT: &str = "write a whole number, a range such as 1-10, or a list such as 2,4";
+    let number = |text: &str| text.trim().parse::<usize>().map_err(|_| HINT);
+    let mut numbers = Vec::new();
+    for part in text.split(',') {
+        let (first, last) = part.split_once(['-', ':']).unwrap_or((part, part));
+        let (first, last) = (number(first)?, number(last)?);
+        match last.checked_sub(first) {
+            None => return Err("write the smaller end of a range first"),
+            Some(LONGEST_RANGE..) => return Err("the range is too long"),
+            Some(_) => numbers.extend(first..=last),
+        }
+    }
+    Ok(WholeNumbers(numbers))
+}
+
+pub fn limits(text: &str) -> Result<(f64, f64), &'static str> {
+    const HINT: &str = "write two numbers such as 0,100, or leave one empty for no limit";
+    let limit = |text: &str, open| match text.trim() {
+        "" => Ok(open),
+        text => text.parse().map_err(|_| HINT),
+    };
+    let (lower, upper) = text.split_once(',').ok_or(HINT)?;
+    Ok((limit(lower, f64::NEG_INFINITY)?, limit(upper, f64::INFINITY)?))
+}
+
+fn fixed(text: &str) -> Result<(usize, String), &'static str> {
+    const HINT: &str = "write a component, counted from 0, and a parameter, such as 0:mean";
+    let (component, name) = text.split_once(':').ok_or(HINT)?;
+    Ok((component.trim().parse().map_err(|_| HINT)?, name.trim().to_owned()))
+}
+
+fn missing(text: &str) -> Result<Missing, &'static str> {
+    match text {
+        "use" => Ok(Missing::Use),
+        "drop" => Ok(Missing::Drop),
+        "raise" => Ok(Missing::Raise),
+        _ => Err("choose use, drop or raise"),
+    }
+}

@@ -1,0 +1,161 @@
+//! The components of a mixture.
+
+use mixtura::{Component, Marginal, Mixture};
+use serde_json::Value;
+
+use super::numbers::{digits_to_resolve, rounded};
+use super::{Report, counted, number};
+use crate::input::level_name;
+
+/// With more columns than this, correlations are left to `--json`.
+const MOST_CORRELATED: usize = 4;
+
+impl Report {
+    /// A report whose title says what a mixture is.
+    pub fn about(mixture: &Mixture) -> Self {
+        let mut families: Vec<String> = Vec::new();
+        for (_, _, marginal) in marginals(mixture) {
+            if !families.iter().any(|known| known == marginal.family().name()) {
+                families.push(marginal.family().name().to_owned());
+            }
+        }
+        let noun = match &families[..] {
+            [only] => format!("{only} component"),
+            _ => "component".to_owned(),
+        };
+        let components = counted(mixture.k() as f64, &noun);
+        Self::new(&format!("Mixture of {components} for {}", mixture.columns().join(", ")))
+    }
+
+    /// A row for each component and column, then the correlations or the cut-offs.
+    pub fn components(&mut self, mixture: &Mixture) {
+        self.mixtures(&[], [(Vec::new(), mixture)]);
+        self.levels(mixture);
+        self.correlations(mixture);
+        if mixture.d() == 1
+            && let Ok(cutoffs) = mixture.cutoffs()
+            && !cutoffs.is_empty()
+        {
+            let spread = marginals(mixture).map(|(.., m)| m.sd()).fold(f64::INFINITY, f64::min);
+            let show = |&at: &f64| rounded(at, digits_to_resolve(at, spread));
+            let shown: Vec<_> = cutoffs.iter().map(show).collect();
+            self.paragraph(&format!(
+                "The most probable component changes at {}.",
+                shown.join(", ")
+            ));
+        }
+    }
+
+    /// The components of several mixtures in one table, each after its cells under `keys`.
+    pub fn mixtures<'a>(
+        &mut self,
+        keys: &[String],
+        mixtures: impl IntoIterator<Item = (Vec<String>, &'a Mixture)>,
+    ) {
+        let mut parameters: Vec<String> = Vec::new();
+        let mut rows = Vec::new();
+        for (key, mixture) in mixtures {
+            let first = mixture.components()[0].marginal(0);
+            let is_mixed =
+                marginals(mixture).any(|(.., m)| m.family().name() != first.family().name());
+            for (component, column, marginal) in marginals(mixture) {
+                let only_if = |shown: bool, text: String| if shown { text } else { String::new() };
+                let mut lead: Vec<_> =
+                    key.iter().map(|cell| only_if(component + column == 0, cell.clone())).collect();
+                lead.extend([
+                    only_if(column == 0, component.to_string()),
+                    only_if(column == 0, number(mixture.weights()[component])),
+                    only_if(mixture.d() > 1, mixture.columns()[column].clone()),
+                    only_if(
+                        is_mixed || !keys.is_empty() && !is_normal(&first),
+                        marginal.family().name().into(),
+                    ),
+                ]);
+                let entries = entries(&marginal);
+                for (name, _) in &entries {
+                    if !parameters.contains(name) && name != "mean" && name != "sd" {
+                        parameters.push(name.clone());
+                    }
+                }
+                rows.push((lead, entries));
+            }
+        }
+        parameters.extend(["mean".into(), "sd".into()]);
+        let fixed = ["component", "weight", "column", "family"].map(String::from);
+        let rows = rows.into_iter().map(|(mut cells, entries)| {
+            let value = |name| entries.iter().find(|entry| &entry.0 == name).map(|e| e.1.clone());
+            cells.extend(parameters.iter().map(|name| value(name).unwrap_or_default()));
+            cells
+        });
+        self.table(&[keys, &fixed, &parameters].concat(), rows);
+    }
+
+    /// The probability of each level of each categorical column.
+    fn levels(&mut self, mixture: &Mixture) {
+        for (column, name) in mixture.columns().iter().enumerate() {
+            let marginals: Vec<_> =
+                mixture.components().iter().map(|c| c.marginal(column)).collect();
+            let Some(levels) = marginals[0].family().levels() else { continue };
+            let mut rows: Vec<_> = levels.iter().map(|level| vec![level_name(level)]).collect();
+            for marginal in &marginals {
+                for (row, (_, probability)) in rows.iter_mut().zip(marginal.parameters()) {
+                    row.push(format!("{probability:.4}"));
+                }
+            }
+            let components = (0..mixture.k()).map(|index| format!("component {index}"));
+            self.table(&std::iter::once(name.clone()).chain(components).collect::<Vec<_>>(), rows);
+        }
+    }
+
+    fn correlations(&mut self, mixture: &Mixture) {
+        let (components, names) = (mixture.components(), mixture.columns());
+        if !matches!(components[0], Component::Correlated(_)) {
+            return;
+        }
+        if names.len() > MOST_CORRELATED {
+            return self.paragraph("The columns are correlated; --json prints the covariances.");
+        }
+        let pairs = (1..names.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
+        let rows = pairs.map(|(a, b)| {
+            let correlation =
+                |c: &Component| c.covariance(a, b) / c.marginal(a).sd() / c.marginal(b).sd();
+            let cells = components.iter().map(|c| format!("{:.3}", correlation(c)));
+            [names[a].clone(), names[b].clone()].into_iter().chain(cells).collect()
+        });
+        let numbers = (0..mixture.k()).map(|index| format!("in {index}"));
+        let header = ["correlation of".into(), "with".into()].into_iter().chain(numbers);
+        self.table(&header.collect::<Vec<_>>(), rows);
+    }
+}
+
+fn marginals(mixture: &Mixture) -> impl Iterator<Item = (usize, usize, Marginal)> {
+    mixture.components().iter().enumerate().flat_map(|(index, component)| {
+        (0..component.d()).map(move |column| (index, column, component.marginal(column)))
+    })
+}
+
+fn is_normal(marginal: &Marginal) -> bool {
+    marginal.family().name() == "normal"
+}
+
+/// The settings, parameters and moments of a marginal that is not categorical, as they are shown.
+fn entries(marginal: &Marginal) -> Vec<(String, String)> {
+    if marginal.family().levels().is_some() {
+        return Vec::new();
+    }
+    let mut entries = marginal.to_entries();
+    entries.shift_remove("family");
+    let show = |name: &str, value: f64| match name {
+        "mean" | "loc" | "lower" | "upper" => {
+            rounded(value, digits_to_resolve(value, marginal.sd()))
+        }
+        _ => number(value),
+    };
+    let cell = |(name, value): (String, Value)| {
+        let text = value.as_f64().map_or_else(|| level_name(&value), |value| show(&name, value));
+        (name, text)
+    };
+    let moments = [("mean", marginal.mean()), ("sd", marginal.sd())];
+    let moments = moments.map(|(name, value)| (name.to_owned(), show(name, value)));
+    entries.into_iter().map(cell).chain(moments).collect()
+}
