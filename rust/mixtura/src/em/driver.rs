@@ -59,35 +59,15 @@ impl Solution {
 impl Problem {
     /// Runs EM from a solution's model, which it first brings within the constraints and floors.
     pub fn climb(&self, source: &dyn Source, solution: &mut Solution, stop: Stop) -> Result<()> {
-        let mass = source.mass();
-        let mut floors = self.floors(&solution.model, mass);
-        // Floors depend on where components lie. Holding them for a run keeps it monotone.
-        for _ in 0..3 {
-            Ascent::new(self, source, &floors, &solution.model).run(solution, stop)?;
-            if !solution.converged() {
-                break;
-            }
-            let next = self.floors(&solution.model, mass);
-            let matters = |j: usize| {
-                let mut pairs =
-                    floors.iter().zip(&next).skip(j * self.layout.d).take(self.layout.d);
-                pairs.any(|(old, new)| (new - old).abs() > 0.05 * old)
-                    && [&floors, &next].iter().any(|floors| {
-                        !self.narrow_columns(&solution.model, floors, j, 1.001).is_empty()
-                    })
-            };
-            if !(0..self.layout.k(&solution.model)).any(matters) {
-                break;
-            }
-            floors = next;
-            solution.history.clear();
-        }
+        let mut ascent =
+            Ascent::new(self, source, std::mem::replace(solution, Solution::new(Vec::new())));
+        ascent.advance(stop)?;
+        *solution = ascent.finish(stop)?;
         Ok(())
     }
 }
 
 /// A model with what one E-step says about it. The gradient is for a unit of mass.
-#[derive(Clone)]
 struct Point {
     model: Vec<f64>,
     free: Vec<f64>,
@@ -103,106 +83,176 @@ impl Point {
     }
 }
 
-struct Ascent<'a> {
+/// A run of EM that can be paused, so that several can race.
+pub(crate) struct Ascent<'a> {
     problem: &'a Problem,
     source: &'a dyn Source,
-    floors: &'a [f64],
+    /// They depend on where the components lie. Holding them for a run keeps it monotone.
+    floors: Vec<f64>,
     links: Vec<Link>,
     statistics: Statistics,
     work: Workspace,
+    history: History,
     here: Point,
     trial: Point,
     direction: Vec<f64>,
+    /// The tolerance met by the run before this one, and then by this one.
+    tolerance: f64,
     steps: usize,
+    initial: f64,
+    /// The estimate of the gain to come, and the last two gains.
+    gains: [f64; 3],
+    calm: usize,
+    stretch: f64,
 }
 
 impl<'a> Ascent<'a> {
-    fn new(problem: &'a Problem, source: &'a dyn Source, floors: &'a [f64], model: &[f64]) -> Self {
-        let zeros = || vec![0.0; model.len()];
-        let trial = Point {
-            model: model.to_vec(),
-            free: zeros(),
-            loglik: 0.0,
-            gradient: zeros(),
-            em_model: zeros(),
-            em_step: zeros(),
+    pub fn new(problem: &'a Problem, source: &'a dyn Source, solution: Solution) -> Self {
+        let Solution { model, tolerance, history, .. } = solution;
+        let len = model.len();
+        let point = |model| {
+            let zeros = || vec![0.0; len];
+            Point {
+                model,
+                free: zeros(),
+                loglik: f64::NEG_INFINITY,
+                gradient: zeros(),
+                em_model: zeros(),
+                em_step: zeros(),
+            }
         };
         Self {
             problem,
             source,
-            floors,
-            links: problem.links(problem.layout.k(model)),
-            statistics: Statistics::zero(Wanted::Sums, &problem.layout, model),
+            floors: problem.floors(&model, source.mass()),
+            links: problem.links(problem.layout.k(&model)),
+            statistics: Statistics::zero(Wanted::Sums, &problem.layout, &model),
             work: Workspace::default(),
-            here: trial.clone(),
-            trial,
-            direction: zeros(),
+            history,
+            here: point(model.clone()),
+            trial: point(model),
+            direction: vec![0.0; len],
+            tolerance,
             steps: 0,
+            initial: 0.0,
+            gains: [f64::INFINITY; 3],
+            calm: 0,
+            stretch: 1.0,
         }
     }
 
-    fn run(mut self, solution: &mut Solution, stop: Stop) -> Result<()> {
-        self.problem.constrain(&mut self.trial.model, self.floors, &mut self.work);
-        self.locate_trial();
-        self.evaluate_trial()?;
-        std::mem::swap(&mut self.here, &mut self.trial);
-        let initial = self.here.loglik;
+    pub fn model(&self) -> &[f64] {
+        &self.here.model
+    }
+
+    pub fn loglik(&self) -> f64 {
+        if self.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.here.loglik }
+    }
+
+    pub fn converged(&self) -> bool {
+        self.steps > 0 && self.tolerance.is_finite()
+    }
+
+    /// A generous guess at what the run can still gain.
+    pub fn hope(&self) -> f64 {
+        if self.converged() {
+            0.0
+        } else {
+            8.0 * (self.gains[0] + self.gains[1]) + 2.0 * self.gains[2]
+        }
+    }
+
+    /// Carries on until the run stops, counting its steps from the start.
+    pub fn advance(&mut self, stop: Stop) -> Result<()> {
         // Curvature learnt on a summary holds for the rows too, so its first estimate is trusted.
-        let calm = if solution.tolerance <= stop.tol { CALM_STEPS - 1 } else { 0 };
-        let converged = self.ascend(&mut solution.history, stop, calm)?;
-        solution.tolerance = if converged { stop.tol } else { f64::INFINITY };
-        (solution.last_steps, solution.last_gain) = (self.steps, self.here.loglik - initial);
-        solution.loglik =
-            if self.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.here.loglik };
-        solution.model = self.here.model;
+        let is_warm = self.steps == 0 && self.tolerance <= stop.tol;
+        if self.steps == 0 {
+            self.tolerance = f64::INFINITY;
+            self.problem.constrain(&mut self.trial.model, &self.floors, &mut self.work);
+            self.locate_trial();
+            self.evaluate_trial()?;
+            std::mem::swap(&mut self.here, &mut self.trial);
+            self.initial = self.here.loglik;
+        }
+        if self.tolerance > stop.tol {
+            self.tolerance = if self.ascend(stop, is_warm)? { stop.tol } else { f64::INFINITY };
+        }
         Ok(())
     }
 
+    /// The solution, after further runs if it has converged against floors that no longer apply.
+    pub fn finish(mut self, stop: Stop) -> Result<Solution> {
+        for _ in 0..2 {
+            if !self.converged()
+                || !self.problem.floors_have_moved(
+                    &self.here.model,
+                    &self.floors,
+                    self.source.mass(),
+                )
+            {
+                break;
+            }
+            self = Self::new(self.problem, self.source, Solution::new(self.here.model));
+            self.advance(stop)?;
+        }
+        let (loglik, tolerance, last_steps) = (self.loglik(), self.tolerance, self.steps);
+        Ok(Solution {
+            model: self.here.model,
+            loglik,
+            tolerance,
+            last_steps,
+            last_gain: loglik - self.initial,
+            history: self.history,
+        })
+    }
+
     /// Whether it converged.
-    fn ascend(&mut self, history: &mut History, stop: Stop, mut calm: usize) -> Result<bool> {
-        let mut stretch = 1.0;
-        let mut recent_gains = [f64::INFINITY; 3];
-        for round in 0.. {
+    fn ascend(&mut self, stop: Stop, mut is_warm: bool) -> Result<bool> {
+        loop {
             let noise = 4e-15 * (self.here.loglik.abs() + self.source.mass());
             let tol = (stop.tol * self.problem.unit_weight).max(100.0 * noise);
-            let is_plain = history.is_empty() && stretch == 1.0;
-            let (length, slope) = if is_plain {
-                (1.0, self.propose_em())
-            } else {
-                self.propose_accelerated(history, stretch)
-            };
+            let is_plain = self.history.is_empty() && self.stretch == 1.0;
+            let (length, slope) =
+                if is_plain { (1.0, self.propose_em()) } else { self.propose_accelerated() };
             let to_come = 0.5 * slope / length.min(1.0);
             if !is_plain && (to_come <= 0.0 || to_come.is_nan()) {
-                history.clear();
-                stretch = 1.0;
+                self.forget();
                 continue;
             }
-            calm = if to_come < 0.1 * tol && (!is_plain || round == 0) { calm + 1 } else { 0 };
-            if calm >= CALM_STEPS || to_come.abs() < (1e-5 * tol).max(0.01 * noise) {
+            self.gains[0] = to_come;
+            let is_calm = to_come < 0.1 * tol && !is_plain;
+            let is_trusted = std::mem::take(&mut is_warm) && to_come < 0.3 * tol;
+            if is_trusted
+                || (is_calm && self.calm + 1 >= CALM_STEPS)
+                || to_come.abs() < (1e-5 * tol).max(0.01 * noise)
+            {
                 return Ok(true);
             }
-            let hope = 10.0 * (to_come + recent_gains.iter().sum::<f64>());
-            if self.steps > stop.max_steps || self.here.loglik + hope < stop.rival {
-                break;
+            if self.steps > stop.max_steps || self.here.loglik + self.hope() < stop.rival {
+                return Ok(false);
             }
             if !self.find_ascent(length, slope, noise, if is_plain { 12 } else { 2 })? {
                 if is_plain {
                     // Not even a sliver of an EM step gains: a floor or rounding has stopped it.
                     return Ok(self.here.loglik.is_finite());
                 }
-                history.clear();
-                (stretch, calm) = (1.0, 0);
+                self.forget();
                 continue;
             }
-            let gain = self.trial.loglik - self.here.loglik;
-            recent_gains[round % 3] = gain.max(0.0);
-            calm = if gain > 0.3 * tol { 0 } else { calm };
+            let gain = (self.trial.loglik - self.here.loglik).max(0.0);
+            self.gains = [to_come, gain, self.gains[1]];
+            self.calm = if is_calm && gain < 0.3 * tol { self.calm + 1 } else { 0 };
             // Where the likelihood curves upward, as when leaving a saddle, longer steps pay.
-            let is_concave = history.record(self.here.slopes(), self.trial.slopes());
-            stretch = if is_concave { 1.0 } else { (3.0 * stretch).min(1e4) };
+            let is_concave = self.history.record(self.here.slopes(), self.trial.slopes());
+            self.stretch = if is_concave { 1.0 } else { (3.0 * self.stretch).min(1e4) };
             std::mem::swap(&mut self.here, &mut self.trial);
         }
-        Ok(false)
+    }
+
+    /// Falls back on a plain EM step.
+    fn forget(&mut self) {
+        self.history.clear();
+        (self.stretch, self.calm) = (1.0, 0);
     }
 
     /// Makes the EM update the trial, and returns the slope of the log-likelihood towards it.
@@ -213,10 +263,10 @@ impl<'a> Ascent<'a> {
     }
 
     /// Makes a quasi-Newton step the trial, and returns its length and the slope towards it.
-    fn propose_accelerated(&mut self, history: &History, stretch: f64) -> (f64, f64) {
+    fn propose_accelerated(&mut self) -> (f64, f64) {
         self.direction.copy_from_slice(&self.here.em_step);
         self.trial.gradient.copy_from_slice(&self.here.gradient);
-        history.accelerate(&mut self.trial.gradient, &mut self.direction);
+        self.history.accelerate(&mut self.trial.gradient, &mut self.direction);
         // No weight or scale changes by more than a factor of e, unless EM's own step does.
         let reach = |step: &[f64]| {
             let logarithms = step
@@ -225,7 +275,7 @@ impl<'a> Ascent<'a> {
                 .filter(|(_, link)| matches!(link, Link::Log | Link::Logit));
             logarithms.fold(0.0, |reach: f64, (step, _)| reach.max(step.abs()))
         };
-        let length = stretch.min(reach(&self.here.em_step).max(1.0) / reach(&self.direction));
+        let length = self.stretch.min(reach(&self.here.em_step).max(1.0) / reach(&self.direction));
         (length, self.move_trial(length))
     }
 
@@ -234,7 +284,7 @@ impl<'a> Ascent<'a> {
             let step = if *link == Link::Edge { 0.0 } else { length * self.direction[i] };
             self.trial.model[i] = link.value(self.here.free[i] + step);
         }
-        self.problem.constrain(&mut self.trial.model, self.floors, &mut self.work);
+        self.problem.constrain(&mut self.trial.model, &self.floors, &mut self.work);
         self.locate_trial()
     }
 
@@ -280,7 +330,7 @@ impl<'a> Ascent<'a> {
         point.loglik = statistics.loglik;
         problem.gradient(&point.model, &statistics.sums, &mut point.gradient);
         point.em_model.copy_from_slice(&point.model);
-        problem.maximise(&mut point.em_model, &statistics.sums, self.floors, &mut self.work);
+        problem.maximise(&mut point.em_model, &statistics.sums, &self.floors, &mut self.work);
         let per_mass = 1.0 / self.source.mass();
         for (i, link) in self.links.iter().enumerate() {
             point.gradient[i] =

@@ -43,6 +43,18 @@ impl Problem {
         floors
     }
 
+    /// Whether a component touches a floor that has changed since `floors` were set.
+    pub(super) fn floors_have_moved(&self, model: &[f64], floors: &[f64], mass: f64) -> bool {
+        let (now, d) = (self.floors(model, mass), self.layout.d);
+        (0..self.layout.k(model)).any(|j| {
+            (j * d..(j + 1) * d)
+                .any(|index| (now[index] - floors[index]).abs() > 0.05 * floors[index])
+                && [floors, &now]
+                    .iter()
+                    .any(|floors| !self.narrow_columns(model, floors, j, 1.001).is_empty())
+        })
+    }
+
     /// The columns along which component `j` lies within `margin` times its floors.
     pub fn narrow_columns(
         &self,

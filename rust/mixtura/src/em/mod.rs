@@ -13,7 +13,7 @@ mod source;
 mod spans;
 
 pub use covariance::Covariance;
-pub(crate) use driver::{Solution, Stop};
+pub(crate) use driver::{Ascent, Solution, Stop};
 pub(crate) use level::Level;
 pub(crate) use problem::Problem;
 pub(crate) use source::{Source, Statistics, Wanted};

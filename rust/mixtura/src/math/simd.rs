@@ -65,6 +65,13 @@ impl InstructionSet {
     }
 }
 
+/// Makes a closure `FnOnce` alone. Any other is entered through a shim that lacks the instruction
+/// set, and that is not inlined when the kernel is large.
+#[inline(always)]
+pub(crate) fn once<T, F: FnOnce() -> T>(kernel: F) -> F {
+    kernel
+}
+
 /// Compiles `body` for every instruction set and runs the given one.
 macro_rules! vectorised {
     ($set:expr, |$simd:ident| $body:expr) => {
@@ -74,20 +81,26 @@ macro_rules! vectorised {
                 $body
             }
             #[cfg(target_arch = "x86_64")]
-            $crate::math::simd::InstructionSet::Avx2($simd) => $simd.vectorize(
-                #[inline(always)]
-                || $body,
-            ),
+            $crate::math::simd::InstructionSet::Avx2($simd) => {
+                $simd.vectorize($crate::math::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ))
+            }
             #[cfg(target_arch = "x86_64")]
-            $crate::math::simd::InstructionSet::Avx512($simd) => $simd.vectorize(
-                #[inline(always)]
-                || $body,
-            ),
+            $crate::math::simd::InstructionSet::Avx512($simd) => {
+                $simd.vectorize($crate::math::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ))
+            }
             #[cfg(target_arch = "aarch64")]
-            $crate::math::simd::InstructionSet::Neon($simd) => $simd.vectorize(
-                #[inline(always)]
-                || $body,
-            ),
+            $crate::math::simd::InstructionSet::Neon($simd) => {
+                $simd.vectorize($crate::math::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ))
+            }
         }
     };
 }

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::Options;
 use super::guide::Guide;
 use super::moves::twinned;
+use super::race::{merit, race};
 use super::score::Scorer;
 use crate::data::Fidelity;
 use crate::em::{Problem, Solution, Source, Stop, Wanted};
@@ -15,14 +16,11 @@ use crate::runtime::Monitor;
 /// Sizes past the best that are tried before growth ends, or before effort on them is cut.
 const PATIENCE: usize = 3;
 
-/// Steps that every start gets before the best are taken further.
-const SCREENING_STEPS: usize = 7;
-
 /// The tolerance that is enough to compare models.
 const SEARCH_TOL: f64 = 0.05;
 
-/// Cells times components in an E-step, above which starts are worth spreading over threads.
-const PARALLEL_FROM: usize = 1500;
+/// Cells times parameters in an E-step, below which the search can afford to look further.
+const CHEAP: usize = 20_000;
 
 /// One tier, ready for EM.
 pub(super) struct Stage<'a> {
@@ -102,7 +100,7 @@ impl Ladder<'_> {
     }
 
     fn merit(&self, stage: &Stage, solution: &Solution) -> f64 {
-        solution.loglik - self.problem.optimism(&solution.model, stage.source.mass())
+        merit(self.problem, stage.source, &solution.model, solution.loglik)
     }
 
     fn rate(&self, stage: &Stage, solution: Solution, climbed: bool) -> Result<Rung> {
@@ -130,36 +128,8 @@ impl Ladder<'_> {
             return Ok(false);
         };
         let held = self.rung(k).map_or(f64::NEG_INFINITY, |rung| rung.merit);
-        let is_heavy = stage.source.cost() * k * self.problem.layout.d >= PARALLEL_FROM;
-        let run = |solutions: &mut [Solution], stop: Stop| {
-            let climb = |solution: &mut Solution| self.problem.climb(stage.source, solution, stop);
-            if is_heavy {
-                solutions.par_iter_mut().try_for_each(climb)
-            } else {
-                solutions.iter_mut().try_for_each(climb)
-            }?;
-            solutions.sort_by(|a, b| self.merit(stage, b).total_cmp(&self.merit(stage, a)));
-            Result::Ok(())
-        };
-        let mut solutions: Vec<Solution> = starts.into_iter().map(Solution::new).collect();
-        if solutions.len() > 1 {
-            run(&mut solutions, Stop { rival: held, ..self.stop(SEARCH_TOL, SCREENING_STEPS) })?;
-            // Starts that have reached the same optimum need only one place in the final.
-            solutions.dedup_by(|a, b| {
-                a.converged() && b.converged() && (a.loglik - b.loglik).abs() < 0.2 * SEARCH_TOL
-            });
-            solutions.truncate(effort.finalists);
-        }
-        let rival = held.max(self.merit(stage, &solutions[0]) - SEARCH_TOL);
-        solutions.sort_by_key(Solution::converged);
-        let open = solutions.iter().filter(|solution| !solution.converged()).count();
-        run(&mut solutions[..open], Stop { rival, ..self.stop(SEARCH_TOL, effort.max_steps) })?;
-        let Some(winner) = solutions
-            .into_iter()
-            .max_by(|a, b| self.merit(stage, a).total_cmp(&self.merit(stage, b)))
-        else {
-            return Ok(false);
-        };
+        let stop = Stop { rival: held, ..self.stop(SEARCH_TOL, effort.max_steps) };
+        let winner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
         let gain = self.merit(stage, &winner) - held;
         if gain > 0.0 || self.rung(k).is_none() {
             self.rungs.resize(self.rungs.len().max(k + 1), None);
@@ -271,7 +241,11 @@ impl Ladder<'_> {
             reached += 1;
         }
         let mut improved = vec![false; reached + 2];
-        let lowest = self.best().unwrap_or(1).saturating_sub(PATIENCE).max(1);
+        let best = self.best().unwrap_or(1);
+        let is_cheap = stage.source.cost() * best * self.problem.layout.stride() < CHEAP;
+        let lowest = best
+            .saturating_sub(if is_cheap { PATIENCE } else { usize::from(self.is_wanted(best - 1)) })
+            .max(1);
         for k in (2..=reached).rev() {
             if !self.is_far(k - 1) && (k > lowest || improved[k]) {
                 improved[k - 1] = self.prune(stage, k, THOROUGH)?;

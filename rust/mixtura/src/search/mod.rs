@@ -11,6 +11,7 @@ mod moves;
 mod options;
 mod partition;
 mod plan;
+mod race;
 mod score;
 mod windows;
 

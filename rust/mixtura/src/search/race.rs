@@ -1,0 +1,96 @@
+//! Racing several starts of one size, so that only the promising ones run for long.
+
+use rayon::prelude::*;
+
+use crate::em::{Ascent, Problem, Solution, Source, Stop};
+use crate::error::Result;
+
+/// The steps after which the field is thinned. After the last, only the finalists go on.
+const HEATS: [usize; 3] = [2, 4, 7];
+
+/// Cells times components times columns in an E-step, from which runners are worth their own threads.
+const PARALLEL_FROM: usize = 1500;
+
+/// The log-likelihood less what is owed to components with too few rows.
+pub(super) fn merit(problem: &Problem, source: &dyn Source, model: &[f64], loglik: f64) -> f64 {
+    loglik - problem.optimism(model, source.mass())
+}
+
+/// The solution of the greatest merit. `stop.rival` is the merit that is already held.
+pub(super) fn race(
+    problem: &Problem,
+    source: &dyn Source,
+    starts: Vec<Vec<f64>>,
+    finalists: usize,
+    stop: Stop,
+) -> Result<Solution> {
+    let is_heavy = source.cost() * problem.layout.k(&starts[0]) * problem.layout.d >= PARALLEL_FROM;
+    let mut runners: Vec<Ascent> = starts
+        .into_iter()
+        .map(|start| Ascent::new(problem, source, Solution::new(start)))
+        .collect();
+    let merit_of = |runner: &Ascent| merit(problem, source, runner.model(), runner.loglik());
+    let mut rival = stop.rival;
+    for (heat, steps) in HEATS.into_iter().chain([stop.max_steps]).enumerate() {
+        let advance = |runner: &mut Ascent| {
+            runner.advance(Stop { max_steps: steps.min(stop.max_steps), rival, ..stop })
+        };
+        if is_heavy && runners.iter().filter(|runner| !runner.converged()).count() > 1 {
+            runners.par_iter_mut().try_for_each(advance)?;
+        } else {
+            runners.iter_mut().try_for_each(advance)?;
+        }
+        let mut ranking: Vec<(f64, usize)> = runners.iter().map(merit_of).zip(0..).collect();
+        ranking.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rival = rival.max(ranking[0].0 - stop.tol);
+        let mut kept: Vec<usize> = vec![ranking[0].1];
+        for &(merit, index) in &ranking[1..] {
+            let runner = &runners[index];
+            let can_win = !runner.converged() && merit + runner.hope() > rival + 1.5 * stop.tol;
+            let has_room = heat + 1 < HEATS.len() || kept.len() < finalists;
+            if can_win
+                && has_room
+                && !kept
+                    .iter()
+                    .any(|&ahead| is_following(problem, runner.model(), runners[ahead].model()))
+            {
+                kept.push(index);
+            }
+        }
+        let mut indices = 0..;
+        let leader = kept.iter().filter(|&&index| index < kept[0]).count();
+        runners.retain(|_| indices.next().is_some_and(|index| kept.contains(&index)));
+        runners.swap(0, leader);
+    }
+    runners.swap_remove(0).finish(stop)
+}
+
+/// Whether each component of one model is much like its own component of the other, so that both
+/// lead to the same optimum.
+fn is_following(problem: &Problem, model: &[f64], ahead: &[f64]) -> bool {
+    const NEAR: f64 = 0.2;
+    let (layout, stride) = (&problem.layout, problem.layout.stride());
+    // Discrete and correlated components can differ in ways that centres and spreads do not show.
+    if layout.d > 2 || layout.channels.iter().any(|channel| channel.family.is_discrete()) {
+        return false;
+    }
+    let is_like = |j: usize, other: usize| {
+        (model[j * stride] / ahead[other * stride] - 1.0).abs() < NEAR
+            && (0..layout.d).all(|column| {
+                let (a, b) = (
+                    layout.centre_and_spread(model, j, column),
+                    layout.centre_and_spread(ahead, other, column),
+                );
+                layout.channel(j, column) == layout.channel(other, column)
+                    && (a.0 - b.0).abs().max((a.1 - b.1).abs()) < NEAR * b.1
+            })
+    };
+    let mut unmatched: Vec<usize> = (0..layout.k(ahead)).collect();
+    (0..layout.k(model)).all(|j| {
+        unmatched
+            .iter()
+            .position(|&other| is_like(j, other))
+            .map(|found| unmatched.swap_remove(found))
+            .is_some()
+    })
+}
