@@ -23,6 +23,7 @@ pub(crate) use score::Scorer;
 pub(crate) mod exports {
     pub use super::estimator::fit;
     pub use super::fit::{Candidate, Fit};
+    pub use super::from_rebmix::{RebmixFit, empirical_density, fit_rebmix};
     pub use super::groups::fit_groups;
     pub use super::options::{Covariances, Families, Options, Sizes, Start};
 }
