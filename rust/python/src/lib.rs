@@ -1,6 +1,7 @@
 //! The extension module `mixtura._core`. It converts between Python and the library, and no more.
 
 mod arrays;
+mod command;
 mod data;
 mod errors;
 mod family;
@@ -31,6 +32,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<mixture::PyMixture>()?;
     module.add_function(wrap_pyfunction!(scipy_family::scipy_family, module)?)?;
     module.add_function(wrap_pyfunction!(tidy::tidy, module)?)?;
+    module.add_function(wrap_pyfunction!(command::run_command, module)?)?;
     add_submodule(module, "cluster", cluster::register)?;
     add_submodule(module, "infer", infer::register)?;
     add_submodule(module, "rebmix", rebmix::register)?;
