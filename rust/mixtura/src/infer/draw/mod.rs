@@ -1,0 +1,208 @@
+//! Replicates of the data, observed in the same way as the data were.
+
+mod bins;
+mod censored;
+mod counts;
+mod points;
+
+use rand::RngExt;
+
+use self::censored::Censoring;
+use self::counts::multinomial;
+use self::points::Population;
+use crate::data::{Checked, Data, IntervalKind, Intervals, Observations, Rows, Tier};
+use crate::em::Level;
+use crate::error::{Result, refuse};
+use crate::math::random::Random;
+use crate::mixture::{Column, Columns, Layout, Mixture};
+use crate::runtime::Monitor;
+
+/// Counts beyond this are no longer whole numbers in floating point.
+const MAX_OBSERVATIONS: f64 = 9e15;
+
+/// The most values that are drawn one by one for a replicate, unless the data hold as many.
+const MAX_DRAWN: u64 = 20_000_000;
+
+/// One replicate's observations.
+pub(super) enum Sample {
+    Points { columns: Vec<Vec<f64>>, weights: Option<Vec<f64>> },
+    Intervals(Intervals),
+}
+
+impl Sample {
+    /// Lends `work` the observations as data with these column names.
+    pub fn with_data<T>(self, names: &[String], work: impl FnOnce(&Data) -> T) -> T {
+        let lend = |observations| work(&Data { observations, names: names.to_vec() });
+        match self {
+            Self::Points { ref columns, ref weights } => lend(Observations::Points {
+                columns: Columns::of_equal_length(columns.iter().map(Column::from).collect()),
+                weights: weights.as_ref().map(Column::from),
+            }),
+            Self::Intervals(intervals) => lend(Observations::Intervals(intervals)),
+        }
+    }
+}
+
+/// Draws replicates with as many observations as the data have.
+pub(super) struct Sampler<'a> {
+    size: u64,
+    scheme: Scheme<'a>,
+}
+
+enum Scheme<'a> {
+    /// Each observation is one of these rows: with these chances, or else with equal ones.
+    Rows(Rows<'a>, Option<Vec<f64>>),
+    /// Each observation is one of these intervals, with a chance in proportion to its weight.
+    Intervals(Intervals),
+    /// New rows, with the gaps of these ones.
+    Points(Population, Rows<'a>),
+    Censored(Population, Censoring),
+}
+
+impl<'a> Sampler<'a> {
+    /// Draws from the observations themselves, with replacement.
+    pub fn resampling(checked: &Checked<'a>) -> Result<Self> {
+        let size = size(checked)?;
+        let scheme = match (&checked.data.observations, &checked.rows) {
+            (Observations::Intervals(intervals), _) if checked.is_binned() => {
+                Scheme::Intervals(intervals.clone())
+            }
+            (Observations::Intervals(intervals), _) => {
+                Scheme::Intervals(censored::tallied(intervals))
+            }
+            (_, Some(rows)) => Scheme::of_rows(rows),
+            (_, None) => refuse!("the data are empty; give at least two different values"),
+        };
+        Ok(Self { size, scheme })
+    }
+
+    /// Draws from a mixture, with the gaps, bins, censoring and truncation of the data.
+    pub fn simulating(
+        mixture: &Mixture,
+        checked: &Checked<'a>,
+        truncation: Option<(f64, f64)>,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let size = size(checked)?;
+        let population = || {
+            if size > (MAX_DRAWN / mixture.d() as u64).max(checked.data.rows() as u64) {
+                refuse!(
+                    "the weights stand for {size} observations, and at most {MAX_DRAWN} values are simulated at once; give the data as bins, or use the nonparametric bootstrap"
+                );
+            }
+            Population::new(mixture, truncation)
+        };
+        let scheme = match (&checked.data.observations, &checked.rows) {
+            (Observations::Intervals(bins), _) if bins.kind != IntervalKind::Censored => {
+                let mut grid = bins::whole_grid(bins, mixture)?;
+                grid.weights = probabilities(&grid, mixture, truncation, monitor);
+                Scheme::Intervals(grid)
+            }
+            (Observations::Intervals(intervals), _) => {
+                let chances = |open: &Intervals| probabilities(open, mixture, truncation, monitor);
+                Scheme::Censored(population()?, Censoring::new(intervals, chances, monitor)?)
+            }
+            (_, Some(rows)) => match points::table_of_counts(mixture, truncation, size)? {
+                Some((values, chances)) => Scheme::Rows(values, Some(chances)),
+                None => Scheme::Points(population()?, rows.clone()),
+            },
+            (_, None) => refuse!("the data are empty; give at least two different values"),
+        };
+        Ok(Self { size, scheme })
+    }
+
+    pub fn draw(&self, random: &mut Random) -> Result<Sample> {
+        Ok(match &self.scheme {
+            Scheme::Rows(rows, chances) => {
+                let counts = match chances {
+                    Some(chances) => multinomial(self.size, chances, random),
+                    None => uniform_counts(rows.len(), random),
+                };
+                counted_rows(rows, counts)
+            }
+            Scheme::Intervals(intervals) => {
+                let mut drawn = intervals.clone();
+                drawn.weights = multinomial(self.size, &intervals.weights, random);
+                Sample::Intervals(drawn)
+            }
+            Scheme::Points(population, rows) => {
+                let values = population.draw(self.size as usize, random)?;
+                Sample::Points { columns: points::with_gaps_of(rows, values), weights: None }
+            }
+            Scheme::Censored(population, censoring) => {
+                let values = population.draw(self.size as usize, random)?;
+                Sample::Intervals(censoring.observe(&values, random))
+            }
+        })
+    }
+}
+
+impl<'a> Scheme<'a> {
+    fn of_rows(rows: &Rows<'a>) -> Self {
+        // Where rows repeat, a count for each distinct one takes far fewer draws.
+        let rows = rows.tally((rows.len() / 16).min(1 << 14)).unwrap_or_else(|| rows.clone());
+        let weights = rows.weights().filter(|weights| weights.iter().any(|weight| weight != 1.0));
+        let chances = weights.map(|weights| weights.iter().collect());
+        Self::Rows(rows, chances)
+    }
+}
+
+fn size(checked: &Checked) -> Result<u64> {
+    let size = checked.mass.round();
+    if !(2.0..=MAX_OBSERVATIONS).contains(&size) {
+        refuse!(
+            "the weights add up to {:e}, but a replicate has from 2 to {MAX_OBSERVATIONS:e} observations; scale them to add up to the true number",
+            checked.mass
+        );
+    }
+    Ok(size as u64)
+}
+
+/// How often each of `rows` rows comes up in as many draws.
+fn uniform_counts(rows: usize, random: &mut Random) -> Vec<f64> {
+    let mut counts = vec![0.0; rows];
+    for _ in 0..rows {
+        counts[((u128::from(random.random::<u64>()) * rows as u128) >> 64) as usize] += 1.0;
+    }
+    counts
+}
+
+/// The rows that were drawn, weighted by how often.
+fn counted_rows(rows: &Rows, counts: Vec<f64>) -> Sample {
+    let drawn = |mut values: Vec<f64>| {
+        // Without a branch, which would be mispredicted for a third of the rows.
+        let mut kept = 0;
+        for (row, &count) in counts.iter().enumerate() {
+            values[kept] = values[row];
+            kept += usize::from(count > 0.0);
+        }
+        values.truncate(kept);
+        values
+    };
+    let column = |column: usize| {
+        let mut values = vec![0.0; rows.len()];
+        rows.column(column).copy_to(0, &mut values);
+        drawn(values)
+    };
+    let columns = (0..rows.d()).map(column).collect();
+    Sample::Points { columns, weights: Some(drawn(counts.clone())) }
+}
+
+/// The probability under a mixture of the part of each interval within the truncation limits.
+fn probabilities(
+    intervals: &Intervals,
+    mixture: &Mixture,
+    truncation: Option<(f64, f64)>,
+    monitor: &Monitor,
+) -> Vec<f64> {
+    let (layout, model) = Layout::of(mixture);
+    let tier = Tier {
+        intervals: Some(intervals.clone()),
+        cells: None,
+        rows: None,
+        guide: None,
+        fidelity: crate::data::Fidelity::Exact,
+    };
+    let found = Level::new(&tier, &layout, truncation, monitor).ln_probabilities(&layout, &model);
+    found.into_iter().map(|ln_probability| ln_probability.exp().max(0.0)).collect()
+}
