@@ -79,7 +79,8 @@ impl Table {
     }
 
     /// The text of a row's cells, one for each column of the file. Nothing, unless
-    /// [`Reader::keep_cells`](crate::Reader::keep_cells) was called.
+    /// [`Reader::keep_cells`](crate::Reader::keep_cells) was called. Numbers have a decimal point
+    /// and no thousands separator, however the file wrote them.
     pub fn cells(&self, row: usize) -> impl Iterator<Item = &str> {
         let Cells { text, ends } = &self.cells;
         let width = if row < self.rows { ends.len() / self.rows } else { 0 };

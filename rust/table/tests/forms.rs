@@ -3,7 +3,7 @@
 mod common;
 
 use common::{gzip, mentions, read, read_with, refused, some};
-use mixtura_table::Options;
+use mixtura_table::{Options, Reader};
 
 const HEADER: &str = "mass,load\n";
 const ROWS: &str = "3.25,1200\n-0.5,87\n12,15300\n7.125,640\n";
@@ -201,8 +201,29 @@ fn a_first_row_without_numbers_is_still_data() {
     }
     assert_eq!(read("a,NA\nb,1.5\nc,2.5\n").table.rows(), 3);
     refused("site,mass\na,lost\nb,1.5\na,2.5\n", &["line 2", "lost"]);
-    mentions(&read("mass\nlost\n1.5\n2.5\n").notices, &["took line 2", "--skip-rows"]);
+    refused("mass (kg)\nlost\n1.5\n2.5\n", &["line 2", "lost", "--na", "--skip-rows"]);
+    let lost = Options { na: vec!["lost".into()], ..Options::default() };
+    assert_eq!(read_with("mass\nlost\n1.5\n2.5\n", &lost).table.rows(), 3);
+    mentions(&read("Samples of May\nmass\n1.5\n2.5\n").notices, &["took line 2", "--skip-rows"]);
     assert_eq!(read("site,Na\na,1.5\n").table.names, ["Na"]);
+}
+
+#[test]
+fn a_short_table_above_the_long_one_is_pointed_out() {
+    let long: String = (0..20).map(|row| format!("p{row},{row}.5\n")).collect();
+    let read = read(format!("site,mass\nnorth,1.5\nsouth,2.5\n\nplace,weight\n{long}"));
+    assert_eq!(read.table.rows(), 20);
+    mentions(&read.notices, &["line 1", "2 of them hold numbers"]);
+}
+
+#[test]
+fn kept_cells_have_their_numbers_spelled_as_in_a_csv() {
+    let file = "site;mass;id\na,b;1.234,5;007\nc;−2,25;n/a\nd;3;12\n";
+    let mut reader = Reader::from_bytes(file.as_bytes(), &Options::default()).unwrap();
+    reader.keep_cells();
+    let table = reader.read(&[]).unwrap();
+    let rows: Vec<Vec<&str>> = (0..3).map(|row| table.cells(row).collect()).collect();
+    assert_eq!(rows, [["a,b", "1234.5", "007"], ["c", "-2.25", "n/a"], ["d", "3", "12"]]);
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::table::{Builder, Column, Kind, Table, code};
 use faults::{not_a_flag, not_a_number, wrong_width};
 use irregular::Count;
 use plain::Plain;
-use value::{number, yes_or_no};
+use value::{number, respelled, yes_or_no};
 
 pub fn parse(
     block: &Block,
@@ -86,7 +86,12 @@ pub fn parse(
             }
         }
         if keep_cells {
-            fields[..width].iter().for_each(|field| table.cells.push(&field.verbatim()));
+            for (index, &field) in fields[..width].iter().enumerate() {
+                match respelled(field, layout, index) {
+                    Some(number) => table.cells.push(&number),
+                    None => table.cells.push(&field.verbatim()),
+                }
+            }
         }
         table.lines.push(table.rows, line);
         table.rows += 1;

@@ -29,6 +29,19 @@ pub fn number(field: Field, layout: &Layout, column: usize) -> Option<f64> {
     }
 }
 
+/// A number such as `1.234,5` with a decimal point and no grouping, since as written it would mean
+/// something else in a CSV. `None` for any other cell, which is best left as it is.
+pub fn respelled(field: Field, layout: &Layout, column: usize) -> Option<String> {
+    if !layout.is_numeric(column) || layout.profiles[column].style.symbol.is_some() {
+        return None;
+    }
+    let value = number(field, layout, column).filter(|value| value.is_finite())?;
+    let mut text = Vec::new();
+    let differs = fast_float2::parse::<f64, _>(field.bytes).ok() != Some(value);
+    (differs && crate::number::write(&mut text, value).is_ok())
+        .then(|| String::from_utf8_lossy(&text).into_owned())
+}
+
 pub fn yes_or_no(field: Field, layout: &Layout, column: usize) -> Option<Option<bool>> {
     match number(field, layout, column) {
         Some(value) if value.is_nan() => Some(None),

@@ -3,10 +3,9 @@
 use std::collections::HashSet;
 
 use super::rows::{Class, Row, mode};
-use super::shape::{Shape, is_like_a_number};
-use super::shown;
+use super::shape::Shape;
 use crate::cell::is_among;
-use crate::message::{Error, Message, Result, Setting};
+use crate::message::{Error, Result};
 use crate::number::Style;
 use crate::options::Settings;
 
@@ -18,7 +17,7 @@ pub struct Top {
     /// Whether the header leaves out a first column of row names, as R writes it.
     pub row_names: bool,
     /// Whether the user has said if there is a header.
-    stated: bool,
+    pub stated: bool,
 }
 
 pub fn locate(rows: &[Row], settings: &Settings, workbook: bool) -> Result<Top> {
@@ -216,54 +215,4 @@ fn lacks_row_names(header: &Row, data: &[Row]) -> bool {
         rows.iter().map(|row| row.fields[0].text().parse().ok()).collect();
     let count_up = numbers.is_some_and(|numbers| numbers.len() > 2 && numbers.is_sorted());
     rows.len() * 2 > data.len() && labels.len() == rows.len() && (are_names || count_up)
-}
-
-impl Top {
-    /// Whether the header has numbers in it, or stands right below another row that could be it.
-    fn header_is_doubtful(&self, rows: &[Row]) -> bool {
-        let Some([above @ .., row]) = self.header.map(|header| &rows[..=header]) else {
-            return false;
-        };
-        let is_rival =
-            |upper: &Row| !upper.is_comment && !row.after_blank && upper.filled() >= row.filled();
-        row.has(Class::Number)
-            || row.names().iter().any(|name| is_like_a_number(name))
-            || above.last().is_some_and(is_rival)
-    }
-
-    /// Says which rows were left out, and what was assumed about the header.
-    pub fn notices(&self, rows: &[Row], text: &[u8]) -> Vec<Message> {
-        let mut notices = Vec::new();
-        let mut skipped =
-            (0..self.data).filter(|&at| Some(at) != self.header && !rows[at].is_comment);
-        if let Some(first) = skipped.next().map(|at| &rows[at]) {
-            let more = match skipped.count() {
-                0 => String::new(),
-                count => format!(" and {count} more"),
-            };
-            notices.push(Message::new(format!(
-                "skipped line {} ({}){more} above the data",
-                first.line,
-                shown(text, first)
-            )));
-        }
-        match self.header.map(|header| &rows[header]) {
-            _ if self.stated => {}
-            None => notices.push(
-                Message::new("found no header, so columns are named by position, from x1")
-                    .remedy(Setting::Header(true), "if the first row holds names"),
-            ),
-            Some(row) if self.header_is_doubtful(rows) => notices.push(
-                Message::new(format!(
-                    "took line {} ({}) as the header",
-                    row.line,
-                    shown(text, row)
-                ))
-                .remedy(Setting::Header(false), "if there is none")
-                .remedy(Setting::Named("skip_rows"), "to say how many lines are above it"),
-            ),
-            Some(_) => {}
-        }
-        notices
-    }
 }

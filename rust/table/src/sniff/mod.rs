@@ -2,6 +2,7 @@
 
 mod columns;
 mod delimiter;
+mod doubts;
 mod header;
 mod rows;
 mod shape;
@@ -57,6 +58,7 @@ pub fn sniff(input: &mut Input, settings: &Settings) -> Result<Layout> {
         .into());
     }
     let top = header::locate(&rows, settings, workbook)?;
+    top.check_lone_header(&rows, text, settings)?;
     notices.extend(top.notices(&rows, text));
     let names = names(&top, &rows, notices);
     let Some(&Row { start, .. }) = rows.get(top.data) else {
