@@ -1,8 +1,9 @@
 //! Where results go: standard output, or a file that appears whole or not at all.
 
+use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
 
-use mixtura_table::{CsvWriter, OutputFile};
+use mixtura_table::{CsvWriter, OutputFile, Table};
 use serde_json::{Map, Value};
 
 use crate::failure::Result;
@@ -67,6 +68,8 @@ pub fn json_number(value: f64) -> Value {
 pub enum Cell<'a> {
     Number(f64),
     Text(&'a str),
+    /// A cell of the user's file, which JSON shows as a number if it is written as one.
+    Read(&'a str),
 }
 
 /// Writes a table row by row, as CSV or as a JSON list of objects.
@@ -91,7 +94,7 @@ impl Rows {
             Self::Csv(csv) => {
                 cells.into_iter().try_for_each(|cell| match cell {
                     Cell::Number(value) => csv.number(value),
-                    Cell::Text(text) => csv.text(text),
+                    Cell::Text(text) | Cell::Read(text) => csv.text(text),
                 })?;
                 Ok(csv.end_row()?)
             }
@@ -99,12 +102,32 @@ impl Rows {
                 let values = cells.into_iter().map(|cell| match cell {
                     Cell::Number(value) => json_number(value),
                     Cell::Text(text) => text.into(),
+                    Cell::Read("") => Value::Null,
+                    Cell::Read(text) => text
+                        .parse::<serde_json::Number>()
+                        .ok()
+                        .filter(|number| !number.is_f64() || text.contains(['.', 'e', 'E']))
+                        .map_or_else(|| text.into(), Value::Number),
                 });
                 let row = Value::Object(names.iter().cloned().zip(values).collect::<Map<_, _>>());
                 let lead = if std::mem::replace(has_rows, true) { ',' } else { '[' };
                 Ok(write!(out, "{lead}\n{}", inert(row.to_string()))?)
             }
         }
+    }
+
+    /// Writes each row of a table that kept its cells, then its label and its probabilities.
+    pub fn write_labelled<'a>(
+        &mut self,
+        table: &'a Table,
+        label: impl Fn(usize) -> Cell<'a>,
+        probabilities: &[f64],
+    ) -> Result<()> {
+        for (row, shares) in probabilities.chunks(probabilities.len() / table.rows()).enumerate() {
+            let cells = table.cells(row).map(Cell::Read).chain([label(row)]);
+            self.write(cells.chain(shares.iter().copied().map(Cell::Number)))?;
+        }
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {
@@ -116,6 +139,18 @@ impl Rows {
             }
         }
     }
+}
+
+/// The file's names, then `label`, then one for the probability of each outcome.
+pub fn labelled_names(
+    names: &[String],
+    label: &str,
+    outcomes: impl Iterator<Item = impl Display>,
+) -> Vec<String> {
+    let mut names = names.to_vec();
+    push_unique(&mut names, label);
+    outcomes.for_each(|outcome| push_unique(&mut names, format!("probability_{outcome}")));
+    names
 }
 
 /// Adds a column's name to the others, with underscores after it if it is taken.

@@ -45,6 +45,10 @@ impl Session {
         self.common.seed
     }
 
+    pub fn wants_json(&self) -> bool {
+        self.common.json
+    }
+
     /// Runs `work` on the library's threads, while this one draws the bar and answers Ctrl-C.
     pub fn on_threads(&self, work: impl FnOnce() -> Result<()> + Send) -> Result<()> {
         let poll = || {
@@ -125,13 +129,13 @@ impl Session {
     }
 
     /// Starts a table in a file or on standard output.
-    pub fn rows(&self, file: Option<Output>, names: Vec<String>) -> Result<Rows> {
+    pub fn rows(&self, file: Option<Output>, names: Vec<String>, json: bool) -> Result<Rows> {
         let out = file.unwrap_or(Output::Standard);
         if matches!(out, Output::Standard) && (out.is_terminal() || !is_redirected_to_file()) {
             // The rows, or what the next program makes of them, may land where the bar is.
             self.progress.end();
         }
-        Rows::new(out, names, self.common.json)
+        Rows::new(out, names, json)
     }
 }
 

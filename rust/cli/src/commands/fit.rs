@@ -1,15 +1,14 @@
-//! `mixtura fit`, and the first step of the commands that build on a fit.
+//! `mixtura fit`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use mixtura::{Fit, Options};
-use mixtura_table::Reader;
+use mixtura::Fit;
 
 use super::fit_groups;
+use super::fitting::{Fitting, fit};
 use crate::failure::Result;
-use crate::input::{DataFlags, Dataset, FileFlags, IntervalFlags, Plan, Selection, find_all};
-use crate::model_flags::ModelFlags;
+use crate::input::{Streamed, find_all};
 use crate::output::Output;
 use crate::report::{Report, fit_json};
 use crate::session::Session;
@@ -32,6 +31,14 @@ pub struct Flags {
     /// Fit each group of rows that share their values in these columns
     #[arg(long, value_name = "COLUMN,...", help_heading = "Data")]
     by: Vec<String>,
+    /// Read the file several times instead of holding it in memory [default: above 256 MiB]
+    ///
+    /// Standard input is read once, into a summary, and the log-likelihood is then not exact.
+    #[arg(long, conflicts_with_all = ["by", "binned", "censored"], help_heading = "Data")]
+    stream: bool,
+    /// Hold the file in memory, however large
+    #[arg(long, conflicts_with = "stream", help_heading = "Data")]
+    in_memory: bool,
     #[command(flatten)]
     fitting: Fitting,
 }
@@ -42,12 +49,25 @@ impl Flags {
         let mut reader = self.fitting.file.open(session)?;
         let keys = find_all(&reader, &self.by)?;
         let (plan, mut options) = self.fitting.plan(&mut reader, &keys, session)?;
+        let is_large =
+            || keys.is_empty() && Streamed::is_worthwhile(&self.fitting.file.file, &plan, &options);
+        if self.stream || !self.in_memory && is_large() {
+            let mut file = Streamed::new(reader, plan, &mut options, session)?;
+            let fit = file.fit(&options, session)?;
+            return deliver(&fit, output, session, |report| {
+                session.stage("Drawing");
+                report.streamed_pictures(&fit, &mut file)
+            });
+        }
         let dataset = plan.read(&mut reader, &mut options, session)?;
         if !keys.is_empty() {
             return fit_groups::run(&dataset, &options, session);
         }
         let fit = fit(&dataset, &options, session)?;
-        deliver(&fit, output, session, |report| report.pictures(&fit, &dataset))
+        deliver(&fit, output, session, |report| {
+            report.pictures(&fit, &dataset);
+            Ok(())
+        })
     }
 }
 
@@ -56,7 +76,7 @@ fn deliver(
     fit: &Fit,
     output: Option<Output>,
     session: &Session,
-    draw: impl FnOnce(&mut Report),
+    draw: impl FnOnce(&mut Report) -> Result<()>,
 ) -> Result<()> {
     if session.save_model(output, || fit.mixture().to_json())? {
         return Ok(());
@@ -66,46 +86,8 @@ fn deliver(
         || {
             let mut report = Report::of_fit(fit);
             report.candidates(fit);
-            draw(&mut report);
+            draw(&mut report)?;
             Ok(report)
         },
     )
-}
-
-/// A file, and what to fit to it.
-#[derive(Args)]
-pub struct Fitting {
-    #[command(flatten)]
-    pub data: DataFlags,
-    #[command(flatten)]
-    intervals: IntervalFlags,
-    #[command(flatten)]
-    model: ModelFlags,
-    #[command(flatten)]
-    pub file: FileFlags,
-}
-
-impl Fitting {
-    /// The files that no output may replace.
-    pub fn inputs(&self) -> Vec<&Path> {
-        self.model.start_file().into_iter().chain([self.file.file.as_path()]).collect()
-    }
-
-    pub fn plan(
-        &self,
-        reader: &mut Reader,
-        keys: &[usize],
-        session: &Session,
-    ) -> Result<(Plan, Options)> {
-        let (options, families) = self.model.resolve(session.seed())?;
-        let selection =
-            Selection { data: &self.data, intervals: &self.intervals, families: &families, keys };
-        Ok((selection.plan(reader, &options, session)?, options))
-    }
-}
-
-pub fn fit(dataset: &Dataset, options: &Options, session: &Session) -> Result<Fit> {
-    let fit = dataset.lend(|data| mixtura::fit(data, options, &session.stage("Fitting")))?;
-    session.warn(fit.warnings());
-    Ok(fit)
 }

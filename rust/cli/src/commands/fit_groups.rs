@@ -26,7 +26,7 @@ pub fn run(dataset: &Dataset, options: &Options, session: &Session) -> Result<()
                 fits.push((group, fit));
             }
             Err(error) => {
-                let failure = Failure::located(error, &dataset.lines);
+                let failure = Failure::located(error, &dataset.table.lines);
                 let message = failure.message().unwrap_or_default().to_owned();
                 session.warn(&[about(&format!("no fit: {message}"))]);
                 failures.push((group, message));

@@ -1,8 +1,15 @@
 //! The commands, each with its flags in a file of its own.
 
+mod bootstrap;
+mod classify;
+mod cluster;
 mod fit;
 mod fit_groups;
+mod fitting;
+mod lrt;
+mod order;
 mod predict;
+mod rebmix;
 mod sample;
 mod show;
 
@@ -36,6 +43,12 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     Fit(fit::Flags),
+    Rebmix(rebmix::Flags),
+    Bootstrap(bootstrap::Flags),
+    Lrt(lrt::Flags),
+    Order(order::Flags),
+    Cluster(cluster::Flags),
+    Classify(classify::Flags),
     Predict(predict::Flags),
     Sample(sample::Flags),
     Show(show::Flags),
@@ -54,6 +67,12 @@ impl Command {
     pub fn run(&self, session: &Session) -> Result<()> {
         match self {
             Self::Fit(flags) => flags.run(session),
+            Self::Rebmix(flags) => flags.run(session),
+            Self::Bootstrap(flags) => flags.run(session),
+            Self::Lrt(flags) => flags.run(session),
+            Self::Order(flags) => flags.run(session),
+            Self::Cluster(flags) => flags.run(session),
+            Self::Classify(flags) => flags.run(session),
             Self::Predict(flags) => flags.run(session),
             Self::Sample(flags) => flags.run(session),
             Self::Show(flags) => flags.run(session),

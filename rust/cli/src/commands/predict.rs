@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use mixtura::Columns;
+use mixtura_table::Reader;
 
 use crate::failure::{Failure, Result};
-use crate::input::{FileFlags, ModelColumns, load_mixture};
-use crate::output::{Cell, push_unique};
+use crate::input::{FileFlags, Model, ModelColumns, level_name};
+use crate::output::{Cell, labelled_names};
 use crate::session::Session;
 
 const EXAMPLES: &str = "\
@@ -17,8 +18,8 @@ Examples:
 
 /// Label each row of a file with a saved model, as CSV
 ///
-/// The file's columns are kept. After them come the most probable component, counted from 0, and
-/// the probability of each. The file is streamed, and may be of any size.
+/// The file's columns are kept. After them come the most probable component, counted from 0, or a
+/// classifier's class, and the probability of each. The file is streamed, and may be of any size.
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Flags {
@@ -38,27 +39,32 @@ pub struct Flags {
 impl Flags {
     pub fn run(&self, session: &Session) -> Result<()> {
         let output = session.create(self.output.as_deref(), &[&self.model, &self.file.file])?;
-        let mixture = load_mixture(&self.model)?;
+        let model = Model::load(&self.model)?;
         let mut reader = self.file.open(session)?;
-        let columns = ModelColumns::find(&mixture, &mut reader, &self.columns, &[], session)?;
-        let mut names = reader.names().to_vec();
-        push_unique(&mut names, "label");
-        (0..mixture.k()).for_each(|index| push_unique(&mut names, format!("probability_{index}")));
+        let columns =
+            ModelColumns::find(model.columns(), &mut reader, &self.columns, &[], session)?;
+        let outcomes = model.outcomes();
+        let texts: Vec<String> = outcomes.iter().map(level_name).collect();
+        let cell = |outcome: usize| {
+            outcomes[outcome].as_f64().map_or(Cell::Text(&texts[outcome]), Cell::Number)
+        };
+        let names = labelled_names(reader.names(), "label", texts.iter());
         reader.keep_cells();
-        let mut rows = session.rows(output, names)?;
-        while let Some(mut table) = reader.next_batch(&columns.chosen)? {
+        let label_batch = |reader: &mut Reader| -> Result<_> {
+            let Some(mut table) = reader.next_batch(&columns.chosen)? else { return Ok(None) };
             let values = columns.take_values(&mut table)?;
-            let values = Columns::new(&values)?;
-            let mut labels = vec![0; table.rows()];
-            let mut probabilities = vec![0.0; table.rows() * mixture.k()];
-            mixture
-                .predict(&values, &mut labels)
-                .and_then(|()| mixture.predict_proba(&values, &mut probabilities))
-                .map_err(|error| Failure::located(error, &table.lines))?;
-            for (row, probabilities) in probabilities.chunks(mixture.k()).enumerate() {
-                let added = [labels[row] as f64].into_iter().chain(probabilities.iter().copied());
-                rows.write(table.cells(row).map(Cell::Text).chain(added.map(Cell::Number)))?;
-            }
+            let found = model.predict(&Columns::new(&values)?);
+            let (labels, probabilities) =
+                found.map_err(|error| Failure::located(error, &table.lines))?;
+            Ok(Some((table, labels, probabilities)))
+        };
+        // A fault in a small file is then found before anything is printed.
+        let mut batch = label_batch(&mut reader)?;
+        let mut rows = session.rows(output, names, session.wants_json())?;
+        while let Some((table, labels, probabilities)) = batch {
+            rows.write_labelled(&table, |row| cell(labels[row] as usize), &probabilities)?;
+            drop((table, labels, probabilities));
+            batch = label_batch(&mut reader)?;
         }
         reader.notices().iter().for_each(|notice| session.note(notice));
         rows.finish()

@@ -52,7 +52,7 @@ impl Flags {
         if self.labels {
             push_unique(&mut names, "label");
         }
-        let mut rows = session.rows(output, names)?;
+        let mut rows = session.rows(output, names, session.wants_json())?;
         for (row, &label) in values.chunks(mixture.d()).zip(&labels) {
             let cells = row.iter().zip(&levels).map(|(&value, levels)| match levels {
                 Some(levels) => Cell::Text(&levels[value as usize]),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::failure::Result;
-use crate::input::load_mixture;
+use crate::input::Model;
 use crate::report::{Histogram, MOST_PICTURES, Report};
 use crate::session::Session;
 
@@ -20,7 +20,15 @@ pub struct Flags {
 
 impl Flags {
     pub fn run(&self, session: &Session) -> Result<()> {
-        let mixture = load_mixture(&self.model)?;
+        let mixture = match Model::load(&self.model)? {
+            Model::Mixture(mixture) => mixture,
+            Model::Classifier(classifier) => {
+                return session.present(
+                    || Ok(classifier.to_value()),
+                    || Ok(Report::of_classifier(&classifier)),
+                );
+            }
+        };
         session.present(
             || Ok(mixture.to_value()),
             || {

@@ -2,6 +2,7 @@
 
 use mixtura::{Columns, Data, Families, Family, Options};
 use mixtura_table::{Column, Lines, Reader, Table};
+use serde_json::Value;
 
 use super::selection::Plan;
 use super::{Groups, categories};
@@ -27,7 +28,8 @@ pub struct Dataset {
     pub columns: Vec<Vec<f64>>,
     pub weights: Option<Vec<f64>>,
     pub groups: Groups,
-    pub lines: Lines,
+    /// What is left of the table once its values are taken: its lines, and any cells that were kept.
+    pub table: Table,
 }
 
 impl Plan {
@@ -58,8 +60,9 @@ impl Plan {
     }
 
     /// The values of a table. A categorical family that has no levels yet takes the table's.
-    pub fn dataset(&mut self, table: Table) -> Result<Dataset> {
-        let Table { mut names, columns, lines, .. } = table;
+    pub fn dataset(&mut self, mut table: Table) -> Result<Dataset> {
+        let (columns, names, lines) =
+            (std::mem::take(&mut table.columns), &table.names, &table.lines);
         let count = match self.shape {
             Shape::Points => self.names.len(),
             Shape::Binned => 3,
@@ -70,11 +73,11 @@ impl Plan {
         let mut columns = numbers
             .map(|(index, column)| self.numbers(index, column))
             .collect::<mixtura::Result<Vec<_>>>()
-            .map_err(|error| Failure::located(error, &lines))?;
-        let groups = Groups::new(names.split_off(columns.len()), read);
+            .map_err(|error| Failure::located(error, lines))?;
+        let groups = Groups::new(names[columns.len()..].to_vec(), read);
         let weights = columns.pop_if(|_| self.is_weighted);
         if let (true, [lower, upper, ..]) = (self.shape != Shape::Points, &mut columns[..]) {
-            set_ends(self.shape, lower, upper, &names, &lines)?;
+            set_ends(self.shape, lower, upper, names, lines)?;
         }
         Ok(Dataset {
             names: self.names.clone(),
@@ -82,7 +85,7 @@ impl Plan {
             columns,
             weights,
             groups,
-            lines,
+            table,
         })
     }
 
@@ -147,7 +150,7 @@ impl Dataset {
     pub fn lend<T>(&self, work: impl FnOnce(&Data) -> mixtura::Result<T>) -> Result<T> {
         self.data()
             .and_then(|data| work(&data))
-            .map_err(|error| Failure::located(error, &self.lines))
+            .map_err(|error| Failure::located(error, &self.table.lines))
     }
 
     pub fn data(&self) -> mixtura::Result<Data<'_>> {
@@ -162,6 +165,17 @@ impl Dataset {
             Some(weights) => data.with_weights(weights),
             None => Ok(data),
         }
+    }
+
+    /// Each row's class, from the one key column, which may have no empty cell.
+    pub fn classes(&self) -> Result<(&[u32], Vec<Value>)> {
+        let Groups { names, keys, codes } = &self.groups;
+        let classes: Vec<Value> = keys.iter().flatten().cloned().collect();
+        if let Some(row) = codes.iter().position(|&code| classes[code as usize].is_null()) {
+            let (line, name) = (self.table.line(row), &names[0]);
+            refuse!("line {line}: column {name:?} has no class; fill it in, or remove the row");
+        }
+        Ok((codes, classes))
     }
 
     pub fn weight(&self, row: usize) -> f64 {

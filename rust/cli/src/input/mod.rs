@@ -6,10 +6,12 @@ mod flags;
 mod groups;
 mod model;
 mod selection;
+mod streamed;
 
-pub use categories::level_name;
+pub use categories::{encode, level_name};
 pub use dataset::{Dataset, Shape};
 pub use flags::{DataFlags, FileFlags, IntervalFlags};
 pub use groups::Groups;
-pub use model::{ModelColumns, load_mixture};
+pub use model::{Model, ModelColumns, load_mixture};
 pub use selection::{ColumnFamily, Plan, Selection, find_all};
+pub use streamed::Streamed;

@@ -3,7 +3,7 @@
 use mixtura::{Family, Options, Start};
 use mixtura_table::{Kind, Reader};
 
-use super::{DataFlags, IntervalFlags, ModelColumns, Shape};
+use super::{DataFlags, Dataset, FileFlags, IntervalFlags, Model, ModelColumns, Shape};
 use crate::failure::{Result, refuse};
 use crate::session::Session;
 
@@ -40,6 +40,17 @@ pub struct Plan {
 }
 
 impl Selection<'_> {
+    /// Reads a whole file, and completes the options' families.
+    pub fn read(
+        &self,
+        file: &FileFlags,
+        options: &mut Options,
+        session: &Session,
+    ) -> Result<Dataset> {
+        let mut reader = file.open(session)?;
+        self.plan(&mut reader, options, session)?.read(&mut reader, options, session)
+    }
+
     pub fn plan(&self, reader: &mut Reader, options: &Options, session: &Session) -> Result<Plan> {
         let (shape, mut others) = self.shape(reader)?;
         let weights = self.data.weights.as_deref().map(|name| reader.find(name)).transpose()?;
@@ -49,9 +60,14 @@ impl Selection<'_> {
         let (columns, families) = match (shape, &options.start) {
             (Shape::Binned | Shape::Intervals, _) => (Vec::new(), self.listed(&["x".into()])?),
             (_, Start::Mixtures(starts)) if self.families.is_empty() => {
-                let found =
-                    ModelColumns::find(&starts[0], reader, &self.data.columns, &taken, session)?;
-                (found.columns(), found.families().into_iter().map(Some).collect())
+                let found = ModelColumns::find(
+                    Model::columns_of(&starts[0]),
+                    reader,
+                    &self.data.columns,
+                    &taken,
+                    session,
+                )?;
+                (found.columns(), found.families())
             }
             _ => self.values(reader, &taken)?,
         };

@@ -25,6 +25,13 @@ pub fn fit_json(fit: &Fit) -> Value {
 impl Report {
     /// What was fitted to what, how well, and the components.
     pub fn of_fit(fit: &Fit) -> Self {
+        let mut report = Self::summary(fit);
+        report.components(fit.mixture());
+        report
+    }
+
+    /// What was fitted to what, and how well.
+    pub fn summary(fit: &Fit) -> Self {
         let mut report = Self::about(fit.mixture());
         let mut facts =
             vec![counted(fit.n(), "observation"), counted(fit.n_params() as f64, "parameter")];
@@ -37,7 +44,6 @@ impl Report {
         report.line(&facts.join(", "));
         let [loglik, aic, bic] = [fit.loglik(), fit.aic(), fit.bic()].map(score);
         report.line(&format!("log-likelihood {loglik}, AIC {aic}, BIC {bic}"));
-        report.components(fit.mixture());
         report
     }
 

@@ -3,8 +3,7 @@
 use mixtura::{Component, Marginal, Mixture};
 use serde_json::Value;
 
-use super::numbers::{digits_to_resolve, rounded};
-use super::{Report, counted, number};
+use super::{Report, counted, number, resolved};
 use crate::input::level_name;
 
 /// With more columns than this, correlations are left to `--json`.
@@ -37,7 +36,7 @@ impl Report {
             && !cutoffs.is_empty()
         {
             let spread = marginals(mixture).map(|(.., m)| m.sd()).fold(f64::INFINITY, f64::min);
-            let show = |&at: &f64| rounded(at, digits_to_resolve(at, spread));
+            let show = |&at: &f64| resolved(at, spread);
             let shown: Vec<_> = cutoffs.iter().map(show).collect();
             self.paragraph(&format!(
                 "The most probable component changes at {}.",
@@ -146,9 +145,7 @@ fn entries(marginal: &Marginal) -> Vec<(String, String)> {
     let mut entries = marginal.to_entries();
     entries.shift_remove("family");
     let show = |name: &str, value: f64| match name {
-        "mean" | "loc" | "lower" | "upper" => {
-            rounded(value, digits_to_resolve(value, marginal.sd()))
-        }
+        "mean" | "loc" | "lower" | "upper" => resolved(value, marginal.sd()),
         _ => number(value),
     };
     let cell = |(name, value): (String, Value)| {

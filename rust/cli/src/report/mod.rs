@@ -1,5 +1,6 @@
 //! Results as text for a terminal.
 
+mod classifier;
 mod fit;
 mod histogram;
 mod mixture;
@@ -11,7 +12,7 @@ use mixtura_table::terminal_safe;
 
 pub use fit::fit_json;
 pub use histogram::Histogram;
-pub use numbers::{counted, number, score};
+pub use numbers::{counted, number, percent, resolved, score};
 pub use picture::MOST_PICTURES;
 
 /// The most characters of a user's text in one cell.
@@ -28,6 +29,10 @@ impl Report {
     pub fn line(&mut self, text: &str) {
         self.0 += &terminal_safe(text);
         self.0.push('\n');
+    }
+
+    pub fn heading(&mut self, text: &str) {
+        self.0 += &format!("\n{}", Self::new(text).0);
     }
 
     /// A line with a blank one above it.

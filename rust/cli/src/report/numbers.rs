@@ -22,15 +22,19 @@ pub(super) fn rounded(value: f64, digits: usize) -> String {
     }
 }
 
-/// The significant digits that show differences of a hundredth of `spread` in `value`.
-pub(super) fn digits_to_resolve(value: f64, spread: f64) -> usize {
+/// A number with enough digits to show differences of a hundredth of `spread`.
+pub fn resolved(value: f64, spread: f64) -> String {
     let needed = (value.abs() / spread).log10() + 3.0;
-    if needed.is_finite() { (needed as usize).clamp(DIGITS, 16) } else { DIGITS }
+    rounded(value, if needed.is_finite() { (needed as usize).clamp(DIGITS, 16) } else { DIGITS })
 }
 
 /// A log-likelihood or a criterion, whose differences count however large it is.
 pub fn score(value: f64) -> String {
     if (10.0..1e12).contains(&value.abs()) { format!("{value:.3}") } else { number(value) }
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{}%", rounded(100.0 * share, 4))
 }
 
 /// Such as "1 row" or "2,000 rows".
@@ -59,7 +63,7 @@ mod tests {
 
     #[test]
     fn a_mean_far_from_zero_keeps_the_digits_that_its_spread_needs() {
-        assert_eq!(rounded(1000.001234, digits_to_resolve(1000.001234, 0.001)), "1000.00123");
+        assert_eq!(resolved(1000.001234, 0.001), "1000.00123");
     }
 
     #[test]

@@ -6,7 +6,8 @@ use mixtura::Fit;
 use super::histogram::round_step;
 use super::numbers::rounded;
 use super::{Histogram, Report, number};
-use crate::input::Dataset;
+use crate::failure::Result;
+use crate::input::{Dataset, Streamed};
 
 const HEIGHT: usize = 8;
 const EIGHTHS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
@@ -27,6 +28,30 @@ impl Report {
         for column in 0..fit.mixture().d().min(MOST_PICTURES) {
             Histogram::of(dataset, column, fit).inspect(|histogram| self.picture(histogram));
         }
+    }
+
+    /// The pictures of a streamed fit, which take one more pass.
+    pub fn streamed_pictures(&mut self, fit: &Fit, file: &mut Streamed) -> Result<()> {
+        let columns = 0..fit.mixture().d().min(MOST_PICTURES);
+        let empty =
+            |column| Histogram::new(fit.mixture(), column, fit.n(), fit.options().truncation);
+        let mut histograms: Vec<_> = columns.map(empty).collect();
+        let mut is_first = true;
+        if file.repeats() {
+            file.pass(|batch| {
+                for (column, histogram) in histograms.iter_mut().enumerate() {
+                    match histogram {
+                        Some(histogram) if !is_first => histogram.add(batch, column),
+                        _ if is_first => *histogram = Histogram::of(batch, column, fit),
+                        _ => {}
+                    }
+                }
+                is_first = false;
+                Ok(())
+            })?;
+        }
+        histograms.iter().flatten().for_each(|histogram| self.picture(histogram));
+        Ok(())
     }
 
     /// Bars with the curve over them, or the curve alone where there are no data.
