@@ -20,7 +20,7 @@ pub(super) struct Score {
 /// does not grow with their number.
 pub(super) fn rows(problem: &Problem, bins: usize) -> Vec<Block> {
     let (sample, layout) = (problem.sample, &problem.layout);
-    let fine = if layout.d == 1 { (8 * bins).max(1024) } else { (3 * bins).max(192) };
+    let fine = if layout.d == 1 { (8 * bins).max(2048) } else { (3 * bins).max(192) };
     let is_smooth = sample.continuous().all(|variable| variable.family.law().is_smooth());
     let groups = (sample.rows() > FEW_ROWS && is_smooth).then(|| histogram::group(sample, fine));
     let Some(groups) = groups.filter(|groups| 2 * groups.mass.len() < sample.rows()) else {

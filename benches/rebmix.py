@@ -1,0 +1,107 @@
+"""How REBMIX's time grows with n, how its variants compare, and what its starts add to EM.
+
+    python benches/rebmix.py [growth] [variants] [starts] [FILE.csv ...]
+
+Times are CPU time on one thread; short ones are the least of three. Each file, with a Weibull and a
+normal column as in the two cases of Nagode (2015), is fitted by AIC and timed; REBMIX's own
+score stands in brackets.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import mixtura as mx
+
+FIVE = mx.Mixture(
+    "normal", weights=[0.15, 0.3, 0.25, 0.2, 0.1], mean=[-6, -2, 1, 4, 9], sd=[1, 1.2, 0.7, 1.5, 1]
+)
+
+
+def timed(work: Callable[..., Any], *arguments: Any, runs: int = 3, **options: Any) -> Any:
+    """The least time of several runs, and the result."""
+    seconds = []
+    for _ in range(runs):
+        start = time.process_time()
+        result = work(*arguments, **options, threads=1, progress=False)
+        seconds.append(time.process_time() - start)
+    return min(seconds), result
+
+
+def clouds(d: int, k: int, span: float, seed: int) -> mx.Mixture:
+    """Normal components as in Nagode (2018): random means, axes, and variances from 1 to 100."""
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.normal(size=(k, d, d)))[0]
+    covariances = axes * rng.uniform(1, 100, (k, 1, d)) @ axes.transpose(0, 2, 1)
+    weights = rng.uniform(0.1, 0.9, k)
+    means = rng.uniform(-span, span, (k, d))
+    return mx.Mixture.gaussian(weights / weights.sum(), means, covariances)
+
+
+def growth() -> None:
+    """Two runs that differ in max_k do the same work on the rows, so the difference is passes."""
+    print("preprocessing        n  passes  per pass, ms")
+    small = [10**4, 10**5]
+    for name, sizes in [("histogram", [*small, 10**6]), ("kde", small), ("knn", small)]:
+        for n in sizes:
+            bins = round(n**0.5) if name == "knn" else 50
+            run = partial(mx.rebmix, FIVE.sample(n), preprocessing=name, bins=bins)
+            few, many = (8, 40) if name == "histogram" else (1, 6)
+            (short, first), (long, second) = timed(run, max_k=few), timed(run, max_k=many)
+            passes = len(second.candidates) - len(first.candidates)
+            print(f"{name:13} {n:8} {passes:7} {1e3 * (long - short) / passes:13.2f}")
+
+
+def variants() -> None:
+    """Log-likelihood per row less the generating model's."""
+    print("case          variant   k  loglik gap  seconds")
+    for name, truth, n in [("five normals", FIVE, 10_000), ("plane", clouds(2, 10, 60, 0), 10_000)]:
+        x = truth.sample(n)
+        for variant in ("2015", "current"):
+            seconds, fit = timed(mx.rebmix, x, covariance="full", variant=variant, runs=1)
+            gap = (fit.loglik - truth.logpdf(x).sum()) / n
+            print(f"{name:13} {variant:8} {fit.k:2} {gap:11.4f} {seconds:8.2f}")
+
+
+def starts() -> None:
+    """The log-likelihood from REBMIX's starts less that of the default search, at the true k."""
+    print(" d   k      n  time ratio  gain on each of five samples")
+    for d, k, span, n in [
+        (1, 5, 40, 2000),
+        (2, 6, 25, 500),
+        (2, 20, 100, 10_000),
+        (4, 8, 20, 2000),
+        (10, 5, 8, 2000),
+    ]:
+        gains, seconds = [], np.zeros(2)
+        for seed in range(5):
+            x = clouds(d, k, span, seed).sample(n)
+            own, default = timed(mx.fit, x, k=k, runs=1)
+            other, started = timed(mx.fit, x, k=k, start="rebmix", runs=1)
+            gains.append(f"{started.loglik - default.loglik:7.1f}")
+            seconds += own, other
+        print(f"{d:2} {k:3} {n:6} {seconds[1] / seconds[0]:11.1f}", *gains)
+
+
+def file(path: str) -> None:
+    """One of the paper's Weibull-normal cases."""
+    data = mx.read(path)
+    for options in ({"variant": "2015"}, {}, {"refine": True}):
+        seconds, fit = timed(
+            mx.rebmix, data, ["weibull", "normal"], criterion="aic", runs=1, **options
+        )
+        print(f"{path} {options}: k {fit.k}, AIC {fit.aic:.0f} ({fit.score:.0f}), {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mx.MixturaWarning)
+    parts = {"growth": growth, "variants": variants, "starts": starts}
+    for part in sys.argv[1:] or parts:
+        parts.get(part, partial(file, part))()
