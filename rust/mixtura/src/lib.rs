@@ -26,7 +26,7 @@ pub mod cluster;
 pub mod stream;
 
 pub use criterion::Criterion;
-pub use data::{Data, Missing};
+pub use data::{Data, Missing, Survival};
 pub use em::Covariance;
 pub use error::{Error, Result};
 pub use family::exports::*;

@@ -12,6 +12,7 @@ mod mixture;
 mod options;
 mod run;
 mod scipy_family;
+mod survival;
 mod tidy;
 
 mod cluster;
@@ -31,6 +32,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<family::PyFamily>()?;
     module.add_class::<mixture::PyMixture>()?;
     module.add_function(wrap_pyfunction!(scipy_family::scipy_family, module)?)?;
+    module.add_function(wrap_pyfunction!(survival::survival, module)?)?;
     module.add_function(wrap_pyfunction!(tidy::tidy, module)?)?;
     module.add_function(wrap_pyfunction!(command::run_command, module)?)?;
     add_submodule(module, "cluster", cluster::register)?;

@@ -11,6 +11,7 @@ mod resolution;
 mod rows;
 mod sample;
 mod summary;
+mod survival;
 pub(crate) mod tree;
 
 pub(crate) use cells::{Cells, pairs};
@@ -23,3 +24,4 @@ pub(crate) use resolution::Resolution;
 pub(crate) use rows::Rows;
 pub(crate) use sample::distinct_values;
 pub(crate) use summary::{Fidelity, Request, Summary, Tier};
+pub use survival::Survival;
