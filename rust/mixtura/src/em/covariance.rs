@@ -70,9 +70,10 @@ impl Covariance {
         self == Self::FULL || self == Self::DIAGONAL
     }
 
-    /// Whether a component's own rows must determine a whole matrix.
-    pub(crate) fn has_own_matrix(self) -> bool {
-        self.shape == Aspect::Varying && self.orientation == Aspect::Varying
+    /// Whether a component can flatten along any direction, as even a shared orientation can turn
+    /// towards. Its rows must then span all the columns.
+    pub(crate) fn can_flatten(self) -> bool {
+        self.shape == Aspect::Varying && self.is_correlated()
     }
 
     /// On one column only the volume is left.

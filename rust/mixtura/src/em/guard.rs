@@ -131,7 +131,7 @@ impl Problem {
         let (parameters, needed) = match self.covariance {
             _ if self.layout.d == 1 => return 0.0,
             Some(covariance) if covariance.is_tied() => return 0.0,
-            Some(covariance) if covariance.has_own_matrix() => (d * (d + 3.0) / 2.0, d + 2.0),
+            Some(covariance) if covariance.can_flatten() => (d * (d + 3.0) / 2.0, d + 2.0),
             _ => (
                 2.0 * (0..self.layout.d)
                     .filter(|&column| !self.layout.law(0, column).is_discrete())

@@ -212,6 +212,21 @@ impl Ladder<'_> {
         }
     }
 
+    /// Tries for a better model of size `k` near the one held, until several rounds gain nothing.
+    fn shake(&mut self, stage: &Stage, k: usize) -> Result<()> {
+        let (mut random, count) =
+            (stream(self.options.seed, k as u64), self.random_starts(stage, k));
+        let mut idle = 0;
+        for _ in 0..20 {
+            let Some(rung) = self.rung(k).filter(|_| k > 1 && count > 0 && idle < 3) else { break };
+            let attribution = stage.guide.attribute(&rung.solution.model);
+            let starts =
+                (0..count).filter_map(|_| stage.guide.shaken(&attribution, &mut random)).collect();
+            idle = if self.contest(stage, starts, THOROUGH)? { 0 } else { idle + 1 };
+        }
+        Ok(())
+    }
+
     /// Tries for a better model of size `k - 1` from that of size `k`.
     fn prune(&mut self, stage: &Stage, k: usize, effort: Effort) -> Result<bool> {
         let Some(parent) = self.rung(k).filter(|_| k > 2) else { return Ok(false) };
@@ -255,6 +270,13 @@ impl Ladder<'_> {
             if improved[k] && !self.is_far(k + 1) && self.grow(stage, k, THOROUGH, false)? {
                 improved[k + 1] = true;
                 self.prune(stage, k + 1, THOROUGH)?;
+            }
+        }
+        let best = self.best().unwrap_or(1);
+        for k in best - 1..=best + 1 {
+            let has_few_rows = stage.source.cost() < 20 * self.problem.n_params(k.max(1));
+            if self.is_wanted(k) && has_few_rows {
+                self.shake(stage, k)?;
             }
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! Starts with one component more or one fewer than a given model.
 
+use rand::RngExt;
 use rayon::prelude::*;
 
 use super::guide::{Attribution, Guide, push_component};
@@ -7,6 +8,7 @@ use super::partition::halvings;
 use crate::data::Cells;
 use crate::em::{Level, Solution, Source, Stop, Wanted};
 use crate::error::Result;
+use crate::math::random::Random;
 use crate::runtime::Monitor;
 
 /// A cell counts as a component's own above this responsibility.
@@ -157,6 +159,22 @@ impl Guide<'_> {
             (grown, window.gain)
         };
         windows.into_iter().map(insert).collect()
+    }
+
+    /// The model refitted to a random part of the cells. With few rows for its parameters, each row
+    /// holds its own component in place; those left out are free to move.
+    pub fn shaken(&self, attribution: &Attribution, random: &mut Random) -> Option<Vec<f64>> {
+        let share = random.random_range(0.5..0.9);
+        let kept: Vec<f64> = self
+            .cells
+            .weights
+            .iter()
+            .map(|&weight| if random.random_bool(share) { weight } else { 0.0 })
+            .collect();
+        let part = |own: &Vec<f64>| {
+            own.iter().zip(&kept).map(|(responsibility, weight)| responsibility * weight).collect()
+        };
+        self.model_of(&attribution.responsibilities.iter().map(part).collect::<Vec<_>>())
     }
 
     /// The `count` most promising models without one component, whose cells go to the others.
