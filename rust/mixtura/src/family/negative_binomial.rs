@@ -37,7 +37,7 @@ impl Distribution for NegativeBinomial {
 
     fn parameters(&self) -> &[Parameter] {
         const PARAMETERS: &[Parameter] =
-            &[Parameter::within("mean", 1e-12, 1e16), Parameter::within("size", 1e-6, 1e12)];
+            &[Parameter::within("mean", 1e-12, 1e16), Parameter::within("size", 1e-6, 1e7)];
         PARAMETERS
     }
 

@@ -458,6 +458,7 @@ impl<'a> Estimator<'a> {
             score: rung.score,
             loss: rung.loss,
             converged: rung.solution.converged(),
+            steps: rung.solution.last_steps,
             options: self.options.clone(),
             mixture,
             n,

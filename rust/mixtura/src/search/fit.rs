@@ -54,6 +54,7 @@ pub struct Fit {
     pub(crate) score: f64,
     pub(crate) loss: f64,
     pub(crate) converged: bool,
+    pub(crate) steps: usize,
     pub(crate) candidates: Vec<Candidate>,
     pub(crate) warnings: Vec<String>,
     pub(crate) options: Arc<Options>,
@@ -106,6 +107,11 @@ impl Fit {
     /// Whether EM converged.
     pub fn converged(&self) -> bool {
         self.converged
+    }
+
+    /// The E-steps in the last run of EM, after the search had found where to start it.
+    pub fn steps(&self) -> usize {
+        self.steps
     }
 
     /// The covariance model, when every column is normal.

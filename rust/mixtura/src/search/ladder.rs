@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::Options;
+use super::edges::move_limits;
 use super::guide::Guide;
 use super::moves::twinned;
 use super::race::{merit, race};
@@ -129,7 +130,8 @@ impl Ladder<'_> {
         };
         let held = self.rung(k).map_or(f64::NEG_INFINITY, |rung| rung.merit);
         let stop = Stop { rival: held, ..self.stop(SEARCH_TOL, effort.max_steps) };
-        let winner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
+        let mut winner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
+        move_limits(self.problem, stage.source, stage.guide.cells, &mut winner, stop)?;
         let gain = self.merit(stage, &winner) - held;
         if gain > 0.0 || self.rung(k).is_none() {
             self.rungs.resize(self.rungs.len().max(k + 1), None);

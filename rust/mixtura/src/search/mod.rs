@@ -1,6 +1,7 @@
 //! The default estimator: compress, grow, prune and polish.
 
 mod assign;
+mod edges;
 mod estimator;
 mod fit;
 mod from_rebmix;

@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 
+use super::edges::{best_cut, has_limits};
 use super::guide::Guide;
 use crate::data::Cells;
 use crate::em::Problem;
@@ -177,7 +178,10 @@ pub(super) fn halvings(cells: &Cells, problem: &Problem, model: &[f64], j: usize
     };
     let columns: Vec<Vec<f64>> = (0..d).map(offsets).collect();
     if d == 1 {
-        return columns;
+        let narrowest = 12f64.sqrt() * problem.resolutions[0].floor(cells.centres[0][0], 1.0);
+        let cut = has_limits(layout.law(j, 0))
+            .then(|| best_cut(&cells.centres[0], &cells.weights, narrowest));
+        return cut.into_iter().chain(columns).collect();
     }
     let scatter = weighted_products(&columns, &cells.weights);
     let along = |columns: &[Vec<f64>], direction: &[f64]| {
