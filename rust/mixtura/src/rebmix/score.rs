@@ -62,8 +62,8 @@ pub(super) fn score(frame: &Frame, rows: Option<&[Block]>, model: &[f64]) -> Sco
             density.ln_terms(block, posterior);
             posterior.exponentiate(set);
             posterior.ln_densities(set, &mut ln_densities[..block.rows]);
-            for row in 0..block.rows {
-                let expected = (ln_densities[row] + ln_volumes.0[row]).exp();
+            for (row, ln_density) in ln_densities[..block.rows].iter().enumerate() {
+                let expected = (ln_density + ln_volumes.0[row]).exp();
                 let error = block.weights.0[row] / evidence.n - expected;
                 evidence.excess += error.max(0.0);
                 evidence.squared_error += error * error;
