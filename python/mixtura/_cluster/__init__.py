@@ -1,3 +1,8 @@
 """Clusters and classes."""
 
-__all__: list[str] = []
+from .classifier import Classifier, classify
+from .clustering import Clustering, cluster
+from .evaluation import Evaluation
+from .splitting import split
+
+__all__ = ["Classifier", "Clustering", "Evaluation", "classify", "cluster", "split"]
