@@ -42,7 +42,7 @@ pub struct Training {
     pub classifier: Classifier,
     /// The steps of forward selection, if it was asked for.
     pub selection: Vec<Selected>,
-    /// The warnings of the fits that are in use, each naming its class.
+    /// What the user should know. A warning from a fit in use names its class.
     pub warnings: Vec<String>,
     /// Whether all of those fits converged.
     pub converged: bool,
@@ -62,7 +62,7 @@ pub fn classify(
     options.check(d)?;
     check_classes(&classes)?;
     check_labels(labels, data.rows(), classes.len())?;
-    let groups = match &design.chunks {
+    let mut groups = match &design.chunks {
         Some(chunks) => chunks.clone(),
         None if design.select => (0..d).map(|column| vec![column]).collect(),
         None => vec![(0..d).collect()],
@@ -73,6 +73,8 @@ pub fn classify(
     }
     let options = &settled(options, data)?;
     let members = members(data, labels, &classes, options.missing)?;
+
+    let mut warnings = leave_out_constants(&mut groups, data)?;
 
     let tasks: Vec<_> = groups
         .iter()
@@ -124,8 +126,8 @@ pub fn classify(
     let named = |(fit, class): (&Fit, &Value)| -> Vec<String> {
         fit.warnings().iter().map(|warning| format!("class {class}: {warning}")).collect()
     };
-    let (warnings, converged) =
-        (in_use().flat_map(named).collect(), in_use().all(|(fit, _)| fit.converged()));
+    warnings.extend(in_use().flat_map(named));
+    let converged = in_use().all(|(fit, _)| fit.converged());
     Ok(Training { classifier, selection, warnings, converged })
 }
 
@@ -145,6 +147,21 @@ fn settled(options: &Options, data: &Data) -> Result<Options> {
         *families = families.iter().cycle().zip(points(data)?.columns()).map(adapt).collect();
     }
     Ok(options)
+}
+
+/// A column that is the same in every row tells no class from another. Returns the warning.
+fn leave_out_constants(groups: &mut Vec<Vec<usize>>, data: &Data) -> Result<Vec<String>> {
+    let (columns, mut constant) = (points(data)?.columns(), Vec::new());
+    for group in groups.iter_mut() {
+        let found = group.extract_if(.., |column| is_constant(&columns[*column]));
+        constant.extend(found.map(|column| &data.names()[column]));
+    }
+    groups.retain(|group| !group.is_empty());
+    if groups.is_empty() {
+        refuse!("every column is constant, so none tells the classes apart; give one that varies");
+    }
+    let warning = format!("the constant columns {constant:?} were left out");
+    Ok((!constant.is_empty()).then_some(warning).into_iter().collect())
 }
 
 /// The rows that count, for each class.
@@ -195,7 +212,12 @@ fn fit_class(
     };
     chunk.with_rows(rows, |class| {
         let own = points(class)?.columns();
-        if options.min_sd.is_none() && own.iter().any(is_constant) {
+        let is_discrete = |column: usize| {
+            matches!(&options.families, Families::PerColumn(families) if families[column].is_discrete())
+        };
+        let constant: Vec<usize> = (0..own.len()).filter(|&c| is_constant(&own[c])).collect();
+        let collapses = constant.len() == own.len() || !constant.into_iter().all(is_discrete);
+        if options.min_sd.is_none() && collapses {
             // The class alone cannot show how fine a detail is real, but all classes together can.
             options.min_sd = Some(
                 all.columns().iter().zip(own).map(|(all, own)| finest_detail(all, own)).collect(),
