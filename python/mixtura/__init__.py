@@ -18,7 +18,10 @@ from ._stream import *  # noqa: F403
 __all__ = [
     "Binned",
     "Censored",
+    "Classifier",
+    "Clustering",
     "DataError",
+    "Evaluation",
     "Family",
     "Fit",
     "FitError",
@@ -27,9 +30,12 @@ __all__ = [
     "Mixture",
     "__version__",
     "bin",
+    "classify",
+    "cluster",
     "datasets",
     "fit",
     "fit_groups",
     "load",
     "read",
+    "split",
 ]

@@ -287,6 +287,8 @@ class Mixture(Report):
         return [f"Mixture: {describe(self._core)}", parameter_grid(self._core)]
 
 
-def load(path: str | os.PathLike[str]) -> Mixture:
-    """The mixture that `Mixture.save` or the command line wrote to a file."""
-    return Mixture._of(_core.Mixture.load(os.path.expanduser(path)))
+def load(path: str | os.PathLike[str]) -> Any:
+    """The Mixture or Classifier that its `save` or the command line wrote to a file."""
+    from ._cluster.classifier import load_model
+
+    return load_model(path)

@@ -1,9 +1,5 @@
 //! The model.
 
-use std::fs::File;
-use std::io;
-use std::path::PathBuf;
-
 use mixtura::{Component, Mixture};
 use numpy::{PyArray2, PyArray3, ToPyArray};
 use pyo3::prelude::*;
@@ -39,16 +35,6 @@ impl PyMixture {
             })
         })?;
         mixture.map(Self).or_raise()
-    }
-
-    #[staticmethod]
-    fn load(path: PathBuf) -> PyResult<Self> {
-        let shown = path.display();
-        let file = File::open(&path).map_err(|cause| {
-            io::Error::new(cause.kind(), format!("cannot read {shown}: {cause}"))
-        })?;
-        let mixture = guarded(|| Mixture::from_value_with(&mixtura::read_model(file)?, &resolve))?;
-        mixture.map(Self).map_err(|error| DataError::new_err(format!("{shown}: {error}")))
     }
 
     fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
