@@ -1,0 +1,117 @@
+"""The histogram, under the mixture and its components."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._column import Floats
+from .._errors import DataError
+from . import style
+from .bars import Bars, histogram
+from .model import Line
+from .observed import Observed
+from .view import Limits, View
+
+_MOST_MARKERS = 80
+
+
+def plot_density(
+    line: Line,
+    observed: Observed | None,
+    ax: Any,
+    *,
+    bins: Any = None,
+    components: bool = True,
+    log: bool | None = None,
+    xlim: Limits = None,
+) -> Axes:
+    view = View.of(line, observed, log, xlim)
+    bars = None if observed is None else histogram(view, observed, bins)
+    panel = style.axes(ax, polar=line.is_angle and xlim is None)
+    if panel.name == "polar" and not line.is_angle:
+        raise DataError("polar axes suit only the vonmises family; give ordinary axes")
+    entries = draw_density(panel, view, bars, components)
+    style.note(panel, view.remarks())
+    outside = {"loc": "upper left", "bbox_to_anchor": (1.05, 1)} if panel.name == "polar" else {}
+    style.legend(panel, entries, **outside)
+    return panel
+
+
+def draw_density(
+    ax: Axes, view: View, bars: Bars | None, components: bool = True, peak: float = 0.0
+) -> style.Entries:
+    """Draw the bars and the curves, at least as high as `peak`, and return the legend's entries."""
+    line, entries = view.line, style.Entries()
+    if bars is not None and view.observed is not None and len(bars.left):
+        drawn = ax.bar(bars.left, bars.height, bars.width, align="edge", **style.BARS)
+        entries.append((drawn[0], "data" if view.observed.form == "bins" else view.observed.form))
+        peak = max(peak, bars.height.max())
+    x = view.grid()
+    parts = line.density(x) * view.stretch(x)[:, None]
+    kept = np.isfinite(parts).all(axis=1)
+    if line.is_discrete:
+        kept &= parts.any(axis=1)
+    x, parts = x[kept], parts[kept]
+    total, look = parts.sum(axis=1), _look(line, x)
+    [curve] = ax.plot(x, total, color=style.ink(), zorder=3, **{"linewidth": 1.6} | look)
+    entries.append((curve, "mixture"))
+    if components and len(line.labels) > 1:
+        for group, label in enumerate(line.labels):
+            own = style.stroke(group) | {"linewidth": 1.2} | look
+            if look:
+                own |= {"marker": style.marker(group), "markersize": 3.5, "zorder": 4}
+            else:
+                ax.fill_between(x, parts[:, group], color=own["color"], alpha=0.2, linewidth=0)
+            entries.append((ax.plot(x, parts[:, group], **own)[0], label))
+    top = 1.08 * _top(view, x, total, peak)
+    if ax.name == "polar":
+        _dress_polar(ax, line, top)
+    else:
+        view.apply(ax)
+        ax.set_ylim(0, top)
+        per_value = "probability" if line.is_discrete else "density"
+        ax.set_ylabel("density per decade" if view.is_log else per_value)
+    return entries + draw_limits(ax, view)
+
+
+def draw_limits(ax: Axes, view: View) -> style.Entries:
+    """Mark the limits of truncation."""
+    low, high = view.frame
+    limits = [limit for limit in view.line.limits if low <= limit <= high]
+    marks = [ax.axvline(limit, color=style.GREY, linestyle=":") for limit in limits]
+    return [(mark, "truncation") for mark in marks[:1]]
+
+
+def _look(line: Line, x: Floats) -> dict[str, Any]:
+    """Markers where values are few and separate, joined only if they are consecutive counts."""
+    if line.atoms is not None:
+        return {"marker": "o", "markersize": 6, "linestyle": "none"}
+    if line.is_discrete and len(x) <= _MOST_MARKERS:
+        return {"marker": "o", "markersize": 4.5, "linewidth": 0.8}
+    return {}
+
+
+def _top(view: View, x: Floats, total: Floats, peak: float) -> float:
+    """The height to show. A spike far above the data, or above most of the mixture, is cut off."""
+    highest = float(total.max(initial=0))
+    if not view.line.is_discrete and len(x) > 1:
+        order = np.argsort(total)
+        mass = np.cumsum((total * np.gradient(view.scaled(x)))[order])
+        usual = peak or total[order][np.searchsorted(mass, 0.8 * mass[-1])]
+        highest = highest if highest < 4 * usual else 2 * usual
+    return max(highest, peak) or 1.0
+
+
+def _dress_polar(ax: Any, line: Line, top: float) -> None:
+    # A ring keeps low densities from vanishing into the centre.
+    ax.set_ylim(0, top)
+    ax.set_rorigin(-top / 3)
+    ax.set_xticks(np.arange(4) * np.pi / 2, ["0", "π/2", "π", "3π/2"])
+    ax.set_yticks([tick for tick in MaxNLocator(3).tick_values(0, top) if 0 < tick < top])
+    ax.tick_params(axis="y", labelsize="x-small")
+    ax.grid(alpha=0.4)
+    ax.set_xlabel(style.text(line.name), **style.PLAIN)

@@ -1,0 +1,97 @@
+"""A column's distribution function, survival function and quantiles, against those of the data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._column import Floats
+from . import style
+from .density import draw_limits
+from .model import Line
+from .observed import Observed
+from .view import Limits, View
+
+_MOST_STEPS = 2000
+_MOST_POINTS = 1000
+_MOST_MARKS = 150
+
+
+def plot_cdf(
+    line: Line, observed: Observed | None, ax: Any, *, log: bool | None = None, xlim: Limits = None
+) -> Axes:
+    return _cumulative(View.of(line, observed, log, xlim), ax, rising=True)
+
+
+def plot_survival(
+    line: Line, observed: Observed | None, ax: Any, *, log: bool | None = None, xlim: Limits = None
+) -> Axes:
+    return _cumulative(View.of(line, observed, log, xlim), ax, rising=False)
+
+
+def _cumulative(view: View, ax: Any, rising: bool) -> Axes:
+    def oriented(below: Floats) -> Floats:
+        return below if rising else 1 - below
+
+    panel, line, observed, entries = style.axes(ax), view.line, view.observed, style.Entries()
+    if observed is not None:
+        x, below = _path(observed, view)
+        dots: dict[str, Any] = {"marker": "o", "markersize": 3}
+        dots = dots if observed.form == "bins" and len(x) <= _MOST_MARKS else {}
+        [steps] = panel.plot(x, oriented(below), color=style.BLUE, linewidth=1.4, **dots)
+        entries.append((steps, "data" if observed.form == "bins" else observed.form))
+        if len(times := observed.survivors):
+            times = times[:: -(-len(times) // _MOST_MARKS)]
+            [marks] = panel.plot(times, oriented(observed.cdf(times)), "|", color=style.BLUE)
+            entries.append((marks, "censored"))
+    x = np.unique(np.r_[view.grid(), view.frame])
+    drawstyle = "steps-post" if line.is_discrete else "default"
+    [curve] = panel.plot(x, oriented(line.cdf(x)), color=style.ink(), drawstyle=drawstyle, lw=1.2)
+    view.apply(panel)
+    # Where few have failed, the whole range of probabilities would show a level line.
+    panel.update_datalim([(view.low, float(not rising))])
+    panel.autoscale(axis="y")
+    panel.set_ylabel("cumulative probability" if rising else "survival probability")
+    style.legend(panel, [*entries, (curve, "mixture"), *draw_limits(panel, view)])
+    return panel
+
+
+def _path(observed: Observed, view: View) -> tuple[Floats, Floats]:
+    """The corners of the data's distribution function. It slopes where the data leave it open."""
+    at = observed.thinned(_MOST_STEPS)
+    x = np.column_stack([observed.lower[at], observed.upper[at]]).ravel()
+    below = np.column_stack([observed.cumulative[at], observed.cumulative[at + 1]]).ravel()
+    if observed.form != "bins" and np.isfinite(x[0]):
+        x, below = np.r_[min(view.frame[0], x[0]), x], np.r_[0, below]
+    kept = np.isfinite(x) & (x > 0 if view.is_log else True)
+    return x[kept], below[kept]
+
+
+def plot_qq(
+    line: Line, observed: Observed, ax: Any, *, log: bool | None = None, xlim: Limits = None
+) -> Axes:
+    view = View.of(line, observed, log, xlim)
+    at = observed.thinned(_MOST_POINTS)
+    before, after, values = observed.cumulative[at], observed.cumulative[at + 1], observed.upper[at]
+    # An exact value stands for the middle of its step, and an interval's upper end for the top.
+    probability = np.where(observed.lower[at] == values, (before + after) / 2, after)
+    kept = (after > before) & (probability < 1 - 1e-12) & np.isfinite(values)
+    expected, values = line.ppf(probability[kept]), values[kept]
+    if line.is_discrete and observed.form == "bins":
+        values = np.floor(values)
+    panel = style.axes(ax)
+    panel.plot(expected, values, "o", color=style.BLUE, markersize=3.5, alpha=0.8)
+    low, high = view.frame
+    panel.plot([low, high], [low, high], color=style.ink(), linewidth=1)
+    view.apply(panel, "x")
+    view.apply(panel, "y")
+    shown = expected[(low <= values) & (values <= high) & np.isfinite(expected)]
+    if len(shown := shown[shown > 0] if view.is_log else shown) and xlim is None:
+        ends = view.scaled(np.array([min(low, shown.min()), max(high, shown.max())]))
+        panel.set_xlim(view.unscaled(ends + np.diff(ends) * [-0.02, 0.02]))
+    name = style.text(line.name, 35)
+    style.name_axes(panel, f"{name}, mixture's quantiles", f"{name}, observed")
+    style.note(panel, view.remarks())
+    return panel

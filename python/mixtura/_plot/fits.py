@@ -1,0 +1,95 @@
+"""The kinds of plot that suit a fit or a mixture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from .._cluster.labels import encode, values_of
+from .._data import Data
+from .._errors import DataError
+from .._mixture import Mixture
+from .._observations import Censored
+from .._rebmix import RebmixFit
+from .._result import Fit
+from .criterion import plot_criterion
+from .density import plot_density
+from .distribution import plot_cdf, plot_qq, plot_survival
+from .kinds import Kinds, draw, take_columns
+from .model import Line, Model
+from .observed import observe
+from .pairs import Points, draw_pairs, most_probable, views_of
+from .rebmix import plot_bins, plot_empirical
+from .risk import plot_hazard, plot_posterior
+from .rows import row_weights
+
+_ONE_COLUMN = "; the plots of one column need it named, with columns="
+
+
+def plot_fit(fit: Fit, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
+    """What `Fit.plot` draws."""
+    data = data_of(fit)
+    model = Model.of(fit.mixture, data and data.truncation)
+    names = take_columns(model.names, options)
+    kinds, hint = _kinds(model, data, names)
+    kinds["criterion"] = partial(plot_criterion, fit)
+    if isinstance(fit, RebmixFit):
+        kinds |= {"empirical": partial(plot_empirical, fit, names), "bins": partial(plot_bins, fit)}
+    return draw(kinds, kind, ax, options, hint)
+
+
+def plot_mixture(mixture: Mixture, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
+    """What `Mixture.plot` draws: the mixture alone, or against the rows in the option `data`."""
+    rows, model = options.pop("data", None), Model.of(mixture)
+    data = None if rows is None else Data(mixture._table(rows), mixture.columns, [])
+    kinds, hint = _kinds(model, data, take_columns(model.names, options))
+    return draw(kinds, kind, ax, options, hint)
+
+
+def data_of(fit: Fit) -> Data | None:
+    """The fit's data or, for a stream, the weighted rows that stand for them."""
+    return fit._kept_data or getattr(fit, "_stand_in", None)
+
+
+def _kinds(model: Model, data: Data | None, names: list[str] | None) -> tuple[Kinds, str]:
+    if len(names or model.names) == 1:
+        return _one_column(model.line((names or model.names)[0]), data), ""
+    pairs = partial(_plot_pairs, model, data, names)
+    return {"pairs": partial(pairs, False), "contours": partial(pairs, True)}, _ONE_COLUMN
+
+
+def _one_column(line: Line, data: Data | None) -> Kinds:
+    plots: dict[str, Callable[..., Any]] = {"density": plot_density}
+    if data is not None and isinstance(data.source, Censored):
+        plots = {"survival": plot_survival} | plots
+    observed = data and observe(data, line)
+    if line.levels is None:
+        plots |= {"cdf": plot_cdf} | ({"qq": plot_qq} if observed else {})
+        if not line.is_angle:
+            plots |= {"survival": plot_survival, "hazard": plot_hazard}
+    plots["posterior"] = plot_posterior
+    return {kind: partial(plot, line, observed) for kind, plot in plots.items()}
+
+
+def _plot_pairs(
+    model: Model,
+    data: Data | None,
+    names: list[str] | None,
+    whole: bool,
+    ax: Any,
+    *,
+    labels: Any = None,
+    log: bool | None = None,
+) -> Any:
+    views, remarks = views_of(model, data, names, log)
+    if labels is None:
+        points = data and Points.of(data, partial(most_probable, model))
+        return draw_pairs(ax, model, views, points, remarks, whole=whole)
+    if data is None:
+        raise DataError("labels need rows to label; give data= too")
+    codes, classes = encode(labels)
+    if len(codes) != (count := len(row_weights(data))):
+        raise DataError(f"there are {len(codes)} labels for {count} rows; give one for each row")
+    points = Points.of(data, lambda rows, _: codes[rows].astype(int))
+    return draw_pairs(ax, model, views, points, remarks, [str(own) for own in values_of(classes)])

@@ -1,0 +1,108 @@
+"""Axes, colours, and text that is never read as a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib import rcParams
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._display import _printable
+from .._errors import DataError
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#8C8420")
+_MARKERS = "os^Dv<>ph"
+_DASHES = ("-", "--", ":", "-.")
+GREY = "#888888"
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+BARS: dict[str, Any] = {"facecolor": "#88888855", "edgecolor": GREY, "linewidth": 0.3}
+
+_LONGEST_TEXT = 60
+_MOST_ENTRIES = 16
+
+Entries = list[tuple[Artist, str]]
+
+
+def ink() -> Any:
+    """The colour of text, which shows on the user's background, light or dark."""
+    return rcParams["text.color"]
+
+
+def colour(group: int) -> str:
+    return _COLOURS[group % len(_COLOURS)]
+
+
+def marker(group: int) -> str:
+    return _MARKERS[group % len(_MARKERS)]
+
+
+def stroke(group: int) -> dict[str, Any]:
+    """A group's line, which changes its dashes each time that the colours run out."""
+    return {"color": colour(group), "linestyle": _DASHES[group // len(_COLOURS) % len(_DASHES)]}
+
+
+def axes(ax: Any, polar: bool = False) -> Axes:
+    """The user's axes, or those of a new figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(layout="constrained").add_subplot(polar=polar)
+    if not isinstance(ax, Axes):
+        raise DataError(f"ax is a {type(ax).__name__}; give one matplotlib Axes, or None")
+    return ax
+
+
+def text(value: object, longest: int = _LONGEST_TEXT) -> str:
+    """Users' text on one line, cut short if it would crowd out the plot."""
+    shown = _printable(str(value))
+    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def name_axes(ax: Axes, x: str, y: str) -> None:
+    ax.set_xlabel(text(x), **PLAIN)
+    ax.set_ylabel(text(y), **PLAIN)
+
+
+def whole_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(
+        MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+    )
+
+
+def note(ax: Axes, remarks: Sequence[str]) -> None:
+    """Say above the plot what it leaves out."""
+    if remarks:
+        ax.set_title("; ".join(remarks), loc="right", fontsize="x-small", color=GREY, **PLAIN)
+
+
+def legend(ax: Axes, entries: Entries, title: str | None = None, **placing: Any) -> None:
+    """A legend of these entries, and of whatever the user has labelled on the same axes."""
+    own = {id(artist) for artist, _ in entries}
+    earlier = zip(*ax.get_legend_handles_labels(), strict=True)
+    theirs = [(artist, label) for artist, label in earlier if id(artist) not in own]
+    shown = [(artist, text(label, 40)) for artist, label in entries[:_MOST_ENTRIES]]
+    if len(entries) > _MOST_ENTRIES:
+        shown.append((ax.plot([], [], " ")[0], f"and {len(entries) - _MOST_ENTRIES} more"))
+    # matplotlib drops a label that starts with an underscore, so ours go in afterwards.
+    box = ax.legend(
+        [artist for artist, _ in shown + theirs],
+        [" "] * len(shown) + [label for _, label in theirs],
+        **{"fontsize": "small", "frameon": False, "ncols": 1 + (len(shown) > 9)} | placing,
+    )
+    for place, (_, label) in zip(box.get_texts(), shown, strict=False):
+        place.set(text=label, **PLAIN)
+    if title:
+        box.set_title(title, prop={"size": "small"})

@@ -1,0 +1,168 @@
+"""The stretch of a column that is shown, and its scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._column import Floats
+from .._errors import DataError
+from .model import TURN, Line, percent
+from .observed import Observed
+from .style import PLAIN, text
+
+_MOST_TICKS = 25
+
+Limits = tuple[float | None, float | None] | None
+
+
+@dataclass(frozen=True)
+class View:
+    """A column's model, its data if there are any, and the range in which to draw them."""
+
+    line: Line
+    observed: Observed | None
+    low: float
+    high: float
+    is_log: bool = False
+    #: Whether the range is to be shown without margins.
+    is_tight: bool = False
+
+    @classmethod
+    def of(
+        cls, line: Line, observed: Observed | None, log: bool | None = None, xlim: Limits = None
+    ) -> View:
+        """The range that holds all but far outliers, on a log scale if the bulk needs one."""
+        if line.levels is not None or line.is_angle:
+            if log:
+                raise DataError("angles and categories have no log scale; leave log out")
+            low, high, log = 0.0, TURN if line.levels is None else len(line.levels) - 1.0, False
+        else:
+            ends, quantile, tail = _extent(line, observed)
+            low, high = _fenced(ends, quantile(np.array([tail, 1 - tail])))
+            if log is None:
+                log = _needs_log(quantile, high) and (not xlim or xlim[0] is None or xlim[0] > 0)
+            if log:
+                if not len(ends := ends[ends > 0]):
+                    raise DataError(f"column {line.name!r} has no positive values; leave log out")
+                core = np.maximum(quantile(np.array([tail, 1 - tail])), ends[0])
+                low, high = np.exp(_fenced(np.log(ends), np.log(core))) * [1 - 1e-12, 1 + 1e-12]
+        if low == high:
+            low, high = (low / 2, low * 2) if log else (low - 1, high + 1)
+        if xlim is not None:
+            low, high = _checked(xlim, low, high, bool(log))
+        return cls(line, observed, low, high, bool(log), xlim is not None or line.is_angle)
+
+    def scaled(self, x: Any) -> Any:
+        """Positions along the axis."""
+        return np.log10(x) if self.is_log else x
+
+    def unscaled(self, position: Any) -> Any:
+        return 10**position if self.is_log else position
+
+    def stretch(self, x: Floats) -> Floats:
+        """What turns a density into one along the axis: per decade, on a log scale."""
+        return x * np.log(10) if self.is_log else np.ones(len(x))
+
+    @property
+    def frame(self) -> tuple[float, float]:
+        """The ends of the axis."""
+        if self.is_tight:
+            return self.low, self.high
+        low, high = self.scaled(self.low), self.scaled(self.high)
+        margin = 0.05 * (high - low)
+        if self.line.is_discrete and not self.is_log:
+            atoms = self.line.atoms
+            margin = max(margin, 0.7 * (1 if atoms is None else spacing(atoms)))
+        return self.unscaled(low - margin), self.unscaled(high + margin)
+
+    def grid(self, count: int = 400) -> Floats:
+        """Possible values across the frame, closer together where a component is narrow."""
+        low, high = self.frame
+        even = self.unscaled(np.linspace(self.scaled(low), self.scaled(high), count))
+        limits = np.array(self.line.limits)
+        edges = [limits, np.nextafter(limits, [-np.inf, np.inf])] if self.line.truncation else []
+        points = np.concatenate([even, self.line.landmarks(count // 8), *edges])
+        if self.line.atoms is not None:
+            points = self.line.atoms
+        elif self.line.is_discrete:
+            points = np.round(points) + 0.0
+        return np.unique(points[(low <= points) & (points <= high)])
+
+    def apply(self, ax: Axes, which: str = "x") -> None:
+        """Give one axis this scale, range, ticks and name."""
+        axis = ax.xaxis if which == "x" else ax.yaxis
+        ax.set(**{f"{which}scale": "log" if self.is_log else "linear", f"{which}lim": self.frame})
+        axis.set_label_text(text(self.line.name), **PLAIN)
+        if (levels := self.line.levels) is not None:
+            at = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
+            names = [text(levels[code], 20) for code in at]
+            is_crowded = which == "x" and len(names) * max(map(len, names)) > 40
+            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            axis.set_ticks(list(at), names, **PLAIN, **slant)
+        elif self.line.is_angle and self.frame == (0, TURN):
+            axis.set_ticks(np.linspace(0, TURN, 5), ["0", "π/2", "π", "3π/2", "2π"])
+        elif self.line.is_discrete and self.line.atoms is None and not self.is_log:
+            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+    def remarks(self) -> list[str]:
+        """How much of the data the axis leaves out."""
+        if self.observed is None:
+            return []
+        share = 1 - self.observed.between(np.array(self.frame))[0]
+        if share < 1e-9:
+            return []
+        count, is_estimate = share * self.observed.total, self.observed.form not in ("data", "bins")
+        if is_estimate or abs(count - round(count)) > 1e-3 or count < 0.5:
+            return [f"{percent(share)} of the data beyond the axis"]
+        return [f"{count:,.0f} {'value' if round(count) == 1 else 'values'} beyond the axis"]
+
+
+def spacing(values: Floats) -> float:
+    """The least step between ascending values."""
+    return float(np.diff(values).min()) if len(values) > 1 else 1.0
+
+
+def _extent(
+    line: Line, observed: Observed | None
+) -> tuple[Floats, Callable[[Floats], Floats], float]:
+    """Ascending values to show, their quantile function, and the share that may be outliers."""
+    if observed is not None and len(ends := observed.ends()):
+        return ends, observed.quantile, float(np.clip(3 / observed.size, 0.02, 0.2))
+    if line.atoms is not None:
+        values = line.atoms
+    else:
+        values = np.sort(line.ppf(np.r_[0.0005, np.linspace(0.001, 0.999, 199), 0.9995]))
+        values = values[np.isfinite(values)]
+    return values, lambda probability: np.quantile(values, probability), 0.02
+
+
+def _fenced(ends: Floats, core: Floats) -> tuple[float, float]:
+    """The least and the greatest of the ends that are within two widths of the core."""
+    reach = 2 * (core[1] - core[0]) or np.inf
+    first = np.searchsorted(ends, core[0] - reach)
+    last = np.searchsorted(ends, core[1] + reach, "right") - 1
+    return float(ends[first]), float(ends[last])
+
+
+def _needs_log(quantile: Callable[[Floats], Floats], high: float) -> bool:
+    """Whether a third of the values would be squeezed into the first hundredth of a linear axis."""
+    least, third = quantile(np.array([0.01, 1 / 3]))
+    return bool(least > 0 and third < high / 100)
+
+
+def _checked(xlim: Any, low: float, high: float, is_log: bool) -> tuple[float, float]:
+    try:
+        low, high = (
+            float(own if end is None else end) for end, own in zip(xlim, (low, high), strict=True)
+        )
+        if (0 if is_log else -np.inf) < low < high < np.inf:
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise DataError(f"xlim is {xlim!r}; give ascending (lower, upper), above 0 on a log scale")
