@@ -11,6 +11,8 @@ mod problem;
 mod quasi_newton;
 mod source;
 mod spans;
+#[cfg(test)]
+mod tests;
 
 pub use covariance::Covariance;
 pub(crate) use driver::{Ascent, Solution, Stop};

@@ -1,0 +1,109 @@
+"""Correlated normal components, and missing cells."""
+
+import numpy as np
+import pytest
+from reference import assert_at_maximum, assert_exact, loglik
+from sklearn.mixture import GaussianMixture
+
+import mixtura as mx
+
+pytestmark = pytest.mark.filterwarnings("ignore:the spread of component")
+
+
+def clouds(seed, k, d):
+    rng = np.random.default_rng(seed)
+    roots = rng.normal(size=(k, d, d)) / np.sqrt(d)
+    covariances = roots @ roots.transpose(0, 2, 1) + 0.2 * np.eye(d)
+    return mx.Mixture.gaussian(rng.dirichlet([8] * k), rng.normal(0, 6, (k, d)), covariances)
+
+
+@pytest.mark.parametrize(("k", "d", "n"), [(9, 2, 40_000), (5, 3, 9000), (4, 7, 20_000)])
+def test_the_generating_mixture_is_found(k, d, n):
+    truth = clouds(d, k, d)
+    x = truth.sample(n)
+    fit = mx.fit(x)
+    assert fit.k == k
+    assert assert_exact(fit, x) >= mx.fit(x, start=truth).loglik - 0.005
+
+
+@pytest.mark.parametrize("covariance", ["full", "tied", "diag", "spherical"])
+def test_scikit_learn_cannot_improve_the_fit(covariance):
+    x = mx.datasets.load("iris").to_numpy()[:, :4].astype(float)
+    options = dict(covariance_type=covariance, tol=1e-8, reg_covar=0, max_iter=500, n_init=3)
+    peer = GaussianMixture(3, random_state=0, **options).fit(x)
+    assert mx.fit(x, k=3, covariance=covariance).bic <= peer.bic(x) + 0.01
+
+
+@pytest.mark.parametrize("covariance", ["full", "tied", "diag"])
+def test_the_units_of_a_column_change_no_label(covariance):
+    x = clouds(1, 3, 3).sample(400)
+    plain, scaled = (
+        mx.fit(rows, k=3, covariance=covariance).mixture.predict(rows)
+        for rows in (x, x * [3e-9, 1, 7e11])
+    )
+    np.testing.assert_array_equal(plain, scaled)
+
+
+def test_auto_finds_a_shared_covariance():
+    truth = clouds(2, 3, 3)
+    shared = mx.Mixture.gaussian(truth.weights, truth.means, [truth.covariances[0]] * 3)
+    fit = mx.fit(shared.sample(900), covariance="auto")
+    assert fit.candidates["covariance"].n_unique() == 14
+    assert (fit.k, fit.n_params) == (3, 2 + 9 + 6)
+
+
+@pytest.mark.parametrize("covariance", ["full", "tied", "VVE", "VEV"])
+def test_collinear_columns_are_named(covariance):
+    x = clouds(3, 2, 2).sample(500)
+    x = np.column_stack([x, 2 * x[:, 0] + 1])
+    with pytest.warns(mx.MixturaWarning, match='columns "x0", "x2".*collinear'):
+        fit = mx.fit(x, k=2, covariance=covariance)
+    assert np.isfinite(fit.loglik) and np.linalg.eigvalsh(fit.mixture.covariances).min() > 0
+
+
+def test_more_columns_than_rows():
+    x = np.random.default_rng(4).normal(size=(8, 12))
+    with pytest.warns(mx.MixturaWarning, match="simpler covariance"):
+        fit = mx.fit(x)
+    assert fit.k == 1 and np.isfinite(fit.loglik)
+
+
+def test_a_thin_direction_on_many_rows_is_kept():
+    rng = np.random.default_rng(5)
+    x = (
+        rng.normal(size=(2000, 1))
+        + 9 * rng.integers(0, 2, (2000, 1))
+        + rng.normal(0, 1e-4, (2000, 2))
+    )
+    thinnest = np.linalg.eigvalsh(mx.fit(x, k=2).mixture.covariances)[:, 0]
+    np.testing.assert_allclose(np.sqrt(thinnest), 1e-4, rtol=0.1)
+
+
+def test_a_monotone_gap_has_a_closed_form():
+    x = clouds(6, 1, 2).sample(300)
+    x[x[:, 0] > np.median(x[:, 0]), 1] = np.nan
+    seen = ~np.isnan(x[:, 1])
+    slope, intercept = np.polyfit(x[seen, 0], x[seen, 1], 1)
+    mixture = mx.fit(x, k=1, tol=1e-9).mixture
+    assert mixture.means[0, 1] == pytest.approx(intercept + slope * x[:, 0].mean(), abs=1e-4)
+    assert mixture.covariances[0, 0, 1] == pytest.approx(slope * x[:, 0].var(), abs=1e-4)
+    assert mixture.impute([[2, np.nan]])[0, 1] == pytest.approx(intercept + 2 * slope, abs=1e-3)
+
+
+@pytest.mark.parametrize("n", [600, 20_000])
+@pytest.mark.parametrize("covariance", ["full", "tied", "diag", "spherical"])
+def test_scattered_gaps(covariance, n):
+    x = clouds(7, 3, 5).sample(n)
+    complete = mx.fit(x, k=3, covariance=covariance).mixture
+    x[:, 1:][np.random.default_rng(7).random((n, 4)) < 0.2] = np.nan
+    fit = mx.fit(x, k=3, covariance=covariance)
+    assert assert_exact(fit, x) >= loglik(complete.to_dict(), x)
+    assert fit.mixture.logpdf(x).sum() == pytest.approx(fit.loglik)
+
+
+def test_gaps_in_independent_columns():
+    rng = np.random.default_rng(8)
+    x = rng.gamma(6, [1, 2], (300, 2)) * rng.choice([1, 4], (300, 1))
+    x[np.arange(120), np.arange(120) % 2] = np.nan
+    assert_at_maximum(mx.fit(x, "gamma", k=2), lambda saved: loglik(saved, x))
+    assert mx.fit(x, "gamma", k=2, missing="drop").n == 180
