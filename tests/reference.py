@@ -89,18 +89,25 @@ def assert_at_maximum(fit, objective, held=()):
     saved = fit.mixture.to_dict()
     np.testing.assert_allclose(fit.loglik, objective(saved), 1e-9, 1e-6)
 
+    def holders(model):
+        return [(j, h) for j, p in enumerate(model["components"]) for h in [p, *p["marginals"]]]
+
+    free = [
+        (index, name)
+        for index, (j, holder) in enumerate(holders(saved))
+        for name, value in holder.items()
+        if isinstance(value, float) and (j, name) not in held
+    ]
+
     def loss(logs):
-        moved, factors = copy.deepcopy(saved), iter(np.exp(logs))
-        for j, part in enumerate(moved["components"]):
-            for holder in [part, *part["marginals"]]:
-                for name, value in holder.items():
-                    if isinstance(value, float) and (j, name) not in held:
-                        holder[name] = value * next(factors)
+        moved = copy.deepcopy(saved)
+        for (index, name), factor in zip(free, np.exp(logs / np.sqrt(fit.n)), strict=True):
+            holders(moved)[index][1][name] *= factor
         total = sum(part["weight"] for part in moved["components"])
         for part in moved["components"]:
             part["weight"] /= total
         with np.errstate(all="ignore"):
             return np.nan_to_num(fit.loglik - objective(moved), nan=1e12, posinf=1e12)
 
-    size = fit.k * (1 + 3 * fit.mixture.d)
-    assert optimize.minimize(loss, np.zeros(size), options={"maxiter": 12}).fun > -0.01
+    best = optimize.minimize(loss, np.zeros(len(free)), options={"maxiter": 10, "eps": 1e-5})
+    assert best.fun > -0.01

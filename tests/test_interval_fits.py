@@ -59,6 +59,7 @@ def test_numpy_bins_of_counts_hold_their_lower_edge():
 @pytest.mark.parametrize("covariance", ["full", "diag"])
 def test_a_histogram_in_two_columns(covariance):
     leaning = [[[1, 0.6], [0.6, 1]], [[1, -0.5], [-0.5, 0.8]]]
+    leaning = leaning if covariance == "full" else leaning * np.eye(2)
     x = mx.Mixture.gaussian([0.4, 0.6], [[0, 0], [4, 1]], leaning).sample(20_000)
     counts, edges = np.histogramdd(x, (9, 7))
     fit = mx.fit(mx.Binned.from_edges(edges, counts), k=2, covariance=covariance)

@@ -1,5 +1,7 @@
 //! How fine a detail a column can show: the measure behind the guard against collapsed components.
 
+use std::collections::BTreeSet;
+
 use crate::family::{Axis, Subset};
 
 /// On rounded data a comb of narrower components would beat the true density.
@@ -27,6 +29,9 @@ pub(crate) struct Resolution {
     positions: Vec<f64>,
     thinning: f64,
     tied: bool,
+    /// Where a closer look found values more crowded than the sample showed: a centre, how far
+    /// from it that holds, and the floor there.
+    crowds: Vec<[f64; 3]>,
 }
 
 impl Resolution {
@@ -58,6 +63,7 @@ impl Resolution {
             ceiling: 0.99 * spread,
             positions,
             thinning,
+            crowds: Vec::new(),
             tied: weights.iter().any(|&weight| weight > lightest.min(1.0)),
         }
     }
@@ -70,6 +76,7 @@ impl Resolution {
             ceiling: f64::INFINITY,
             positions: Vec::new(),
             tied: false,
+            crowds: Vec::new(),
             ..*self
         }
     }
@@ -89,12 +96,44 @@ impl Resolution {
         let crowded = self
             .around(centre, CROWD)
             .map_or(f64::INFINITY, |near| (near[CROWD - 1] - near[0]) / 8.0);
-        let chance = self.gap_floor.min(crowded * self.thinning) * relief;
+        let found =
+            self.crowds.iter().filter(|[middle, reach, _]| (centre - middle).abs() <= *reach);
+        let chance = found
+            .fold(self.gap_floor.min(crowded * self.thinning), |floor, crowd| floor.min(crowd[2]))
+            * relief;
         rounding
             .max(chance)
             .max(STEPS * self.local_step(centre))
             .min(self.ceiling)
             .max(self.precision(centre))
+    }
+
+    /// Looks through all of a column's `values` for a crowd, missed by the sample, under a component
+    /// that is held at `floor`. True if the floor there is now much lower.
+    pub fn look_closer(
+        &mut self,
+        values: impl Iterator<Item = f64>,
+        centre: f64,
+        floor: f64,
+    ) -> bool {
+        if self.thinning == 1.0 || self.is_given() {
+            return false;
+        }
+        let reach = 3.0 * floor;
+        let near = self.axis.value(centre - reach)..self.axis.value(centre + reach);
+        let mut seen = BTreeSet::new();
+        values
+            .filter(|value| near.contains(value))
+            .any(|value| seen.insert(value.to_bits()) && seen.len() == 10 * CROWD);
+        let mut positions: Vec<f64> =
+            seen.into_iter().map(|bits| self.axis.position(f64::from_bits(bits))).collect();
+        positions.sort_unstable_by(f64::total_cmp);
+        let crowded = positions
+            .windows(CROWD)
+            .map(|near| (near[CROWD - 1] - near[0]) / 8.0)
+            .fold(f64::INFINITY, f64::min);
+        self.crowds.push([centre, reach, crowded]);
+        self.floor(centre, 1.0) < 0.5 * floor
     }
 
     /// The least spread that floating point can tell from none.

@@ -1,6 +1,7 @@
 //! The guard against components that collapse on a few rows.
 
 use super::Problem;
+use crate::data::{Resolution, Rows};
 use crate::family::Axis;
 use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
 
@@ -88,6 +89,28 @@ impl Problem {
             (0..d).filter(|&i| values[i] < 1.0).map(|i| vectors[(column, i)].powi(2)).sum::<f64>()
         };
         (0..d).filter(|&column| share(column) > 0.1 / d as f64).collect()
+    }
+
+    /// The resolutions with lower floors, if a held component rests on more distinct values than the
+    /// sample behind the floors could show.
+    pub fn relieved(&self, model: &[f64], mass: f64, rows: &Rows) -> Option<Vec<Resolution>> {
+        let (layout, floors) = (&self.layout, self.floors(model, mass));
+        let mut resolutions: Option<Vec<Resolution>> = None;
+        let mut is_lower = false;
+        for j in 0..layout.k(model) {
+            for column in self.narrow_columns(model, &floors, j, 1.06) {
+                let resolution =
+                    &mut resolutions.get_or_insert_with(|| self.resolutions.to_vec())[column];
+                let centre = layout.centre_and_spread(model, j, column).0;
+                is_lower |= resolution.axis == layout.law(j, column).axis()
+                    && resolution.look_closer(
+                        rows.column(column).iter(),
+                        centre,
+                        floors[j * layout.d + column],
+                    );
+            }
+        }
+        resolutions.filter(|_| is_lower)
     }
 
     /// A warning for the components that the guard holds wider than the likelihood would have them.

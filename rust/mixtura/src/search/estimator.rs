@@ -243,7 +243,20 @@ impl<'a> Estimator<'a> {
 
     /// The best fit of one variant.
     pub fn run(&self, variant: &Variant, material: &Material) -> Result<Fit> {
-        let (options, problem) = (&*self.options, self.problem(variant, material)?);
+        let fit = self.search(self.problem(variant, material)?, variant, material)?;
+        let rows = material.checked.and_then(|checked| checked.rows.as_ref());
+        match rows.and_then(|rows| fit.problem.relieved(&fit.model, fit.n, rows)) {
+            Some(relieved) => {
+                let problem =
+                    Problem { resolutions: relieved.into(), ..self.problem(variant, material)? };
+                self.search(problem, variant, material)
+            }
+            None => Ok(fit),
+        }
+    }
+
+    fn search(&self, problem: Problem, variant: &Variant, material: &Material) -> Result<Fit> {
+        let options = &*self.options;
         let mut warnings = Vec::new();
         let (wanted, most) = self.sizes(variant, &problem, material, &mut warnings)?;
         let scorer = Scorer::new(

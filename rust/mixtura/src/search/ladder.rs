@@ -74,7 +74,7 @@ pub(super) struct Ladder<'a> {
 
 impl Ladder<'_> {
     pub fn is_wanted(&self, k: usize) -> bool {
-        self.wanted.map_or(k <= self.most, |wanted| wanted.contains(&k))
+        self.wanted.map_or((1..=self.most).contains(&k), |wanted| wanted.contains(&k))
     }
 
     pub fn rung(&self, k: usize) -> Option<&Rung> {
