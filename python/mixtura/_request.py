@@ -123,8 +123,8 @@ class Request:
             missing=data.missing,
             min_sd=None
             if self.min_sd is None
-            else [_real(x, "min_sd") for x in as_list(self.min_sd)],
-            tol=None if self.tol is None else _real(self.tol, "tol"),
+            else [real_number(x, "min_sd") for x in as_list(self.min_sd)],
+            tol=None if self.tol is None else real_number(self.tol, "tol"),
             max_iter=None if self.max_iter is None else whole_number(self.max_iter, "max_iter"),
             seed=whole_number(self.seed, "seed"),
         )
@@ -177,7 +177,8 @@ def _fixed(fixed: Any) -> list[tuple[int, str]]:
     ]
 
 
-def _real(value: Any, name: str) -> float:
+def real_number(value: Any, name: str) -> float:
+    """A float argument, or a DataError that names it."""
     try:
         return float(value)
     except (TypeError, ValueError):

@@ -1,0 +1,54 @@
+from typing import Any, TypeAlias, TypedDict, type_check_only
+
+from .._column import Floats, Integers
+from .._data import Data
+from .._infer import _bootstrap, _order
+from .._request import Options
+from .._run import Run
+from . import Fit, Mixture
+from .rebmix import RebmixFit
+
+_Rows: TypeAlias = list[tuple[Any, ...]]
+
+@type_check_only
+class Sizes(TypedDict):
+    values: Integers
+    mode: int
+    mode_probability: float
+    se: float
+    cv: float
+
+class Bootstrap:
+    @property
+    def failed(self) -> int: ...
+    @property
+    def warnings(self) -> list[str]: ...
+    def sizes(self) -> Sizes | None: ...
+    def mixtures(self) -> list[Mixture]: ...
+    def table(self, level: float) -> _Rows: ...
+    def samples(self) -> tuple[Integers, Floats]: ...
+    def band(self, cells: Floats | list[Floats], level: float, run: Run) -> list[Floats]: ...
+
+@type_check_only
+class Tested(TypedDict):
+    statistic: float
+    pvalue: float
+    null: Floats
+    failed: int
+    fits: list[Fit]
+    warnings: list[str]
+
+@type_check_only
+class Estimated(TypedDict):
+    k: int
+    method: str
+    steps: list[dict[str, Any]]
+    mixture: Mixture | None
+    warnings: list[str]
+
+def intervals(fit: Fit, data: Data, level: float, run: Run) -> tuple[_Rows, list[str]]: ...
+def bootstrap(
+    fit: Fit | RebmixFit, data: Data, given: _bootstrap.Settings, run: Run
+) -> Bootstrap: ...
+def lrt(data: Data, options: Options, k: tuple[int, int], replicates: int, run: Run) -> Tested: ...
+def order(data: Data, options: Options, settings: _order.Settings, run: Run) -> Estimated: ...

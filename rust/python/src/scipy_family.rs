@@ -21,7 +21,7 @@ pub fn guarded<T>(work: impl FnOnce() -> T) -> PyResult<T> {
 
 /// Calls Python from within the library. An exception unwinds, silently, to [`guarded`]: that stops
 /// the work at once, where a made-up result could pass for a real one.
-fn call<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> T {
+pub fn call<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> T {
     Python::attach(work).unwrap_or_else(|exception| resume_unwind(Box::new(exception)))
 }
 

@@ -1,0 +1,38 @@
+"""The data and the options of `fit` that a test or an order estimator is given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._data import Data
+from .._errors import DataError
+from .._request import Options, Request
+from .._result import Fit
+
+_PASSED_ON = (
+    "columns",
+    "weights",
+    "covariance",
+    "start",
+    "truncation",
+    "missing",
+    "min_sd",
+    "tol",
+    "max_iter",
+)
+
+
+def prepared(
+    caller: str, data: Any, family: Any, seed: int, options: Mapping[str, Any]
+) -> tuple[Data, Options]:
+    """The data and the options in the extension's form."""
+    if unknown := sorted(options.keys() - _PASSED_ON):
+        raise TypeError(
+            f"{caller}() has no option {unknown[0]!r}; of fit's, it takes {', '.join(_PASSED_ON)}"
+        )
+    if isinstance(data, Fit):
+        raise DataError(f"{caller} makes its own fits; give it the data and the family")
+    request = Request(family, seed=seed, **options)
+    found = request.prepare(data)
+    return found, request.options(found)

@@ -1,7 +1,0 @@
-//! Uncertainty, and the number of components.
-
-use pyo3::prelude::*;
-
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
-}

@@ -1,0 +1,14 @@
+//! Uncertainty, and the number of components.
+
+mod order;
+mod uncertainty;
+
+use pyo3::prelude::*;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<uncertainty::PyBootstrap>()?;
+    module.add_function(wrap_pyfunction!(uncertainty::bootstrap, module)?)?;
+    module.add_function(wrap_pyfunction!(uncertainty::intervals, module)?)?;
+    module.add_function(wrap_pyfunction!(order::lrt, module)?)?;
+    module.add_function(wrap_pyfunction!(order::order, module)?)
+}
