@@ -52,7 +52,7 @@ def _edges(view: View, observed: Observed, bins: Any) -> Floats:
         if len(ends) > 1:
             return np.unique(np.r_[ends[:: -(-len(ends) // _MOST_BINS)], ends[-1]])
     low, high = view.scaled(view.low), view.scaled(view.high)
-    width = np.clip(_width(view, observed), (high - low) / _MOST_BARS, (high - low) / 10)
+    width = np.clip(_width(view, observed), (high - low) / _MOST_BARS, (high - low) / 15)
     step = None if view.is_log else 1.0 if view.line.is_discrete else _rounding(view, observed)
     if step is not None and step > width / 20:
         # Bars that held unequal numbers of possible values would look like a comb.

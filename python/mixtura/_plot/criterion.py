@@ -35,7 +35,7 @@ def plot_criterion(fit: Fit, ax: Any, *, criterion: str | None = None) -> Axes:
     entries += mark_choice(panel, fit.k, chosen, f"chosen: k = {fit.k}")
     style.whole_ticks(panel)
     style.name_axes(panel, "components", name)
-    style.legend(panel, entries)
+    style.legend(panel, entries, **style.BESIDE if len(entries) > 6 else {})
     return panel
 
 

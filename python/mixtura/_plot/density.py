@@ -36,8 +36,10 @@ def plot_density(
         raise DataError("polar axes suit only the vonmises family; give ordinary axes")
     entries = draw_density(panel, view, bars, components)
     style.note(panel, view.remarks())
-    outside = {"loc": "upper left", "bbox_to_anchor": (1.05, 1)} if panel.name == "polar" else {}
-    style.legend(panel, entries, **outside)
+    if panel.name == "polar":
+        style.legend(panel, entries, **style.BESIDE)
+    else:
+        style.legend_above(panel, entries)
     return panel
 
 

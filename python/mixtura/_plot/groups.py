@@ -127,7 +127,7 @@ def _draw_groups(
         entries += draw_points(panel, points, points.along(view), top * depths)
         panel.set_yticks([tick for tick in panel.get_yticks() if 0 <= tick <= top])
         panel.set_ylim(-0.12 * top, top)
-    style.legend(panel, entries)
+    style.legend_above(panel, entries)
     style.note(panel, view.remarks() + (points.remarks if points else []))
     return panel
 

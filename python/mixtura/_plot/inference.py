@@ -82,7 +82,7 @@ def _plot_band(
     else:
         shade = panel.fill_between(x, lower, upper, color=style.BLUE, alpha=0.3, linewidth=0)
     panel.set_ylim(0, np.clip(1.05 * upper.max(initial=0), top, 1.6 * top))
-    style.legend(panel, [*entries, (shade, f"{100 * level:g}% pointwise band")])
+    style.legend_above(panel, [*entries, (shade, f"{100 * level:g}% pointwise band")])
     style.note(panel, view.remarks())
     return panel
 
@@ -107,7 +107,7 @@ def _plot_null(result: LikelihoodRatioTest, ax: Any, *, bins: Any = None) -> Axe
     panel.autoscale_view()
     style.name_axes(panel, f"likelihood ratio statistic, k = {fewer} against {more}", "replicates")
     observed = f"observed: {result.statistic:.4g}, p = {result.pvalue:.3g}"
-    style.legend(panel, [(bars[0], f"simulated with k = {fewer}"), (mark, observed)])
+    style.legend_above(panel, [(bars[0], f"simulated with k = {fewer}"), (mark, observed)])
     return panel
 
 

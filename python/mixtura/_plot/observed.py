@@ -59,6 +59,16 @@ class Observed:
         at = self.position(probability)
         return np.where(np.isfinite(self.upper[at]), self.upper[at], self.lower[at])
 
+    def core(self) -> Floats:
+        """The range of all but the outer 2%, or three observations, on either side."""
+        tail = np.clip(3 / self.size, 0.02, 0.2)
+        shares = np.array([tail, 1 - tail])
+        # Where most values are censored, the few others must not be taken for outliers.
+        first = self.cumulative[1] if np.isinf(self.lower[0]) else 0
+        last = self.cumulative[-2] if np.isinf(self.upper[-1]) else 1
+        ends = self.quantile(np.r_[shares, first + shares * (last - first)])
+        return np.array([ends.min(), ends.max()])
+
     def thinned(self, most: int) -> Integers:
         """The positions of all intervals or of about `most`, which keep the tails in detail."""
         count = len(self.upper)

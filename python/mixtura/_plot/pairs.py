@@ -113,7 +113,7 @@ def draw_pairs(
         entries = keys(model.labels if labels is None else labels)
         if points is None:
             return [] if whole else entries
-        return draw_points(panel, points, points.along(across), points.along(up)) + entries
+        return entries + draw_points(panel, points, points.along(across), points.along(up))
 
     return draw_grid(ax, views, single, pair, remarks + (points.remarks if points else []))
 

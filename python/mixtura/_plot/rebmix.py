@@ -49,7 +49,7 @@ def plot_empirical(
     if len(views) > 1:
         return draw_grid(ax, views, partial(_single, fit), partial(_pair, fit, model), remarks)
     panel = style.axes(ax)
-    style.legend(panel, _single(fit, panel, views[0]))
+    style.legend_above(panel, _single(fit, panel, views[0]))
     style.note(panel, views[0].remarks())
     return panel
 

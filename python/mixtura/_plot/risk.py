@@ -84,8 +84,7 @@ def plot_posterior(
             )
     view.apply(panel)
     panel.set(ylim=(-0.02, 1.02), ylabel="probability of the component")
-    boxed: dict[str, Any] = {"frameon": True, "edgecolor": "none"}
-    style.legend(panel, entries + [(mark, "cut-off") for mark in marks[:1]], **boxed)
+    style.legend(panel, entries + [(mark, "cut-off") for mark in marks[:1]])
     return panel
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from .._display import _printable
@@ -29,6 +32,7 @@ GREY = "#888888"
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 BARS: dict[str, Any] = {"facecolor": "#88888855", "edgecolor": GREY, "linewidth": 0.3}
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "ncols": 1}
 
 _LONGEST_TEXT = 60
 _MOST_ENTRIES = 16
@@ -88,7 +92,7 @@ def note(ax: Axes, remarks: Sequence[str]) -> None:
         ax.set_title("; ".join(remarks), loc="right", fontsize="x-small", color=GREY, **PLAIN)
 
 
-def legend(ax: Axes, entries: Entries, title: str | None = None, **placing: Any) -> None:
+def legend(ax: Axes, entries: Entries, **placing: Any) -> Legend:
     """A legend of these entries, and of whatever the user has labelled on the same axes."""
     own = {id(artist) for artist, _ in entries}
     earlier = zip(*ax.get_legend_handles_labels(), strict=True)
@@ -100,9 +104,24 @@ def legend(ax: Axes, entries: Entries, title: str | None = None, **placing: Any)
     box = ax.legend(
         [artist for artist, _ in shown + theirs],
         [" "] * len(shown) + [label for _, label in theirs],
-        **{"fontsize": "small", "frameon": False, "ncols": 1 + (len(shown) > 9)} | placing,
+        **{"fontsize": "small", "framealpha": 0.85, "ncols": 1 + (len(shown) > 9)} | placing,
     )
     for place, (_, label) in zip(box.get_texts(), shown, strict=False):
         place.set(text=label, **PLAIN)
-    if title:
-        box.set_title(title, prop={"size": "small"})
+    return box
+
+
+def legend_above(ax: Axes, entries: Entries) -> None:
+    """A legend at the top, where the curves and bars are lowest, with room made to clear them."""
+    box, to_axes = legend(ax, entries, loc="upper right", frameon=False), ax.transAxes.inverted()
+    width, height = box.get_window_extent().transformed(to_axes).size + 0.04
+    bars = [bar.get_bbox().corners() for bar in ax.patches if isinstance(bar, Rectangle)]
+    curves = [np.asarray(c.get_xydata()) for c in ax.lines if c.get_transform() == ax.transData]
+    x, y = (ax.transData + to_axes).transform(np.concatenate(bars + curves)).T
+    places = {"upper right": 1 - width, "upper left": 0.0, "upper center": (1 - width) / 2}
+    below = {name: y[(at <= x) & (x <= at + width)].max(initial=0) for name, at in places.items()}
+    place = min(places, key=lambda name: max(below[name], 1 - height))
+    box.set_loc(cast("Any", place))
+    bottom, top = ax.get_ylim()
+    growth = np.clip(min(below[place], 1) / max(1 - height, 0.1), 1, 1.6)
+    ax.set_ylim(bottom, bottom + (top - bottom) * growth)

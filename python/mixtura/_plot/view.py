@@ -43,14 +43,14 @@ class View:
                 raise DataError("angles and categories have no log scale; leave log out")
             low, high, log = 0.0, TURN if line.levels is None else len(line.levels) - 1.0, False
         else:
-            ends, quantile, tail = _extent(line, observed)
-            low, high = _fenced(ends, quantile(np.array([tail, 1 - tail])))
+            ends, quantile, core = _extent(line, observed)
+            low, high = _fenced(ends, core)
             if log is None:
                 log = _needs_log(quantile, high) and (not xlim or xlim[0] is None or xlim[0] > 0)
             if log:
                 if not len(ends := ends[ends > 0]):
                     raise DataError(f"column {line.name!r} has no positive values; leave log out")
-                core = np.maximum(quantile(np.array([tail, 1 - tail])), ends[0])
+                core = np.maximum(core, ends[0])
                 low, high = np.exp(_fenced(np.log(ends), np.log(core))) * [1 - 1e-12, 1 + 1e-12]
         if low == high:
             low, high = (low / 2, low * 2) if log else (low - 1, high + 1)
@@ -130,16 +130,20 @@ def spacing(values: Floats) -> float:
 
 def _extent(
     line: Line, observed: Observed | None
-) -> tuple[Floats, Callable[[Floats], Floats], float]:
-    """Ascending values to show, their quantile function, and the share that may be outliers."""
+) -> tuple[Floats, Callable[[Floats], Floats], Floats]:
+    """Ascending values to show, their quantile function, and the range that holds their bulk."""
     if observed is not None and len(ends := observed.ends()):
-        return ends, observed.quantile, float(np.clip(3 / observed.size, 0.02, 0.2))
+        return ends, observed.quantile, observed.core()
     if line.atoms is not None:
         values = line.atoms
     else:
         values = np.sort(line.ppf(np.r_[0.0005, np.linspace(0.001, 0.999, 199), 0.9995]))
         values = values[np.isfinite(values)]
-    return values, lambda probability: np.quantile(values, probability), 0.02
+    return (
+        values,
+        lambda probability: np.quantile(values, probability),
+        values[[0, -1]] if line.atoms is not None else np.quantile(values, [0.02, 0.98]),
+    )
 
 
 def _fenced(ends: Floats, core: Floats) -> tuple[float, float]:
