@@ -108,3 +108,9 @@ def test_weights_that_add_up_to_one_converge_as_well(rng):
 def test_refusals_name_the_cause(data, options, message):
     with pytest.raises(mx.DataError, match=message):
         mx.fit(data, **options)
+
+
+def test_ties_that_differ_in_their_last_digits_are_still_rounding(rng):
+    readings = (rng.normal(500, 1.2, (2, 20_000)) / 0.4).round() * 0.4
+    differences = readings[0].astype("float32") - readings[1].astype("float32")
+    assert mx.fit(differences).k == 1

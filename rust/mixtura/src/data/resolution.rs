@@ -37,6 +37,9 @@ pub(crate) struct Resolution {
 impl Resolution {
     /// From ascending distinct `values` with their weights, seen in a share `sampled` of the rows.
     pub fn measure(axis: Axis, values: &[f64], weights: &[f64], sampled: f64) -> Self {
+        if let Some((values, weights)) = without_jitter(values, weights) {
+            return Self::measure(axis, &values, &weights, sampled);
+        }
         let positions: Vec<f64> = values.iter().map(|&value| axis.position(value)).collect();
         let spreads = vec![0.0; values.len()];
         let spread =
@@ -159,6 +162,33 @@ impl Resolution {
             self.positions.partition_point(|&position| position < centre).saturating_sub(count / 2);
         Some(&self.positions[start.min(last_start)..][..count])
     }
+}
+
+/// Rounded values that went through arithmetic come back as ties that differ in their last digits.
+/// If merging those leaves a grid, this is the grid with its weights.
+fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
+    const JUMP: f64 = 100.0;
+    const LEAST_GRID: usize = 6;
+    if weights.iter().all(|&weight| weight == weights[0]) {
+        return None;
+    }
+    let mut gaps = gaps_of(values);
+    gaps.sort_unstable_by_key(|gap| gap.to_bits());
+    let is_grid = |first: usize| {
+        gaps.len() - first >= LEAST_GRID && rounding_step(&mut gaps[first..].to_vec()) > 0.0
+    };
+    let jitter =
+        gaps[(1..gaps.len()).rev().find(|&i| gaps[i] > JUMP * gaps[i - 1] && is_grid(i))? - 1];
+    let points: Vec<(f64, f64)> = values.iter().copied().zip(weights.iter().copied()).collect();
+    let clumps = points.chunk_by(|a, b| b.0 - a.0 <= jitter);
+    // A clump of many different values is a narrow population.
+    let is_tied = |clump: &[(f64, f64)]| {
+        clump.len() < CROWD
+            || clump.iter().map(|point| point.1).sum::<f64>() > 2.0 * clump.len() as f64
+    };
+    clumps.clone().all(is_tied).then(|| {
+        clumps.map(|clump| (clump[0].0, clump.iter().map(|point| point.1).sum::<f64>())).unzip()
+    })
 }
 
 fn gaps_of(ascending: &[f64]) -> Vec<f64> {

@@ -310,6 +310,7 @@ impl<'a> Estimator<'a> {
             ladder.step_up(&pair[1], index + 2 == stages.len())?;
             if searched {
                 ladder.revisit(&pair[1], &pair[0])?;
+                ladder.drop_empty(&pair[1])?;
             }
         }
         let last = &stages[stages.len() - 1];

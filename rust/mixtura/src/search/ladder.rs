@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::Options;
 use super::edges::move_limits;
 use super::guide::Guide;
-use super::moves::twinned;
+use super::moves::{twinned, without};
 use super::race::{merit, race};
 use super::score::Scorer;
 use crate::data::Fidelity;
@@ -373,6 +373,25 @@ impl Ladder<'_> {
                 if self.rung(k).is_none_or(|rung| rung.merit < merit + 1.0) {
                     break;
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops any component of the best model that EM has emptied, where a smaller model is wanted.
+    pub fn drop_empty(&mut self, stage: &Stage) -> Result<()> {
+        while let Some((k, rung)) =
+            self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
+        {
+            let least = 1e-3 * self.problem.unit_weight / stage.source.mass();
+            let (model, stride) = (&rung.solution.model, self.problem.layout.stride());
+            let Some(empty) = self.problem.layout.weights(model).position(|weight| weight < least)
+            else {
+                break;
+            };
+            self.contest(stage, vec![without(model, stride, empty)], THOROUGH)?;
+            if self.best() == Some(k) {
+                break;
             }
         }
         Ok(())

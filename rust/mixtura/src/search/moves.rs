@@ -196,10 +196,12 @@ impl Guide<'_> {
             .enumerate()
             .collect();
         losses.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let without =
-            |(j, _): (usize, f64)| [&model[..j * stride], &model[(j + 1) * stride..]].concat();
-        losses.into_iter().take(count).map(without).collect()
+        losses.into_iter().take(count).map(|(j, _)| without(model, stride, j)).collect()
     }
+}
+
+pub(super) fn without(model: &[f64], stride: usize, j: usize) -> Vec<f64> {
+    [&model[..j * stride], &model[(j + 1) * stride..]].concat()
 }
 
 /// The same density with component `j` twice, its copy last.
