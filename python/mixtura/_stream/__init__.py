@@ -1,15 +1,7 @@
 """Data that do not fit in memory."""
 
-from typing import Any
+from ._fit import accepts as accepts
+from ._fit import fit as fit
+from ._sketch import Sketch
 
-__all__: list[str] = []
-
-
-def accepts(data: object) -> bool:
-    """Whether `data` is fitted in batches and not loaded whole."""
-    return False
-
-
-def fit(data: object, request: Any) -> Any:
-    """Fit data that `accepts` took."""
-    raise NotImplementedError
+__all__ = ["Sketch"]
