@@ -14,6 +14,7 @@ from ._construct import gaussian_model, one_column_model
 from ._display import Grid, Report, counted
 from ._errors import DataError
 from ._family import Family, as_family
+from ._lazy import lazy_on_lazy_data
 from ._run import Run, whole_number
 from ._source import Source, as_source, default_names
 from ._table import Table
@@ -31,7 +32,8 @@ class Mixture(Report):
     also take `mean` and `sd`. Weights are scaled to add up to 1, and are equal if left out.
 
     Methods that take data match a data frame's columns by name and an array's by position.
-    NaN and null cells are missing: a row counts through its other cells.
+    NaN and null cells are missing: a row counts through its other cells. On a LazyFrame or a Dask
+    collection, `predict`, `predict_proba`, `pdf`, `logpdf` and `impute` return one of the same kind.
     """
 
     __slots__ = ("_core",)
@@ -95,6 +97,7 @@ class Mixture(Report):
         """A row per component and column: weight, family, its parameters, mean and sd."""
         return tidy_frame([self._core]).drop("mixture")
 
+    @lazy_on_lazy_data
     def logpdf(self, data: Any, *, threads: int | None = None) -> Any:
         """The logarithm of the density at each row; for counts, of the probability."""
         table, is_single = self._rows(data)
@@ -102,10 +105,12 @@ class Mixture(Report):
             values = self._core.logpdf(table.cells, Run(threads, False))
         return values[0] if is_single else values
 
+    @lazy_on_lazy_data
     def pdf(self, data: Any, *, threads: int | None = None) -> Any:
         """The density at each row; for counts, the probability."""
         return np.exp(self.logpdf(data, threads=threads))
 
+    @lazy_on_lazy_data
     def predict(self, data: Any, *, threads: int | None = None) -> Any:
         """The most probable component of each row, counted from 0."""
         table, is_single = self._rows(data)
@@ -113,6 +118,7 @@ class Mixture(Report):
             labels = self._core.predict(table.cells, Run(threads, False))
         return labels[0] if is_single else labels
 
+    @lazy_on_lazy_data
     def predict_proba(self, data: Any, *, threads: int | None = None) -> Any:
         """Each row's probability of belonging to each component, `(n, k)`."""
         table, is_single = self._rows(data)
@@ -120,6 +126,7 @@ class Mixture(Report):
             shares = self._core.predict_proba(table.cells, Run(threads, False))
         return shares[0] if is_single else shares
 
+    @lazy_on_lazy_data
     def impute(self, data: Any, *, threads: int | None = None) -> Any:
         """A copy of the data in which each missing cell holds its expectation given the row.
 

@@ -85,6 +85,11 @@ def is_columnar(path: Path) -> bool:
     return os.fspath(path).lower().endswith(_PARQUET + _ARROW)
 
 
+def is_parquet(path: Path) -> bool:
+    """Whether a columnar file is Parquet and not Arrow."""
+    return os.fspath(path).lower().endswith(_PARQUET)
+
+
 def open_reader(path: Path, **options: object) -> _core.Reader:
     """The reader of a text file or a workbook; the options are those of `read`."""
     names = ("delimiter", "decimal", "thousands", "encoding", "header", "skip_rows", "sheet")
@@ -113,7 +118,7 @@ def _read_columnar(path: str, columns: Selection | None) -> pl.DataFrame:
 
     # Opening it here keeps a path from being taken for a pattern or an address.
     with open(path, "rb") as file:
-        scan = pl.scan_parquet if path.lower().endswith(_PARQUET) else pl.scan_ipc
+        scan = pl.scan_parquet if is_parquet(path) else pl.scan_ipc
         try:
             frame = scan(file)
             names = frame.collect_schema().names()

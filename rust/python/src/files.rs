@@ -37,6 +37,8 @@ fn write_text(path: PathBuf, text: &str) -> PyResult<()> {
 /// A column's values, NaN where missing; its levels if it is text; and whether it is of flags.
 type ReadColumn<'py> = (Vector<'py>, Option<Vec<String>>, bool);
 
+type ReadTable<'py> = (Vec<ReadColumn<'py>>, PyLines);
+
 #[pyclass(name = "Reader", module = "mixtura._core")]
 pub struct PyReader(pub Reader);
 
@@ -90,14 +92,9 @@ impl PyReader {
         chosen: Option<Vec<usize>>,
         numeric: Vec<usize>,
         text: Vec<usize>,
-    ) -> PyResult<(Vec<ReadColumn<'py>>, PyLines)> {
+    ) -> PyResult<ReadTable<'py>> {
         let reader = &mut self.0;
-        let kind = |index: usize| match reader.kind(index) {
-            Kind::Text if numeric.contains(&index) => (index, Kind::Number),
-            Kind::Flag if text.contains(&index) => (index, Kind::Text),
-            kind => (index, kind),
-        };
-        let chosen: Option<Vec<_>> = chosen.map(|chosen| chosen.into_iter().map(kind).collect());
+        let chosen = chosen.map(|chosen| with_kinds(reader, &chosen, &numeric, &text));
         let table = Run::default().call(py, |monitor| {
             let monitor = monitor.clone();
             reader.stop_when(move || monitor.check().is_err());
@@ -106,9 +103,39 @@ impl PyReader {
                 None => reader.read_all(),
             })
         })?;
-        let Table { columns, lines, .. } = table.map_err(file_exception)?;
-        Ok((columns.into_iter().map(|column| convert(py, column)).collect(), PyLines(lines)))
+        Ok(convert_table(py, table.map_err(file_exception)?))
     }
+
+    /// The next rows as `read` would give them, or `None` at the end.
+    fn read_batch<'py>(
+        &mut self,
+        py: Python<'py>,
+        chosen: Vec<usize>,
+        numeric: Vec<usize>,
+        text: Vec<usize>,
+    ) -> PyResult<Option<ReadTable<'py>>> {
+        let chosen = with_kinds(&self.0, &chosen, &numeric, &text);
+        let batch = Run::default().call(py, |_| Ok(self.0.next_batch(&chosen)))?;
+        Ok(batch.map_err(file_exception)?.map(|table| convert_table(py, table)))
+    }
+}
+
+fn with_kinds(
+    reader: &Reader,
+    chosen: &[usize],
+    numeric: &[usize],
+    text: &[usize],
+) -> Vec<(usize, Kind)> {
+    let with_kind = |&index: &usize| match reader.kind(index) {
+        Kind::Text if numeric.contains(&index) => (index, Kind::Number),
+        Kind::Flag if text.contains(&index) => (index, Kind::Text),
+        kind => (index, kind),
+    };
+    chosen.iter().map(with_kind).collect()
+}
+
+fn convert_table(py: Python<'_>, Table { columns, lines, .. }: Table) -> ReadTable<'_> {
+    (columns.into_iter().map(|column| convert(py, column)).collect(), PyLines(lines))
 }
 
 fn convert(py: Python<'_>, column: Column) -> ReadColumn<'_> {
