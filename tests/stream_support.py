@@ -25,7 +25,9 @@ def gaussians(n, d):
     random = rng(3)
     labels = random.integers(3, size=n)
     factors = np.eye(d) + random.normal(0, 0.3, (3, d, d))
-    return np.einsum("nab,nb->na", factors[labels], random.normal(size=(n, d))) + 4 * labels[:, None]
+    return (
+        np.einsum("nab,nb->na", factors[labels], random.normal(size=(n, d))) + 4 * labels[:, None]
+    )
 
 
 def loglik(mixture, rows):

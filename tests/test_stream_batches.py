@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from stream_support import gaussians, loglik, rng, two_normals
 
 import mixtura as mx
 from mixtura._stream import _batches
+from stream_support import gaussians, loglik, rng, two_normals
 
 N = 100_000
 

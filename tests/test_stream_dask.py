@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from stream_support import gaussians, loglik, two_normals
 
 import mixtura as mx
+from stream_support import gaussians, loglik, two_normals
 
 X = np.sort(two_normals(120_000))
 CHUNKS = ((50_000, 0, 20_000, 1, *[5_000] * 9, 4_999, 0),)

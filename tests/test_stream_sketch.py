@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from stream_support import claw, gaussians, loglik, rng, two_normals
 
 import mixtura as mx
+from stream_support import claw, gaussians, loglik, rng, two_normals
 
 pytestmark = pytest.mark.filterwarnings("ignore:a sketch cannot see:mixtura.MixturaWarning")
 

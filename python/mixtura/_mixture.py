@@ -33,7 +33,7 @@ class Mixture(Report):
 
     Methods that take data match a data frame's columns by name and an array's by position.
     NaN and null cells are missing: a row counts through its other cells. On a LazyFrame or a Dask
-    collection, `predict`, `predict_proba`, `pdf`, `logpdf` and `impute` return one of the same kind.
+    collection, `predict`, `predict_proba`, `pdf`, `logpdf` and `impute` return another.
     """
 
     __slots__ = ("_core",)

@@ -37,7 +37,9 @@ class DaskStream(Stream):
 
     def header(self) -> Source:
         data = self._collection
-        return as_source(np.empty((0, *data.shape[1:]), data.dtype) if is_array(data) else data._meta)
+        return as_source(
+            np.empty((0, *data.shape[1:]), data.dtype) if is_array(data) else data._meta
+        )
 
     def fold(self, wanted: Wanted, fold: Fold[State], tick: Callable[[], None]) -> State:
         from dask.delayed import delayed

@@ -139,7 +139,9 @@ def _on_frame(task: _Task, frame: Any, needed: list[str]) -> Any:
     meta, is_series = frame._meta, frame.ndim == 1
     labels = {} if is_series else {str(label): label for label in frame.columns}
     if task.method == "impute":
-        types = {name: object if text else float for name, text in task.filled_types(needed).items()}
+        types = {
+            name: object if text else float for name, text in task.filled_types(needed).items()
+        }
         meta = meta.astype(types[needed[0]] if is_series else {labels[n]: types[n] for n in needed})
     else:
         frame = frame if is_series else frame[[labels[name] for name in needed]]

@@ -85,7 +85,11 @@ class Sketch(Report):
         columns = self._columns
         if source.named and names and set(names) <= set(source.names):
             columns = list(names)
-        data = prepare(source, self._family, columns=columns, weights=weights)
+        elif names and not source.named and all(isinstance(c, str) for c in columns or ()):
+            columns = None
+        # Where the family is to be chosen, the columns must hold numbers as for any other.
+        family = self._family if self._core.families else "normal"
+        data = prepare(source, family, columns=columns, weights=weights)
         if not source.named and len(names) == len(data.names):
             data = replace(data, names=names)
         with data.naming_lines():
