@@ -108,7 +108,8 @@ def table():
 )
 def test_data_frames(table, options):
     frame = dd.from_pandas(table, npartitions=4)
-    fit = mx.fit(frame[frame.index >= 15_000], k=3, **options)
+    first_emptied = frame.map_partitions(lambda part: part[part.index >= 15_000])
+    fit = mx.fit(first_emptied, k=3, **options)
     whole = mx.fit(table[15_000:], k=3, **options)
     assert fit.mixture.columns == whole.mixture.columns
     assert fit.loglik == pytest.approx(whole.loglik, abs=0.01)
@@ -139,7 +140,7 @@ def test_prediction_is_lazy(table, method):
         np.testing.assert_array_equal(plan.compute(), apply(array))
         found = apply(dd.from_pandas(table, npartitions=3)).compute()
         assert found.index.equals(table.index)
-        np.testing.assert_array_equal(found, apply(table))
+        np.testing.assert_array_equal(found.to_numpy(str), np.asarray(apply(table), str))
 
 
 def test_a_bad_row_is_named_when_the_prediction_is_computed():

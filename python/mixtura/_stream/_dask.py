@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
@@ -48,11 +49,14 @@ class DaskStream(Stream):
         if data.ndim == 2 and not is_array(data):
             data, wanted = data[list(data.columns[wanted.needed])], wanted.among_needed()
         partitions = data.to_delayed()
-        read = delayed(partial(_read_partition, wanted, fold), name="mixtura-read")
-        join = delayed(partial(_join, fold), name="mixtura-join")
-        parts = [read(part) for part in (partitions.ravel() if is_array(data) else partitions)]
+        read, join = delayed(partial(_read_partition, wanted, fold)), delayed(partial(_join, fold))
+        parts = [
+            read(partition, dask_key_name=f"mixtura-read-{uuid4().hex}")
+            for partition in (partitions.ravel() if is_array(data) else partitions)
+        ]
         while len(parts) > 1:
-            parts = [join(*parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
+            groups = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))
+            parts = [join(*group, dask_key_name=f"mixtura-join-{uuid4().hex}") for group in groups]
         total: _Part[State] = parts[0].compute()
         if isinstance(total.outcome, DataError):
             raise total.outcome
