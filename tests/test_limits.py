@@ -1,0 +1,106 @@
+"""Past a stated limit the refusal names the limit, and comes before memory is spent."""
+
+import gzip
+import subprocess
+import sys
+import zipfile
+
+import openpyxl
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
+
+MIB = 1 << 20
+# The cap is on top of what Python and the libraries' threads have already reserved.
+CAPPED = """
+import resource, sys
+import numpy as np, polars
+import mixtura as mx
+x = np.random.default_rng(0).normal(size=2000)
+fit = mx.fit(x, k=1)
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (1 << 30),) * 2)
+try:
+    eval(sys.argv[1])
+except mx.DataError as error:
+    print(error)
+"""
+
+
+def refusal(call):
+    command = [sys.executable, "-c", CAPPED, call]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.replace(",", "")
+
+
+@pytest.mark.parametrize(
+    ("call", "limit"),
+    [
+        ("mx.fit(x, k=10**9)", "1000"),
+        ("mx.fit(x, k=range(1, 10**12))", "1000"),
+        ("mx.rebmix(x, max_k=10**9)", "1000"),
+        ("mx.order(x, max_k=10**9)", "100"),
+        ("mx.rebmix(x, bins=10**9)", "1000000"),
+        ("mx.rebmix(x, bins=range(1, 10**12))", "10000"),
+        ("mx.bin(x, 10**9)", "10000000"),
+        ("mx.bin(x.reshape(-1, 8), 50)", "10000000"),
+        ("mx.fit(np.resize(x, (7, 50_000)), covariance='diag')", "2000"),
+        ("mx.fit(np.resize(x, (7, 1500)))", "500"),
+        ("mx.bootstrap(fit, 10**12)", "1000000"),
+        ("mx.lrt(x, replicates=10**12)", "1000000"),
+        ("mx.fit(x, threads=10**6)", "1024"),
+    ],
+)
+def test_arguments(call, limit):
+    assert limit in refusal(call).replace(";", " ").split()
+
+
+def long_line(path):
+    with path.open("wb") as file:
+        file.write(b"x\n1\n" + b"1" * (5 * MIB))
+
+
+def many_columns(path):
+    path.write_text((",".join(["1"] * 20_000) + "\n") * 3)
+
+
+def inflating_gzip(path):
+    path.write_bytes(gzip.compress(b"x\n") + gzip.compress((b"0" * 1023 + b"\n") * 1024) * 4096)
+
+
+def inflating_workbook(path):
+    openpyxl.Workbook().save(path)
+    with (
+        zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
+        book.open("xl/media/padding", "w") as part,
+    ):
+        for _ in range(513):
+            part.write(bytes(MIB))
+
+
+def deep_model(path):
+    path.write_text('{"components": ' + "[" * 1_000_000)
+
+
+def large_model(path):
+    with path.open("wb") as file:
+        file.write(b"{")
+        file.truncate(4096 * MIB)
+
+
+@pytest.mark.parametrize(
+    ("write", "function", "limit"),
+    [
+        (long_line, "read", "4 MiB"),
+        (many_columns, "read", "16384"),
+        (inflating_gzip, "read", "250"),
+        (inflating_workbook, "read", "512 MiB"),
+        (deep_model, "load", "nest"),
+        (large_model, "load", "128"),
+    ],
+)
+def test_files(write, function, limit, tmp_path):
+    path = tmp_path / "file"
+    write(path)
+    assert limit in refusal(f"mx.{function}({str(path)!r})").replace(str(path), "")
