@@ -46,7 +46,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     - `max_iter` limits a run from `means_init` or a warm start. The search gets at least 2000.
     - `reg_covar` is added to the variances once, after the fit. Collapse is prevented by a guard
       that has no units.
-    - `n_iter_` is the limit on steps if that stopped the fit, and otherwise 1.
+    - `n_iter_` counts the steps of the last run of EM, not those of the search.
     - `mixture_` is the fitted model as a `mixtura.Mixture`.
     """
 
@@ -118,7 +118,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
             for values in (*self._fitted[:2], covariances, *inverse_and_factor(covariances, kind))
         )
         self.converged_ = found.converged if found else True
-        self.n_iter_ = 1 if self.converged_ else request.max_iter
+        self.n_iter_ = min(found._core.steps, request.max_iter or 0) if found else 0
         self.lower_bound_ = float(self.mixture_.logpdf(rows).mean())
         self.lower_bounds_ = [self.lower_bound_]
         if (found.k if found else 1) < self.n_components:
@@ -177,7 +177,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         k, d = np.shape(self.means_)
         matrix = d * (d + 1) // 2
         spreads = {"full": k * matrix, "tied": matrix, "diag": k * d, "spherical": k}
-        return spreads[self.covariance_type] + k * d + k - 1
+        return int(spreads[self.covariance_type] + k * d + k - 1)
 
     def _rows(self, X: Any) -> Array:
         return np.asarray(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))

@@ -38,8 +38,8 @@ def fit_gaussians(
     fitted = _with_constants(found, rows[0], varies, kind)
     if found and kind == "spherical" and not varies.all():
         # Here the constant columns share the one variance, and so lower it.
-        begin = fitted.widened(np.where(varies, 0, ridge))
-        begin = Parameters.from_shaped(*begin[:2], begin.covariances.mean(axis=1), kind).model()[0]
+        variances = fitted.widened(ridge).covariances.mean(axis=1)
+        begin = Parameters.from_shaped(fitted.weights, fitted.means, variances, kind).model()[0]
         found = quiet_fit(rows, replace(request, k=k, start=begin, min_sd=ridge**0.5))
         fitted = Parameters.of(found.mixture, kind)
     fitted = _repeated(fitted.widened(ridge), request.k)

@@ -94,6 +94,11 @@ impl PyFit {
         self.0.warnings().to_vec()
     }
 
+    #[getter]
+    fn steps(&self) -> usize {
+        self.0.steps()
+    }
+
     fn summary(&self) -> Summary {
         let fit = &self.0;
         Summary {
