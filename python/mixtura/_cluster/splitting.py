@@ -13,7 +13,7 @@ from .._column import as_array, is_instance
 from .._errors import DataError
 from .._groups import _number_groups
 from .._read import read
-from .._request import _real
+from .._request import real_number
 from .._run import whole_number
 from .._source import as_source
 from .labels import encode
@@ -36,7 +36,7 @@ def split(frame: Any, by: Any, train: float = 0.6, *, seed: int = 0) -> tuple[An
         codes = _number_groups(source.keys(source.find(by)))[1]
     else:
         codes = encode(by).codes
-    drawn = _core.cluster.split(codes, _real(train, "train"), whole_number(seed, "seed"))
+    drawn = _core.cluster.split(codes, real_number(train, "train"), whole_number(seed, "seed"))
     return _take(frame, drawn), _take(frame, ~drawn)
 
 
