@@ -19,6 +19,10 @@ pub mod rebmix;
 
 mod search;
 
+#[cfg(feature = "benchmarks")]
+#[doc(hidden)]
+pub mod benchmarks;
+
 pub mod infer;
 
 pub mod cluster;

@@ -6,7 +6,7 @@ use crate::math::parallel::{chunks, reduce};
 use crate::math::simd::{BLOCK, InstructionSet, Strip, WIDEST};
 
 /// Cells in the fine summary: a power of two, for the binary search.
-const FINE: usize = 2048;
+const FINE: usize = 4096;
 
 /// The most cells spent on one gap of the sample.
 const MOST_IN_A_GAP: f64 = 128.0;
@@ -64,7 +64,7 @@ fn edges(sample: &Cells, (least, greatest): (f64, f64)) -> Box<[f64; FINE]> {
     let positions = &sample.centres[0];
     let mut marks = vec![least, greatest];
     marks.extend(
-        cuts(positions, &sample.weights, FINE * 5 / 8)
+        cuts(positions, &sample.weights, FINE / 2)
             .iter()
             .map(|&end| positions[end.min(positions.len() - 1)]),
     );

@@ -125,6 +125,9 @@ impl<'a> Rows<'a> {
         block.load_values(set, layout, present, rows.len(), |channel, values| {
             self.column(layout.channels[channel].column).copy_to(rows.start, values);
         });
-        block.load_weights(|weights| self.copy_weights(rows.start, weights));
+        match self.weights() {
+            Some(weights) => block.load_weights(|out| weights.copy_to(rows.start, out)),
+            None => block.load_unit_weights(),
+        }
     }
 }

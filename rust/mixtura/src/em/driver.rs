@@ -9,6 +9,9 @@ use crate::family::Link;
 /// Steps in a row whose estimate of the gain to come must be small.
 const CALM_STEPS: usize = 3;
 
+/// Rows from which a step is too dear to take only as a check.
+const LARGE: usize = 30_000;
+
 /// When a run of EM ends.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stop {
@@ -221,9 +224,12 @@ impl<'a> Ascent<'a> {
             }
             self.gains[0] = to_come;
             let is_calm = to_come < 0.1 * tol && !is_plain;
+            // A long history has met the slow directions, mostly on the summaries before this source.
+            let calm_steps =
+                if self.history.is_rich() && self.source.cost() > LARGE { 1 } else { CALM_STEPS };
             let is_trusted = std::mem::take(&mut is_warm) && to_come < 0.3 * tol;
             if is_trusted
-                || (is_calm && self.calm + 1 >= CALM_STEPS)
+                || (is_calm && self.calm + 1 >= calm_steps)
                 || to_come.abs() < (1e-5 * tol).max(0.01 * noise)
             {
                 return Ok(true);

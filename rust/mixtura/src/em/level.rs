@@ -22,7 +22,7 @@ const INTERVAL_COST: usize = 64;
 
 /// A tier made ready for one layout.
 pub(crate) struct Level<'a> {
-    pub(super) set: InstructionSet,
+    pub set: InstructionSet,
     all_columns: Vec<usize>,
     pub blocks: Vec<Block>,
     rows: Option<Rows<'a>>,

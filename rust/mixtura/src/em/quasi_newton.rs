@@ -25,6 +25,10 @@ impl History {
         self.recorded == 0
     }
 
+    pub fn is_rich(&self) -> bool {
+        self.recorded >= MEMORY / 2
+    }
+
     pub fn clear(&mut self) {
         self.recorded = 0;
     }

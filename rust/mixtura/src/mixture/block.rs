@@ -15,6 +15,8 @@ pub(crate) struct Block {
     /// 0 in the padding.
     pub weights: Box<Strip>,
     pub unweighted: bool,
+    /// How many unit weights are already in place, which spares writing them for every block.
+    pub unit_rows: Option<usize>,
 }
 
 impl Default for Block {
@@ -25,6 +27,7 @@ impl Default for Block {
             covariances: Vec::new(),
             weights: Box::new(Strip::ZERO),
             unweighted: true,
+            unit_rows: None,
         }
     }
 }
@@ -58,8 +61,17 @@ impl Block {
         }
     }
 
+    /// Gives the loaded rows a weight of 1.
+    pub fn load_unit_weights(&mut self) {
+        if self.unit_rows != Some(self.rows) {
+            self.load_weights(|weights| weights.fill(1.0));
+            self.unit_rows = Some(self.rows);
+        }
+    }
+
     /// Sets the weights of the loaded rows, which `fill` writes.
     pub fn load_weights(&mut self, fill: impl FnOnce(&mut [f64])) {
+        self.unit_rows = None;
         fill(&mut self.weights.0[..self.rows]);
         self.weights.0[self.rows..self.rows.next_multiple_of(WIDEST)].fill(0.0);
         self.unweighted =

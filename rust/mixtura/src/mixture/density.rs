@@ -101,8 +101,8 @@ impl<'a> Density<'a> {
     pub fn ln_terms(&self, block: &Block, posterior: &mut Posterior) {
         let layout = self.layout;
         posterior.prepare(layout.k(self.model), block.rows);
-        if layout.correlated && posterior.spare.len() < layout.d + 2 {
-            posterior.spare.resize(layout.d + 2, Strip::ZERO);
+        if layout.correlated && posterior.spare.len() < layout.d + 1 {
+            posterior.spare.resize(layout.d + 1, Strip::ZERO);
         }
         for (j, (flat, out)) in
             self.model.chunks_exact(layout.stride()).zip(&mut posterior.terms).enumerate()

@@ -1,8 +1,8 @@
 //! Log-densities and sums of a correlated normal component, vectorised over rows.
 
 use super::Block;
-use crate::math::linear::{at, entries, packed_len};
-use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
+use crate::math::linear::{at, entries};
+use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
 
 /// Vectors handled together, so that independent chains hide the latency of a multiply-add.
 const TILE: usize = 4;
@@ -30,7 +30,7 @@ macro_rules! by_dimension {
 }
 
 impl Whitened<'_> {
-    /// `spare` needs one strip for each column and two more.
+    /// `spare` needs a strip for each column and one more.
     pub fn ln_densities(
         &self,
         set: InstructionSet,
@@ -104,7 +104,7 @@ fn ln_densities_small<S: Lanes, const D: usize, const T: usize>(
         for a in 0..D {
             offsets[a] = centres[a].load(simd, i) - mean[a];
             let mut z = offsets[0] * whitening[at(a, 0)];
-            for b in 1..=a {
+            for b in 1..a + 1 {
                 z = offsets[b].mul_add(whitening[at(a, b)], z);
             }
             distance = z.mul_add(z, distance);
@@ -139,7 +139,7 @@ fn accumulate_small<S: Lanes, const D: usize, const T: usize>(
             offsets[a] = centres[a].load(simd, i) - mean[a];
             let weighted = weight * offsets[a];
             first[a] += weighted;
-            for b in 0..=a {
+            for b in 0..a + 1 {
                 second[at(a, b)] = weighted.mul_add(offsets[b], second[at(a, b)]);
             }
         }
@@ -170,17 +170,26 @@ fn ln_densities_tiled<S: Lanes>(
     normal.write_offsets(simd, block, spare);
     let zero = splat(simd, 0.0);
     // The last tile may run past the rows, into lanes that nothing reads.
-    for tile in 0..vectors(simd, block.rows).end.div_ceil(TILE) {
+    for tile in 0..vectors(simd, block.rows).end.div_ceil(TILE).min(BLOCK / S::F64_LANES / TILE) {
         let mut distance = [zero; TILE];
-        for a in 0..d {
-            let mut z = [zero; TILE];
-            for (offset, &entry) in spare.iter().zip(&normal.whitening[packed_len(a)..=at(a, a)]) {
-                for (t, z) in z.iter_mut().enumerate() {
-                    *z = offset.load(simd, tile * TILE + t).mul_add(entry, *z);
+        let mut whitening = normal.whitening;
+        // Two matrix rows at a time share each load.
+        for a in (0..d).step_by(2) {
+            let (upper, rest) = whitening.split_at(a + 1);
+            let (lower, rest) = rest.split_at(rest.len().min(a + 2));
+            whitening = rest;
+            let mut z = [[zero; TILE]; 2];
+            for (b, offset) in spare[..d.min(a + 2)].iter().enumerate() {
+                let entries =
+                    [upper.get(b).copied().unwrap_or(0.0), lower.get(b).copied().unwrap_or(0.0)];
+                for t in 0..TILE {
+                    let offset = offset.load(simd, tile * TILE + t);
+                    z[0][t] = offset.mul_add(entries[0], z[0][t]);
+                    z[1][t] = offset.mul_add(entries[1], z[1][t]);
                 }
             }
             for t in 0..TILE {
-                distance[t] = z[t].mul_add(z[t], distance[t]);
+                distance[t] = z[1][t].mul_add(z[1][t], z[0][t].mul_add(z[0][t], distance[t]));
             }
         }
         for (t, distance) in distance.into_iter().enumerate() {
@@ -216,18 +225,13 @@ fn accumulate_tiled<S: Lanes>(
     }
     sums[0] += mass.sum();
     let (first, second) = sums[1..].split_at_mut(d);
+    let panel = Panel { rows: block.rows, weight, offsets };
     for top in (0..d).step_by(TILE) {
-        for left in (0..=top).step_by(TILE) {
-            let (linear, products) =
-                tile_sums(simd, block.rows, weight, &offsets[top..], &offsets[left..]);
-            for a in top..d.min(top + TILE) {
-                if left == 0 {
-                    first[a] += linear[a - top].sum();
-                }
-                for b in left..=a.min(left + TILE - 1) {
-                    second[at(a, b)] += products[a - top][b - left].sum();
-                }
-            }
+        match d - top {
+            1 => panel.add::<S, 1>(simd, top, first, second),
+            2 => panel.add::<S, 2>(simd, top, first, second),
+            3 => panel.add::<S, 3>(simd, top, first, second),
+            _ => panel.add::<S, TILE>(simd, top, first, second),
         }
     }
     for (covariance, sum) in block.covariances.iter().zip(second) {
@@ -239,27 +243,56 @@ fn accumulate_tiled<S: Lanes>(
     }
 }
 
-/// The weighted sums of the first strips of `tops`, and of their products with the first of `lefts`.
-#[inline(always)]
-fn tile_sums<S: Lanes>(
-    simd: S,
+/// A block's weights and offsets, whose products are summed a few matrix rows at a time.
+struct Panel<'a> {
     rows: usize,
-    weight: &Strip,
-    tops: &[Strip],
-    lefts: &[Strip],
-) -> ([Vector<S>; TILE], [[Vector<S>; TILE]; TILE]) {
-    let [tops, lefts]: [[&Strip; TILE]; 2] =
-        [tops, lefts].map(|strips| std::array::from_fn(|t| &strips[t.min(strips.len() - 1)]));
-    let zero = splat(simd, 0.0);
-    let (mut linear, mut products) = ([zero; TILE], [[zero; TILE]; TILE]);
-    for i in vectors(simd, rows) {
-        for a in 0..TILE {
-            let weighted = weight.load(simd, i) * tops[a].load(simd, i);
-            linear[a] += weighted;
-            for b in 0..TILE {
-                products[a][b] = weighted.mul_add(lefts[b].load(simd, i), products[a][b]);
+    weight: &'a Strip,
+    offsets: &'a [Strip],
+}
+
+impl Panel<'_> {
+    /// Adds the `HEIGHT` entries of Σδ from `top` on, and those rows of Σδδᵀ.
+    #[inline(always)]
+    fn add<S: Lanes, const HEIGHT: usize>(
+        &self,
+        simd: S,
+        top: usize,
+        first: &mut [f64],
+        second: &mut [f64],
+    ) {
+        let Some(tops) = self.offsets[top..].first_chunk::<HEIGHT>() else { return };
+        let zero = splat(simd, 0.0);
+        for (tile, lefts) in self.offsets[..top].as_chunks::<TILE>().0.iter().enumerate() {
+            let mut products = [[zero; TILE]; HEIGHT];
+            for i in vectors(simd, self.rows) {
+                for a in 0..HEIGHT {
+                    let weighted = self.weight.load(simd, i) * tops[a].load(simd, i);
+                    for b in 0..TILE {
+                        products[a][b] = weighted.mul_add(lefts[b].load(simd, i), products[a][b]);
+                    }
+                }
+            }
+            for (a, products) in products.into_iter().enumerate() {
+                for (sum, product) in second[at(top + a, tile * TILE)..].iter_mut().zip(products) {
+                    *sum += product.sum();
+                }
+            }
+        }
+        let (mut linear, mut products) = ([zero; HEIGHT], [[zero; HEIGHT]; HEIGHT]);
+        for i in vectors(simd, self.rows) {
+            for a in 0..HEIGHT {
+                let weighted = self.weight.load(simd, i) * tops[a].load(simd, i);
+                linear[a] += weighted;
+                for b in 0..a + 1 {
+                    products[a][b] = weighted.mul_add(tops[b].load(simd, i), products[a][b]);
+                }
+            }
+        }
+        for a in 0..HEIGHT {
+            first[top + a] += linear[a].sum();
+            for b in 0..a + 1 {
+                second[at(top + a, top + b)] += products[a][b].sum();
             }
         }
     }
-    (linear, products)
 }

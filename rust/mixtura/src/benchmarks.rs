@@ -1,0 +1,102 @@
+//! The kernels as closures, for this crate's own benchmarks. No part of the stable interface.
+
+use rand::RngExt;
+
+use crate::data::{Data, Missing, Tier};
+use crate::em::{Level, Source, Wanted};
+use crate::error::Result;
+use crate::family::Family;
+use crate::math::random::stream;
+use crate::math::simd::{BLOCK, InstructionSet, Strip, splat, vectorised, vectors};
+use crate::mixture::{Columns, Component, Gaussian, Layout, Marginal, Mixture};
+use crate::runtime::Monitor;
+
+const ROWS: usize = 8192;
+const K: usize = 5;
+
+/// Calls `measure` with each kernel's name, its instruction set, the evaluations in one run, and the run.
+pub fn for_each_kernel(
+    mut measure: impl FnMut(&str, &str, usize, &mut dyn FnMut() -> f64),
+) -> Result<()> {
+    let memory = vec![Strip([-1.5; BLOCK]); 1 << 17];
+    for set in InstructionSet::available() {
+        measure("exp", set.name(), 8 * BLOCK, &mut || {
+            total(set, std::hint::black_box(&memory[..8]), true)
+        });
+        measure("memory", set.name(), memory.len() * BLOCK, &mut || total(set, &memory, false));
+    }
+    for (name, mixture) in mixtures()? {
+        let mut values = vec![0.0; ROWS * mixture.d()];
+        mixture.draw(&mut stream(0, 0), &mut values, None);
+        let data = Data::points(Columns::from_rows(&values, mixture.d())?);
+        let (checked, (layout, model)) = (data.check(Missing::Use)?, Layout::of(&mixture));
+        let mut level = Level::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
+        for set in InstructionSet::available() {
+            level.set = set;
+            let mut e_step = || {
+                level
+                    .statistics(Wanted::Sums, &layout, &model)
+                    .map_or(f64::NAN, |found| found.loglik)
+            };
+            measure(&name, set.name(), ROWS * K, &mut e_step);
+        }
+    }
+    Ok(())
+}
+
+fn total(set: InstructionSet, strips: &[Strip], of_exp: bool) -> f64 {
+    vectorised!(set, |simd| {
+        let mut sum = splat(simd, 0.0);
+        for strip in strips {
+            let mut part = splat(simd, 0.0);
+            for i in vectors(simd, BLOCK) {
+                part += if of_exp {
+                    strip.load(simd, i).exp_nonpositive()
+                } else {
+                    strip.load(simd, i)
+                };
+            }
+            sum += part;
+        }
+        sum.sum()
+    })
+}
+
+fn mixtures() -> Result<Vec<(String, Mixture)>> {
+    let mut random = stream(0, 1);
+    let mut all = Vec::new();
+    for family in Family::all() {
+        let family = family.law().adapted(20.0).unwrap_or(family);
+        let component = |j: usize| {
+            let mut values = vec![0.0; family.law().parameters().len()];
+            family.law().place(
+                if family.is_discrete() { 2.0 + 3.0 * j as f64 } else { 0.3 + 0.4 * j as f64 },
+                0.5,
+                &mut values,
+            );
+            Ok((1.0, Component::Independent(vec![Marginal::new(family.clone(), values)?])))
+        };
+        all.push((
+            family.name().to_owned(),
+            Mixture::new((0..K).map(component).collect::<Result<Vec<_>>>()?)?,
+        ));
+    }
+    for d in [2, 10, 50] {
+        let covariance: Vec<f64> =
+            (0..d * d).map(|entry| if entry % (d + 1) == 0 { 1.0 } else { 0.3 }).collect();
+        let component = |_| {
+            Ok((
+                1.0,
+                Component::Correlated(Gaussian::new(
+                    (0..d).map(|_| random.random()).collect(),
+                    &covariance,
+                )?),
+            ))
+        };
+        all.push((
+            format!("correlated_{d}"),
+            Mixture::new((0..K).map(component).collect::<Result<Vec<_>>>()?)?,
+        ));
+    }
+    Ok(all)
+}
