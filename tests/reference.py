@@ -84,7 +84,7 @@ def assert_exact(fit, rows):
 def assert_at_maximum(fit, objective, held=()):
     """Check that `objective` is the fit's likelihood, and that BFGS cannot raise it.
 
-    Each number of the saved model is scaled by a free factor, but for the (component, name) in `held`.
+    Each number of the model is scaled freely, but for each (component, name) in `held`.
     """
     saved = fit.mixture.to_dict()
     np.testing.assert_allclose(fit.loglik, objective(saved), 1e-9, 1e-6)

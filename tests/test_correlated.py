@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from reference import assert_at_maximum, assert_exact, loglik
 from sklearn.mixture import GaussianMixture
 
 import mixtura as mx
+from reference import assert_at_maximum, assert_exact, loglik
 
 pytestmark = pytest.mark.filterwarnings("ignore:the spread of component")
 
@@ -29,7 +29,13 @@ def test_the_generating_mixture_is_found(k, d, n):
 @pytest.mark.parametrize("covariance", ["full", "tied", "diag", "spherical"])
 def test_scikit_learn_cannot_improve_the_fit(covariance):
     x = mx.datasets.load("iris").to_numpy()[:, :4].astype(float)
-    options = dict(covariance_type=covariance, tol=1e-8, reg_covar=0, max_iter=500, n_init=3)
+    options = {
+        "covariance_type": covariance,
+        "tol": 1e-8,
+        "reg_covar": 0,
+        "max_iter": 500,
+        "n_init": 3,
+    }
     peer = GaussianMixture(3, random_state=0, **options).fit(x)
     assert mx.fit(x, k=3, covariance=covariance).bic <= peer.bic(x) + 0.01
 

@@ -2,28 +2,28 @@
 
 import numpy as np
 import pytest
-from reference import assert_at_maximum, assert_exact, log_terms, loglik
 from scipy import special
 from sklearn.mixture import GaussianMixture
 
 import mixtura as mx
+from reference import assert_at_maximum, assert_exact, log_terms, loglik
 
 pytestmark = pytest.mark.filterwarnings("ignore:the spread of component")
 
 TRUTHS = {
-    "normal": dict(mean=[-4, 0.5, 3], sd=[1.5, 0.6, 0.9]),
-    "lognormal": dict(meanlog=[-2, 0.5, 2], sdlog=[0.7, 0.3, 0.2]),
-    "weibull": dict(shape=[0.9, 5, 14], scale=[1, 7, 13]),
-    "gamma": dict(shape=[1.5, 25, 160], scale=[0.6, 0.3, 0.1]),
-    "exponential": dict(scale=[0.02, 1, 60]),
-    "gumbel": dict(loc=[-6, 1, 9], scale=[0.7, 1, 1.4]),
-    "student": dict(loc=[-11, 1, 12], scale=[1, 0.6, 1.3], df=[4, 3, 6]),
-    "vonmises": dict(mean=[0.1, 2.2, 4.1], kappa=[12, 25, 9]),
-    "beta": dict(a=[1.2, 30, 40], b=[14, 35, 5]),
-    "poisson": dict(mean=[0.7, 7, 24]),
-    "binomial": dict(trials=25, p=[0.08, 0.45, 0.9]),
-    "negative_binomial": dict(mean=[2, 40, 400], size=[3, 12, 20]),
-    "geometric": dict(p=[0.7, 0.05, 0.002]),
+    "normal": {"mean": [-4, 0.5, 3], "sd": [1.5, 0.6, 0.9]},
+    "lognormal": {"meanlog": [-2, 0.5, 2], "sdlog": [0.7, 0.3, 0.2]},
+    "weibull": {"shape": [0.9, 5, 14], "scale": [1, 7, 13]},
+    "gamma": {"shape": [1.5, 25, 160], "scale": [0.6, 0.3, 0.1]},
+    "exponential": {"scale": [0.02, 1, 60]},
+    "gumbel": {"loc": [-6, 1, 9], "scale": [0.7, 1, 1.4]},
+    "student": {"loc": [-11, 1, 12], "scale": [1, 0.6, 1.3], "df": [4, 3, 6]},
+    "vonmises": {"mean": [0.1, 2.2, 4.1], "kappa": [12, 25, 9]},
+    "beta": {"a": [1.2, 30, 40], "b": [14, 35, 5]},
+    "poisson": {"mean": [0.7, 7, 24]},
+    "binomial": {"trials": 25, "p": [0.08, 0.45, 0.9]},
+    "negative_binomial": {"mean": [2, 40, 400], "size": [3, 12, 20]},
+    "geometric": {"p": [0.7, 0.05, 0.002]},
 }
 
 

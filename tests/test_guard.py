@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from reference import assert_exact
 
 import mixtura as mx
+from reference import assert_exact
 
 pytestmark = pytest.mark.filterwarnings("ignore:the spread of component")
 

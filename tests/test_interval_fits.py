@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from reference import assert_at_maximum, loglik, probabilities
 from scipy import stats
 
 import mixtura as mx
+from reference import assert_at_maximum, loglik, probabilities
 
 LIVES = mx.Mixture("weibull", weights=[0.35, 0.65], shape=[1.3, 6], scale=[3, 12])
 COUNTS = mx.Mixture("poisson", weights=[0.5, 0.5], mean=[2, 11])

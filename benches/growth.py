@@ -1,0 +1,102 @@
+"""How time grows with rows, components, columns and threads, and with the kind of data.
+
+python benches/growth.py [rows] [components] [columns] [threads] [families] [using]
+"""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from cases import CASES, FIVE, GAMMAS, WEIBULLS, clouds
+from timing import duration, median_time, print_table
+
+import mixtura as mx
+
+Rows = Iterator[list[Any]]
+
+
+def timed_fit(data: Any, *arguments: Any, **options: Any) -> tuple[float, mx.Fit]:
+    return median_time(partial(mx.fit, data, *arguments, progress=False, **options), budget=1)
+
+
+def against_truth(label: Any, truth: mx.Mixture, n: int) -> list[Any]:
+    x = truth.sample(n, seed=1)
+    seconds, fit = timed_fit(x, k=truth.k)
+    return [label, duration(seconds), f"{fit.loglik - truth.logpdf(x).sum():+.1f}"]
+
+
+def rows() -> Rows:
+    yield ["n (k = 5)", "time", "score"]
+    yield from (against_truth(f"1e{power}", FIVE, 10**power) for power in range(3, 9))
+
+
+def components() -> Rows:
+    yield ["k (d = 2, n = 1e5)", "time", "score"]
+    yield from (against_truth(k, clouds(2, k, 25 * k**0.5), 100_000) for k in (2, 5, 10, 20, 50))
+
+
+def columns() -> Rows:
+    yield ["d (k = 5, n = 1e5)", "time", "score"]
+    yield from (against_truth(d, clouds(d, 5, 20), 100_000) for d in (2, 5, 10, 20, 50))
+
+
+def threads() -> Rows:
+    yield ["work", "one thread", "two threads", "ratio"]
+    work = {"five, n = 3e7": (FIVE.sample(30_000_000), 5)}
+    work |= {name: (CASES[name].rows(), CASES[name].sizes) for name in ("plane", "ten")}
+    for name, (x, k) in work.items():
+        one, two = (timed_fit(x, k=k, threads=count)[0] for count in (1, 2))
+        yield [name, duration(one), duration(two), f"{one / two:.2f}"]
+
+
+def families() -> Rows:
+    yield ["k = 3", "time", "× normal"]
+    lives, waits = WEIBULLS.sample(100_000), GAMMAS.sample(100_000)
+    normal = timed_fit(lives, "normal", k=3)[0]
+    counts, edges = np.histogram(lives, 100)
+    work = {
+        "normal, 1e5 points": (lives, "normal"),
+        "Weibull, 1e5 points": (lives, "weibull"),
+        "gamma, 1e5 points": (waits, "gamma"),
+        "Weibull, 1e5 in 100 bins": (mx.Binned.from_edges(edges, counts), "weibull"),
+        "Weibull, 1e9 in 100 bins": (
+            mx.Binned.from_edges(edges, np.round(1e9 * np.diff(WEIBULLS.cdf(edges)))),
+            "weibull",
+        ),
+    }
+    for name, (data, family) in work.items():
+        seconds = normal if family == "normal" else timed_fit(data, family, k=3)[0]
+        yield [name, duration(seconds), f"{seconds / normal:.2f}"]
+
+
+def using() -> Rows:
+    from sklearn.mixture import GaussianMixture
+
+    yield ["1e6 rows", "call", "mixtura", "scikit-learn", "ratio"]
+    for name in ("five", "plane", "ten"):
+        ours, n = CASES[name].truth, 1_000_000
+        x = ours.sample(n).reshape(n, -1)
+        theirs = GaussianMixture(ours.k, max_iter=1, random_state=0).fit(x[:5000])
+        for call, peer, argument in [
+            ("predict", theirs.predict, x),
+            ("predict_proba", theirs.predict_proba, x),
+            ("logpdf", theirs.score_samples, x),
+            ("sample", theirs.sample, n),
+        ]:
+            mine, other = (
+                median_time(partial(f, argument), 1)[0] for f in (getattr(ours, call), peer)
+            )
+            yield [name, call, duration(mine), duration(other), f"{other / mine:.1f}"]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in (rows, components, columns, threads, families, using):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table = part()
+            print_table(next(table), table)

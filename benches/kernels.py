@@ -1,0 +1,36 @@
+"""Runs the criterion benchmarks, and prints nanoseconds for each row and component."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+from timing import print_table
+
+if __name__ == "__main__":
+    found: dict[str, dict[str, float]] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            "cargo",
+            "bench",
+            "--quiet",
+            "-p",
+            "mixtura",
+            "--features",
+            "benchmarks",
+            "--bench",
+            "kernels",
+        ]
+        environment = {**os.environ, "CRITERION_HOME": folder}
+        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
+        for path in sorted(Path(folder).glob("*/*/new/benchmark.json")):
+            about = json.loads(path.read_text())
+            time = json.loads(path.with_name("estimates.json").read_text())["median"]
+            per_element = time["point_estimate"] / about["throughput"]["Elements"]
+            found.setdefault(about["group_id"], {})[about["function_id"]] = per_element
+    sets = sorted(found["exp"], key=found["exp"].__getitem__)
+    rows = ([name, *(f"{times[each]:.2f}" for each in sets)] for name, times in found.items())
+    print_table(["kernel", *sets], rows)
