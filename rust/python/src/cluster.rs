@@ -106,6 +106,17 @@ impl PyClustering {
         })
     }
 
+    fn matching(
+        &self,
+        py: Python<'_>,
+        data: DataArg,
+        truth: Codes,
+        run: Run,
+    ) -> PyResult<Vec<Option<u32>>> {
+        let (data, truth) = (data.data()?, truth.as_slice()?);
+        run.call(py, |monitor| self.0.matching(&data, truth, monitor))
+    }
+
     fn agreement(&self, py: Python<'_>, data: DataArg, truth: Codes, run: Run) -> PyResult<f64> {
         let (data, truth) = (data.data()?, truth.as_slice()?);
         run.call(py, |monitor| self.0.agreement(&data, truth, monitor))

@@ -155,17 +155,36 @@ impl Clustering {
     /// The share of the rows, by weight, that are right under the best one-to-one matching of
     /// clusters to classes. `truth` gives each row's class, as any number.
     pub fn agreement(&self, data: &Data, truth: &[u32], monitor: &Monitor) -> Result<f64> {
+        Ok(self.best_matching(data, truth, monitor)?.1)
+    }
+
+    /// Each cluster's class in the matching behind [`Self::agreement`]; `None` if it is left over.
+    pub fn matching(
+        &self,
+        data: &Data,
+        truth: &[u32],
+        monitor: &Monitor,
+    ) -> Result<Vec<Option<u32>>> {
+        Ok(self.best_matching(data, truth, monitor)?.0)
+    }
+
+    fn best_matching(
+        &self,
+        data: &Data,
+        truth: &[u32],
+        monitor: &Monitor,
+    ) -> Result<(Vec<Option<u32>>, f64)> {
         check_labels(truth, data.rows(), usize::MAX)?;
         let mut labels = vec![0; data.rows()];
         self.predict(data, &mut labels, monitor)?;
         let mut classes = BTreeMap::new();
-        for (row, (&label, class)) in labels.iter().zip(truth).enumerate() {
+        for (row, (&label, &class)) in labels.iter().zip(truth).enumerate() {
             let counts = classes.entry(class).or_insert_with(|| vec![0.0; self.clusters]);
             if let Ok(cluster) = usize::try_from(label) {
                 counts[cluster] += data.weight_of(row);
             }
         }
-        let mut counts: Vec<Vec<f64>> = classes.into_values().collect();
+        let (classes, mut counts): (Vec<u32>, Vec<Vec<f64>>) = classes.into_iter().unzip();
         let total: f64 = counts.iter().flatten().sum();
         if total == 0.0 {
             refuse!("there are no rows to compare; give at least one with a weight above 0");
@@ -176,7 +195,8 @@ impl Clustering {
             -counts[class][cluster]
         });
         let right = matched.iter().enumerate().map(|(cluster, &class)| counts[class][cluster]);
-        Ok((right.sum::<f64>() / total).min(1.0))
+        let matching = matched.iter().map(|&class| classes.get(class).copied()).collect();
+        Ok((matching, (right.sum::<f64>() / total).min(1.0)))
     }
 
     fn add_up(
