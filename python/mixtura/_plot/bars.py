@@ -23,9 +23,11 @@ class Bars(NamedTuple):
     height: Floats
 
 
-def histogram(view: View, observed: Observed, bins: Any = None) -> Bars:
-    """The bars that hold any data."""
-    line = view.line
+def histogram(view: View, bins: Any = None) -> Bars | None:
+    """The bars that hold any data, if there are data."""
+    line, observed = view.line, view.observed
+    if observed is None:
+        return None
     if bins is None and line.atoms is not None and observed.form == "data":
         width = np.full(len(observed.upper), 0.8 * spacing(line.atoms))
         return Bars(observed.upper - width / 2, width, np.diff(observed.cumulative))
@@ -33,8 +35,7 @@ def histogram(view: View, observed: Observed, bins: Any = None) -> Bars:
     if line.is_discrete and line.atoms is None:
         edges = np.unique(np.r_[np.ceil(edges[0]) - 1, np.floor(edges[1:])]) + 0.5
     shares = observed.between(edges)
-    if view.is_log:
-        edges = np.maximum(edges, np.finfo(float).tiny)
+    edges = np.maximum(edges, np.nextafter(view.floor, 1))
     left, width, filled = edges[:-1], np.diff(edges), shares > 1e-15
     height = shares / np.diff(view.scaled(edges))
     if line.is_discrete and (width == 1).all() and not view.is_log:
@@ -48,7 +49,7 @@ def _edges(view: View, observed: Observed, bins: Any) -> Floats:
     if observed.form == "bins":
         ends, (low, high) = observed.ends(), view.frame
         ends = ends[max(np.searchsorted(ends, low) - 1, 0) : np.searchsorted(ends, high) + 1]
-        ends = ends[ends > 0] if view.is_log else ends
+        ends = ends[ends > view.floor]
         if len(ends) > 1:
             return np.unique(np.r_[ends[:: -(-len(ends) // _MOST_BINS)], ends[-1]])
     low, high = view.scaled(view.low), view.scaled(view.high)
@@ -69,8 +70,8 @@ def _edges(view: View, observed: Observed, bins: Any) -> Floats:
 
 
 def _even(view: View, count: int) -> Floats:
-    spaced = np.geomspace if view.is_log else np.linspace
-    return spaced(view.low, view.high, count + 1)
+    edges = view.unscaled(np.linspace(view.scaled(view.low), view.scaled(view.high), count + 1))
+    return np.r_[view.low, edges[1:-1], view.high]
 
 
 def _given(view: View, bins: Any) -> Floats:

@@ -29,7 +29,10 @@ def plot_criterion(fit: Fit, ax: Any, *, criterion: str | None = None) -> Axes:
     for index, label in enumerate(dict.fromkeys(series or [""])):
         rows = [row for row in range(len(sizes)) if not series or series[row] == label]
         x, y = best_of_each([sizes[r] for r in rows], [values[r] for r in rows], is_highest)
-        look = style.stroke(index) | {"marker": style.marker(index), "markersize": 4.5}
+        look: dict[str, Any] = style.stroke(index) | {
+            "marker": style.marker(index),
+            "markersize": 4.5,
+        }
         [curve] = panel.plot(x, y, **look)
         entries += [(curve, label)] if label else []
     entries += mark_choice(panel, fit.k, chosen, f"chosen: k = {fit.k}")

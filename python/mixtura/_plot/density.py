@@ -30,7 +30,7 @@ def plot_density(
     xlim: Limits = None,
 ) -> Axes:
     view = View.of(line, observed, log, xlim)
-    bars = None if observed is None else histogram(view, observed, bins)
+    bars = histogram(view, bins)
     panel = style.axes(ax, polar=line.is_angle and xlim is None)
     if panel.name == "polar" and not line.is_angle:
         raise DataError("polar axes suit only the vonmises family; give ordinary axes")
@@ -59,11 +59,11 @@ def draw_density(
         kept &= parts.any(axis=1)
     x, parts = x[kept], parts[kept]
     total, look = parts.sum(axis=1), _look(line, x)
-    [curve] = ax.plot(x, total, color=style.ink(), zorder=3, **{"linewidth": 1.6} | look)
+    [curve] = ax.plot(x, total, zorder=3, **style.whole() | look)
     entries.append((curve, "mixture"))
     if components and len(line.labels) > 1:
         for group, label in enumerate(line.labels):
-            own = style.stroke(group) | {"linewidth": 1.2} | look
+            own: dict[str, Any] = style.stroke(group) | {"linewidth": 1.2} | look
             if look:
                 own |= {"marker": style.marker(group), "markersize": 3.5, "zorder": 4}
             else:
@@ -76,7 +76,7 @@ def draw_density(
         view.apply(ax)
         ax.set_ylim(0, top)
         per_value = "probability" if line.is_discrete else "density"
-        ax.set_ylabel("density per decade" if view.is_log else per_value)
+        ax.set_ylabel(f"{per_value} per decade" if view.is_log else per_value)
     return entries + draw_limits(ax, view)
 
 

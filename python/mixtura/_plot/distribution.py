@@ -65,7 +65,7 @@ def _path(observed: Observed, view: View) -> tuple[Floats, Floats]:
     below = np.column_stack([observed.cumulative[at], observed.cumulative[at + 1]]).ravel()
     if observed.form != "bins" and np.isfinite(x[0]):
         x, below = np.r_[min(view.frame[0], x[0]), x], np.r_[0, below]
-    kept = np.isfinite(x) & (x > 0 if view.is_log else True)
+    kept = np.isfinite(x) & (x > view.floor)
     return x[kept], below[kept]
 
 
@@ -88,7 +88,7 @@ def plot_qq(
     view.apply(panel, "x")
     view.apply(panel, "y")
     shown = expected[(low <= values) & (values <= high) & np.isfinite(expected)]
-    if len(shown := shown[shown > 0] if view.is_log else shown) and xlim is None:
+    if len(shown := shown[shown > view.floor]) and xlim is None:
         ends = view.scaled(np.array([min(low, shown.min()), max(high, shown.max())]))
         panel.set_xlim(view.unscaled(ends + np.diff(ends) * [-0.02, 0.02]))
     name = style.text(line.name, 35)

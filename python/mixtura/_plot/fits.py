@@ -30,7 +30,7 @@ _ONE_COLUMN = "; the plots of one column need it named, with columns="
 def plot_fit(fit: Fit, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
     """What `Fit.plot` draws."""
     data = data_of(fit)
-    model = Model.of(fit.mixture, data and data.truncation)
+    model = Model.of(fit.mixture, data.truncation if data else None)
     names = take_columns(model.names, options)
     kinds, hint = _kinds(model, data, names)
     kinds["criterion"] = partial(plot_criterion, fit)
@@ -63,7 +63,7 @@ def _one_column(line: Line, data: Data | None) -> Kinds:
     plots: dict[str, Callable[..., Any]] = {"density": plot_density}
     if data is not None and isinstance(data.source, Censored):
         plots = {"survival": plot_survival} | plots
-    observed = data and observe(data, line)
+    observed = observe(data, line)
     if line.levels is None:
         plots |= {"cdf": plot_cdf} | ({"qq": plot_qq} if observed else {})
         if not line.is_angle:
@@ -84,7 +84,7 @@ def _plot_pairs(
 ) -> Any:
     views, remarks = views_of(model, data, names, log)
     if labels is None:
-        points = data and Points.of(data, partial(most_probable, model))
+        points = Points.of(data, partial(most_probable, model)) if data else None
         return draw_pairs(ax, model, views, points, remarks, whole=whole)
     if data is None:
         raise DataError("labels need rows to label; give data= too")

@@ -61,7 +61,7 @@ def draw_grid(
     return ax if isinstance(ax, Axes) else panels.view(Panels)
 
 
-def _panels(ax: Any, size: int) -> np.ndarray[Any, Any]:
+def _panels(ax: Any, size: int) -> Any:
     if ax is None:
         from matplotlib import pyplot
 

@@ -119,7 +119,7 @@ def _draw_groups(
     if len(views) > 1:
         return draw_pairs(ax, model, views, points, remarks)
     [view], panel = views, style.axes(ax)
-    entries = draw_density(panel, view, view.observed and histogram(view, view.observed))
+    entries = draw_density(panel, view, histogram(view))
     if points is not None and data is not None and data.table is not None:
         # The rows go in a strip below the curves.
         top = panel.get_ylim()[1]

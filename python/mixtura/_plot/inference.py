@@ -65,8 +65,8 @@ def _plot_band(
 ) -> Axes:
     # The band is the whole population's, so truncated data's bars shrink to their share of it.
     data, line = data_of(result.fit), Model.of(result.fit.mixture).line(name)
-    view = View.of(line, data and observe(data, line), log, xlim)
-    bars = view.observed and histogram(view, view.observed, bins)
+    view = View.of(line, observe(data, line), log, xlim)
+    bars = histogram(view, bins)
     if bars and data and data.truncation:
         seen = Model.of(result.fit.mixture, data.truncation).line(name).seen
         bars = bars._replace(height=bars.height * seen)
@@ -102,9 +102,7 @@ def _plot_null(result: LikelihoodRatioTest, ax: Any, *, bins: Any = None) -> Axe
     heights, edges = np.histogram(null, count if bins is None else bins)
     panel = style.axes(ax)
     bars = panel.bar(edges[:-1], heights, np.diff(edges), align="edge", **style.BARS)
-    mark = panel.axvline(result.statistic, color=style.RED, linewidth=2)
-    panel.update_datalim([(result.statistic, 0)])
-    panel.autoscale_view()
+    [mark] = panel.plot([result.statistic] * 2, [0, heights.max()], color=style.RED, linewidth=2)
     style.name_axes(panel, f"likelihood ratio statistic, k = {fewer} against {more}", "replicates")
     observed = f"observed: {result.statistic:.4g}, p = {result.pvalue:.3g}"
     style.legend_above(panel, [(bars[0], f"simulated with k = {fewer}"), (mark, observed)])
@@ -122,7 +120,7 @@ def _plot_steps(result: Order, ax: Any) -> Axes:
         entries.append((curve, f"{side} limit of acceptance"))
     for at in np.flatnonzero(k == result.k):
         entries += mark_choice(panel, result.k, statistic[at], f"chosen: k = {result.k}")
-    _scale_to_show(panel, np.concatenate([statistic, *limits.values()]))
+    _scale_to_show(panel, np.array([statistic, *limits.values()]))
     style.whole_ticks(panel)
     style.name_axes(panel, "components", _STATISTICS.get(result.method, "statistic"))
     style.legend(panel, entries)
@@ -130,13 +128,14 @@ def _plot_steps(result: Order, ax: Any) -> Axes:
 
 
 def _scale_to_show(ax: Axes, values: np.ndarray[Any, Any]) -> None:
-    """The first step often dwarfs the later ones, which are those that decide."""
-    values = values[np.isfinite(values)]
-    sizes = np.abs(values[values != 0])
-    if len(sizes) and sizes.max() > 100 * sizes.min():
-        if (values > 0).all() and sizes.max() < 1e8 * sizes.min():
-            ax.set_yscale("log")
-        else:
-            least = max(sizes.min(), sizes.max() * 1e-6)
-            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(least)))
-        ax.autoscale_view()
+    """One step often dwarfs the others. `values` has a column for each, and all must be legible."""
+    sizes = np.nan_to_num(np.abs(values), posinf=0).max(axis=0)
+    sizes = sizes[sizes > 0]
+    if not len(sizes) or sizes.max() < 100 * sizes.min():
+        return
+    if np.nanmin(values) > sizes.min() / 100:
+        ax.set_yscale("log")
+    else:
+        least, most = np.floor(np.log10([sizes.min(), sizes.max()]))
+        ax.set_yscale("symlog", linthresh=10**least, linscale=max(1, (most - least) / 5))
+    ax.autoscale_view()

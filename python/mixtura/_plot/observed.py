@@ -44,7 +44,7 @@ class Observed:
         with np.errstate(invalid="ignore", divide="ignore"):
             part = np.where(np.isinf(lower), 1.0, np.nan_to_num((x - lower) / (upper - lower)))
         share = self.cumulative[inside + 1] - self.cumulative[passed]
-        return self.cumulative[passed] + np.clip(part, 0, 1) * share
+        return np.asarray(self.cumulative[passed] + np.clip(part, 0, 1) * share)
 
     def between(self, edges: Floats) -> Floats:
         """The share in each bar. The first holds both its edges."""
@@ -83,11 +83,13 @@ class Observed:
         if self.lower is self.upper:
             return self.upper
         ends = np.unique(np.r_[self.lower, self.upper, self.survivors])
-        return ends[np.isfinite(ends)]
+        return np.extract(np.isfinite(ends), ends)
 
 
-def observe(data: Data, line: Line) -> Observed | None:
+def observe(data: Data | None, line: Line) -> Observed | None:
     """The line's column of the data, unless it has no values."""
+    if data is None:
+        return None
     source, column = data.source, data.names.index(line.name)
     if isinstance(source, Binned):
         return _bins(source, column, data.weights, line.is_discrete)
@@ -179,7 +181,7 @@ def _condensed(lower: Floats, upper: Floats, weights: Floats) -> tuple[Floats, F
     if len(rest) > _MOST_INTERVALS:
         # Inspections repeat a few intervals, which can then be counted exactly.
         pairs, inverse = np.unique(lower[rest] + 1j * upper[rest], return_inverse=True)
-        chosen, own = sample(np.bincount(inverse, weights[rest]), _MOST_INTERVALS)
+        chosen, own = sample(np.bincount(inverse, weights[rest]).astype(float), _MOST_INTERVALS)
         pieces.append((pairs.real[chosen], pairs.imag[chosen], own))
     else:
         pieces.append((lower[rest], upper[rest], weights[rest]))

@@ -45,7 +45,7 @@ class Points:
         """A sample of the data. `assign` gives the groups of some rows, from their cells."""
         all_weights = row_weights(data)
         rows, weights = sample(all_weights, _MOST_POINTS)
-        own, count = cells(data, rows), np.count_nonzero(all_weights)
+        own, count = cells(data, rows), int(np.count_nonzero(all_weights))
         noun = "bins" if data.table is None else "rows"
         remarks = [f"{len(rows):,} of {count:,} {noun} shown"] if len(rows) < count else []
         return cls(rows, own, weights, assign(rows, own), remarks)
@@ -57,7 +57,7 @@ class Points:
             return values % TURN
         if not line.is_discrete:
             return values
-        step = 1.0 if line.atoms is None else spacing(line.atoms)
+        step: float = 1.0 if line.atoms is None else spacing(line.atoms)
         random = np.random.default_rng(list(self.cells).index(line.name))
         return values + step * random.uniform(-0.25, 0.25, len(values))
 
@@ -76,9 +76,7 @@ def views_of(
     """The views of the named columns or else of the first few, and what they leave out."""
     lines = [model.line(name) for name in names or model.names[:MOST_COLUMNS]]
     views = [
-        View.of(
-            line, data and observe(data, line), log and line.levels is None and not line.is_angle
-        )
+        View.of(line, observe(data, line), log and line.levels is None and not line.is_angle)
         for line in lines
     ]
     remarks = [f"{len(views)} of {len(model.names)} columns; choose with columns="]
@@ -101,7 +99,7 @@ def draw_pairs(
     """
 
     def single(panel: Axes, view: View) -> None:
-        bars = view.observed and histogram(view, view.observed)
+        bars = histogram(view)
         draw_density(panel, view, bars, components=labels is None and not whole)
 
     def pair(panel: Axes, across: View, up: View) -> style.Entries:

@@ -22,7 +22,7 @@ def counted_rows(data: Data) -> np.ndarray[Any, np.dtype[np.bool_]]:
 
 
 def sample(weights: Floats, most: int) -> tuple[Integers, Floats]:
-    """At most so many rows, drawn in proportion to their weights, and the weights they stand for."""
+    """At most so many rows, drawn in proportion to weight, and the weights they stand for."""
     if np.count_nonzero(weights) <= most:
         rows = np.flatnonzero(weights)
         return rows, weights[rows]

@@ -48,7 +48,7 @@ def _wide_grid(view: View) -> Floats:
     """Points that reach past the frame, so that the mass within a contour is all counted."""
     beyond = view.line.landmarks(16)
     beyond = np.round(beyond) if view.line.is_discrete else beyond
-    points = np.union1d(view.grid(64), beyond[beyond > 0] if view.is_log else beyond)
+    points = np.union1d(view.grid(64), beyond[beyond > view.floor])
     return points[:: -(-len(points) // 150)]
 
 

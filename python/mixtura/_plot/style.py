@@ -53,6 +53,11 @@ def marker(group: int) -> str:
     return _MARKERS[group % len(_MARKERS)]
 
 
+def whole() -> dict[str, Any]:
+    """The line of the whole mixture."""
+    return {"color": ink(), "linewidth": 1.6}
+
+
 def stroke(group: int) -> dict[str, Any]:
     """A group's line, which changes its dashes each time that the colours run out."""
     return {"color": colour(group), "linestyle": _DASHES[group // len(_COLOURS) % len(_DASHES)]}
@@ -100,11 +105,12 @@ def legend(ax: Axes, entries: Entries, **placing: Any) -> Legend:
     shown = [(artist, text(label, 40)) for artist, label in entries[:_MOST_ENTRIES]]
     if len(entries) > _MOST_ENTRIES:
         shown.append((ax.plot([], [], " ")[0], f"and {len(entries) - _MOST_ENTRIES} more"))
+    look: dict[str, Any] = {"fontsize": "small", "framealpha": 0.85, "ncols": 1 + (len(shown) > 9)}
     # matplotlib drops a label that starts with an underscore, so ours go in afterwards.
     box = ax.legend(
         [artist for artist, _ in shown + theirs],
         [" "] * len(shown) + [label for _, label in theirs],
-        **{"fontsize": "small", "framealpha": 0.85, "ncols": 1 + (len(shown) > 9)} | placing,
+        **look | placing,
     )
     for place, (_, label) in zip(box.get_texts(), shown, strict=False):
         place.set(text=label, **PLAIN)
@@ -114,7 +120,7 @@ def legend(ax: Axes, entries: Entries, **placing: Any) -> Legend:
 def legend_above(ax: Axes, entries: Entries) -> None:
     """A legend at the top, where the curves and bars are lowest, with room made to clear them."""
     box, to_axes = legend(ax, entries, loc="upper right", frameon=False), ax.transAxes.inverted()
-    width, height = box.get_window_extent().transformed(to_axes).size + 0.04
+    width, height = np.add(box.get_window_extent().transformed(to_axes).size, 0.04)
     bars = [bar.get_bbox().corners() for bar in ax.patches if isinstance(bar, Rectangle)]
     curves = [np.asarray(c.get_xydata()) for c in ax.lines if c.get_transform() == ax.transData]
     x, y = (ax.transData + to_axes).transform(np.concatenate(bars + curves)).T

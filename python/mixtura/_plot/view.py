@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
 
 from .._column import Floats
 from .._errors import DataError
@@ -45,28 +45,37 @@ class View:
         else:
             ends, quantile, core = _extent(line, observed)
             low, high = _fenced(ends, core)
+            shift = _shift(line)
             if log is None:
-                log = _needs_log(quantile, high) and (not xlim or xlim[0] is None or xlim[0] > 0)
+                is_allowed = xlim is None or _checked(xlim, low, high, -np.inf)[0] > -shift
+                log = is_allowed and _needs_log(quantile, high, shift)
             if log:
-                if not len(ends := ends[ends > 0]):
+                if not len(ends := ends[ends > -shift] + shift):
                     raise DataError(f"column {line.name!r} has no positive values; leave log out")
-                core = np.maximum(core, ends[0])
-                low, high = np.exp(_fenced(np.log(ends), np.log(core))) * [1 - 1e-12, 1 + 1e-12]
+                logs = _fenced(np.log(ends), np.log(np.maximum(core + shift, ends[0])))
+                low, high = np.exp(logs) * [1 - 1e-12, 1 + 1e-12] - shift
         if low == high:
-            low, high = (low / 2, low * 2) if log else (low - 1, high + 1)
+            low, high = low - 1, high + 1
         if xlim is not None:
-            low, high = _checked(xlim, low, high, bool(log))
+            low, high = _checked(xlim, low, high, -_shift(line) if log else -np.inf)
         return cls(line, observed, low, high, bool(log), xlim is not None or line.is_angle)
+
+    @property
+    def floor(self) -> float:
+        """What a value must exceed to have a place on the axis."""
+        return -_shift(self.line) if self.is_log else -np.inf
 
     def scaled(self, x: Any) -> Any:
         """Positions along the axis."""
-        return np.log10(x) if self.is_log else x
+        return np.log10(x - self.floor) if self.is_log else x
 
     def unscaled(self, position: Any) -> Any:
-        return 10**position if self.is_log else position
+        return 10**position + self.floor if self.is_log else position
 
     def stretch(self, x: Floats) -> Floats:
         """What turns a density into one along the axis: per decade, on a log scale."""
+        if self.is_log and self.floor:
+            return np.asarray(1 / (self.scaled(x + 0.5) - self.scaled(x - 0.5)))
         return x * np.log(10) if self.is_log else np.ones(len(x))
 
     @property
@@ -91,19 +100,28 @@ class View:
         if self.line.atoms is not None:
             points = self.line.atoms
         elif self.line.is_discrete:
-            points = np.round(points) + 0.0
+            points = np.round(points[points >= 0] if self.is_log else points) + 0.0
         return np.unique(points[(low <= points) & (points <= high)])
 
     def apply(self, ax: Axes, which: str = "x") -> None:
         """Give one axis this scale, range, ticks and name."""
         axis = ax.xaxis if which == "x" else ax.yaxis
-        ax.set(**{f"{which}scale": "log" if self.is_log else "linear", f"{which}lim": self.frame})
+        set_scale = ax.set_xscale if which == "x" else ax.set_yscale
+        if self.is_log and self.floor:
+            set_scale("function", functions=(lambda x: self.scaled(x.clip(-0.999)), self.unscaled))
+            axis.set_ticks([0, *10.0 ** np.arange(np.log10(self.high + 1))])
+            axis.set_major_formatter(LogFormatterSciNotation())
+        else:
+            set_scale("log" if self.is_log else "linear")
+        ax.set(**{f"{which}lim": self.frame})
         axis.set_label_text(text(self.line.name), **PLAIN)
         if (levels := self.line.levels) is not None:
             at = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
             names = [text(levels[code], 20) for code in at]
             is_crowded = which == "x" and len(names) * max(map(len, names)) > 40
-            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            slant: dict[str, Any] = (
+                {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            )
             axis.set_ticks(list(at), names, **PLAIN, **slant)
         elif self.line.is_angle and self.frame == (0, TURN):
             axis.set_ticks(np.linspace(0, TURN, 5), ["0", "π/2", "π", "3π/2", "2π"])
@@ -154,18 +172,23 @@ def _fenced(ends: Floats, core: Floats) -> tuple[float, float]:
     return float(ends[first]), float(ends[last])
 
 
-def _needs_log(quantile: Callable[[Floats], Floats], high: float) -> bool:
+def _shift(line: Line) -> float:
+    """Counts are logged with 1 added, which gives 0 a place."""
+    return float(line.is_discrete and line.atoms is None)
+
+
+def _needs_log(quantile: Callable[[Floats], Floats], high: float, shift: float) -> bool:
     """Whether a third of the values would be squeezed into the first hundredth of a linear axis."""
     least, third = quantile(np.array([0.01, 1 / 3]))
-    return bool(least > 0 and third < high / 100)
+    return bool(least > -shift and third + 2 * shift < high / 100)
 
 
-def _checked(xlim: Any, low: float, high: float, is_log: bool) -> tuple[float, float]:
+def _checked(xlim: Any, low: float, high: float, floor: float) -> tuple[float, float]:
     try:
         low, high = (
             float(own if end is None else end) for end, own in zip(xlim, (low, high), strict=True)
         )
-        if (0 if is_log else -np.inf) < low < high < np.inf:
+        if floor < low < high < np.inf:
             return low, high
     except (TypeError, ValueError):
         pass
