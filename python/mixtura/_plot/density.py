@@ -100,7 +100,7 @@ def _look(line: Line, x: Floats) -> dict[str, Any]:
 def _top(view: View, x: Floats, total: Floats, peak: float) -> float:
     """The height to show. A spike far above the data, or above most of the mixture, is cut off."""
     highest = float(total.max(initial=0))
-    if not view.line.is_discrete and len(x) > 1:
+    if not _look(view.line, x) and len(x) > 1:
         order = np.argsort(total)
         mass = np.cumsum((total * np.gradient(view.scaled(x)))[order])
         usual = peak or total[order][np.searchsorted(mass, 0.8 * mass[-1])]

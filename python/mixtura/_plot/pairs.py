@@ -64,7 +64,7 @@ class Points:
 
 def most_probable(model: Model, _: Integers, own: dict[str, Floats]) -> Integers:
     """The group of each row, or -1 if none can produce it."""
-    [(_, [mixture], groups)] = model.terms
+    [mixture], groups = model.terms[0].mixtures, model.terms[0].groups
     shares = np.nan_to_num(posterior(mixture, [own[name] for name in mixture.columns])[1])
     parts = shares @ np.eye(len(model.labels))[groups]
     return np.where(parts.any(axis=1), parts.argmax(axis=1), -1)
