@@ -71,7 +71,7 @@ def _edges(view: View, observed: Observed, bins: Any) -> Floats:
 
 def _even(view: View, count: int) -> Floats:
     edges = view.unscaled(np.linspace(view.scaled(view.low), view.scaled(view.high), count + 1))
-    return np.r_[view.low, edges[1:-1], view.high]
+    return np.array([view.low, *edges[1:-1], view.high])
 
 
 def _given(view: View, bins: Any) -> Floats:

@@ -138,4 +138,5 @@ def _scale_to_show(ax: Axes, values: np.ndarray[Any, Any]) -> None:
     else:
         least, most = np.floor(np.log10([sizes.min(), sizes.max()]))
         ax.set_yscale("symlog", linthresh=10**least, linscale=max(1, (most - least) / 5))
+        ax.locator_params(axis="y", numticks=7)
     ax.autoscale_view()

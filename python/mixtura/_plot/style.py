@@ -119,6 +119,8 @@ def legend(ax: Axes, entries: Entries, **placing: Any) -> Legend:
 
 def legend_above(ax: Axes, entries: Entries) -> None:
     """A legend at the top, where the curves and bars are lowest, with room made to clear them."""
+    # Asking for the limits brings the transforms up to date.
+    (bottom, top), _ = ax.get_ylim(), ax.get_xlim()
     box, to_axes = legend(ax, entries, loc="upper right", frameon=False), ax.transAxes.inverted()
     width, height = np.add(box.get_window_extent().transformed(to_axes).size, 0.04)
     bars = [bar.get_bbox().corners() for bar in ax.patches if isinstance(bar, Rectangle)]
@@ -128,6 +130,5 @@ def legend_above(ax: Axes, entries: Entries) -> None:
     below = {name: y[(at <= x) & (x <= at + width)].max(initial=0) for name, at in places.items()}
     place = min(places, key=lambda name: max(below[name], 1 - height))
     box.set_loc(cast("Any", place))
-    bottom, top = ax.get_ylim()
     growth = np.clip(min(below[place], 1) / max(1 - height, 0.1), 1, 1.6)
     ax.set_ylim(bottom, bottom + (top - bottom) * growth)
