@@ -84,7 +84,7 @@ def test_a_warning_points_at_the_callers_line():
         ({"weights": [1, 2]}, "2 weights"),
         ({"family": ["normal", "gamma"]}, "components="),
         ({"family": {"count": "poisson"}}, "no family is given for 'load'"),
-        ({"family": 3}, "3 is not a family"),
+        ({"family": 3}, "3 is not a family.*write k=3"),
         ({"family": "gamma", "components": ["gamma"]}, "both"),
         ({"family": "gamma", "start": mx.Mixture(mean=1, sd=1)}, "leave family out"),
         ({"k": 2.5}, "k is 2.5"),

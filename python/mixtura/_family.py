@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Any
 
 from . import _core
@@ -74,6 +75,10 @@ def as_family(family: Any) -> Family:
         return family
     if isinstance(family, str):
         return Family(family)
+    if isinstance(family, Integral | range):
+        raise DataError(
+            f"{family!r} is not a family; for a number of components, write k={family!r}"
+        )
     from . import _scipy
 
     if _scipy.accepts(family):
