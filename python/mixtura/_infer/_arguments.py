@@ -7,8 +7,10 @@ from typing import Any
 
 from .._data import Data
 from .._errors import DataError
+from .._lazy import is_dask
 from .._request import Options, Request
 from .._result import Fit
+from .._stream import Sketch
 
 _PASSED_ON = (
     "columns",
@@ -33,6 +35,8 @@ def prepared(
         )
     if isinstance(data, Fit):
         raise DataError(f"{caller} makes its own fits; give it the data and the family")
+    if isinstance(data, Sketch) or is_dask(data):
+        raise DataError(f"{caller} needs the rows in memory; load them, a sample or a histogram")
     request = Request(family, seed=seed, **options)
     found = request.prepare(data)
     return found, request.options(found)

@@ -143,7 +143,7 @@ def order(
         threshold: for distances, "sbc" (the default), "aic" (Hellinger), "lic" (L2), "bootstrap",
             or a function of j and n.
         bandwidth: for the Hellinger distance of measurements, the standard deviation of the
-            kernel, or "adaptive" (the default).
+            kernel, "silverman" (the default) or "adaptive".
         seed: the result depends on it, and not on the threads.
         threads: every core by default.
         progress: as in `fit`.

@@ -2,7 +2,9 @@
 //! and Sriram 2006 and 2007).
 
 use super::discrepancy::Discrepancy;
-use super::kernel::{Kernels, adaptive_kernels, all_counts, density_estimate, seen_counts};
+use super::kernel::{
+    Kernels, adaptive_kernels, all_counts, density_estimate, rule_of_thumb, seen_counts,
+};
 use super::tally::Tally;
 use super::{Bandwidth, Job, Method, Order, Step, Threshold, Trial, unless_too_many};
 use crate::data::Data;
@@ -134,10 +136,10 @@ fn objective(job: &Job, tally: &Tally, pilot: &[f64]) -> Result<(Problem, Discre
     } else if law.is_discrete() {
         seen_counts(tally)
     } else {
-        let kernels = match job.settings.bandwidth.unwrap_or(Bandwidth::Adaptive) {
-            Bandwidth::Fixed(bandwidth) => {
-                vec![Kernels { bandwidth, shares: tally.shares.clone() }]
-            }
+        let alike = |bandwidth| vec![Kernels { bandwidth, shares: tally.shares.clone() }];
+        let kernels = match job.settings.bandwidth.unwrap_or(Bandwidth::Silverman) {
+            Bandwidth::Fixed(bandwidth) => alike(bandwidth),
+            Bandwidth::Silverman => alike(rule_of_thumb(tally)),
             Bandwidth::Adaptive => adaptive_kernels(tally, &problem.layout.mixture(pilot)?)?,
         };
         let target = density_estimate(tally, &kernels, law, job.monitor)?;

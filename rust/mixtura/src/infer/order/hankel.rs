@@ -8,6 +8,7 @@ use super::standard::Standard;
 use super::tally::Tally;
 use super::{Job, Order, Step, Trial, unless_too_many};
 use crate::error::{Result, refuse};
+use crate::family::Link;
 use crate::infer::draw::Sampler;
 use crate::infer::replicates::{self, Replicates};
 use crate::infer::summary::{central_limits, mean_and_sd};
@@ -184,7 +185,7 @@ pub(super) fn by_tests(job: &Job) -> Result<Order> {
 fn fit_like(standard: &Standard, free: &Fit, found: &Determinants) -> Result<Fit> {
     let (job, k) = (found.job, free.k());
     let (family, law) = (job.family(), job.family().law());
-    let is_shift = law.parameters()[standard.mixing].link == crate::family::Link::Identity;
+    let is_shift = law.parameters()[standard.mixing].link == Link::Identity;
     let size = law.mean(&standard.member).hypot(law.sd(&standard.member));
     // The mixing parameter of a component whose values have about this mean and spread.
     let mixing_for = |mean: f64, sd: f64| match is_shift {
@@ -193,20 +194,11 @@ fn fit_like(standard: &Standard, free: &Fit, found: &Determinants) -> Result<Fit
     };
     let members = free.mixture().components().iter().map(|component| component.marginal(0));
     let mut starts = vec![members.map(|m| mixing_for(m.mean(), m.sd())).collect::<Vec<f64>>()];
-    let mut ranked: Vec<(f64, f64)> =
-        found.tally.iter().map(|(x, w)| (mixing_for(x, 0.0), w)).collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let quantile = |j: usize| {
-        let mut left = (j as f64 + 0.5) / k as f64;
-        let passes = |row: &&(f64, f64)| {
-            left -= row.1;
-            left <= 0.0
-        };
-        ranked.iter().find(passes).map_or(0.0, |row| row.0)
-    };
-    starts.push((0..k).map(quantile).collect());
-    let (least, greatest) = (ranked[0].0, ranked[ranked.len() - 1].0);
-    starts.push((0..k).map(|j| least + (greatest - least) * (j as f64 + 0.5) / k as f64).collect());
+    let middles = || (0..k).map(|j| (j as f64 + 0.5) / k as f64);
+    starts.push(middles().map(|share| mixing_for(found.tally.quantile(share), 0.0)).collect());
+    let (least, greatest) = job.checked.ranges[0];
+    starts
+        .push(middles().map(|share| mixing_for(least + (greatest - least) * share, 0.0)).collect());
     let mut held = family.parameter_names();
     held.remove(standard.mixing);
     let from = |start: Vec<f64>| {

@@ -43,6 +43,22 @@ pub(super) struct Kernels {
     pub shares: Vec<f64>,
 }
 
+/// The standard deviation of values with these counts, at any scale, if they differ.
+fn sample_sd(counted: impl Iterator<Item = (f64, f64)> + Clone) -> Option<f64> {
+    let rows: f64 = counted.clone().map(|(_, count)| count).sum();
+    let mean: f64 = counted.clone().map(|(x, count)| x * (count / rows)).sum();
+    let length = |sum: f64, (x, count): (f64, f64)| sum.hypot((x - mean) * count.sqrt());
+    let sd = counted.clone().fold(0.0, length) / (rows - 1.0).max(0.5 * rows).sqrt();
+    counted.into_iter().nth(1).map(|_| sd)
+}
+
+/// Silverman's (1986) bandwidth: 0.9 min(sd, IQR / 1.34) n^(-1/5).
+pub(super) fn rule_of_thumb(tally: &Tally) -> f64 {
+    let sd = sample_sd(tally.iter().map(|(x, share)| (x, share * tally.n))).unwrap_or(0.0);
+    let robust = (tally.quantile(0.75) - tally.quantile(0.25)) / 1.34;
+    0.9 * if robust > 0.0 { sd.min(robust) } else { sd } * tally.n.powf(-0.2)
+}
+
 /// For each component of `pilot`, kernels on its share of each value (Cutler and Cordero-Braña 1996).
 pub(super) fn adaptive_kernels(tally: &Tally, pilot: &Mixture) -> Result<Vec<Kernels>> {
     let (k, values) = (pilot.k(), Columns::from(&tally.values));
@@ -61,11 +77,7 @@ pub(super) fn adaptive_kernels(tally: &Tally, pilot: &Mixture) -> Result<Vec<Ker
         };
         let own = tally.iter().zip(&owners).filter(|(_, owner)| **owner == Some(j));
         let own = own.map(|((x, share), _)| (offset(x), share * tally.n));
-        let rows: f64 = own.clone().map(|(_, count)| count).sum();
-        let mean: f64 = own.clone().map(|(x, count)| x * (count / rows)).sum();
-        let length = |sum: f64, (x, count): (f64, f64)| sum.hypot((x - mean) * count.sqrt());
-        let sd = own.clone().fold(0.0, length) / (rows - 1.0).sqrt();
-        let sd = if own.count() > 1 && sd.is_finite() { sd } else { member.sd() };
+        let sd = sample_sd(own).unwrap_or_else(|| member.sd());
         let shares = posteriors[j..].iter().step_by(k).zip(&tally.shares).map(|(a, b)| a * b);
         Kernels { bandwidth: 2.283 * sd * tally.n.powf(-0.283), shares: shares.collect() }
     };

@@ -164,6 +164,8 @@ impl FromStr for Threshold {
 pub enum Bandwidth {
     /// A normal kernel with this standard deviation, in the data's units.
     Fixed(f64),
+    /// One whose standard deviation follows Silverman's (1986) rule of thumb.
+    Silverman,
     /// One for each component, from the spread of its rows (Cutler and Cordero-Braña 1996).
     Adaptive,
 }
@@ -174,8 +176,11 @@ impl FromStr for Bandwidth {
     fn from_str(text: &str) -> Result<Self> {
         match text.parse() {
             Ok(width) => Ok(Self::Fixed(width)),
+            _ if text.eq_ignore_ascii_case("silverman") => Ok(Self::Silverman),
             _ if text.eq_ignore_ascii_case("adaptive") => Ok(Self::Adaptive),
-            _ => refuse!("bandwidth cannot be {text:?}; give a number above 0, or \"adaptive\""),
+            _ => refuse!(
+                "bandwidth cannot be {text:?}; give a number above 0, \"silverman\" or \"adaptive\""
+            ),
         }
     }
 }
@@ -202,7 +207,7 @@ pub struct OrderSettings {
     pub moments: Option<Moments>,
     /// SBC by default.
     pub threshold: Option<Threshold>,
-    /// For the Hellinger distance of measurements; adaptive by default.
+    /// For the Hellinger distance of measurements; Silverman's rule by default.
     pub bandwidth: Option<Bandwidth>,
     /// Seeds the replicates.
     pub seed: u64,
@@ -260,7 +265,9 @@ impl OrderSettings {
                 refuse!("the threshold \"lic\" is for l2; with hellinger use \"aic\" or \"sbc\"")
             }
             (.., Some(Bandwidth::Fixed(width))) if !(width > 0.0 && width.is_finite()) => {
-                refuse!("bandwidth is {width}; give a number above 0, or \"adaptive\"")
+                refuse!(
+                    "bandwidth is {width}; give a number above 0, \"silverman\" or \"adaptive\""
+                )
             }
             _ => {}
         }

@@ -29,6 +29,15 @@ impl Tally {
         sample.with_data(&["x".into()], |data| Ok(Self::new(&data.check(Missing::Use)?)))
     }
 
+    /// The least value with this share of the observations at or below it.
+    pub fn quantile(&self, mut share: f64) -> f64 {
+        let passes = |&(_, own): &(f64, f64)| {
+            share -= own;
+            share <= 0.0
+        };
+        self.iter().find(passes).map_or(self.values[self.values.len() - 1], |(value, _)| value)
+    }
+
     /// Each value with its share.
     pub fn iter(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
         self.values.iter().copied().zip(self.shares.iter().copied())
