@@ -183,6 +183,3 @@ def real_number(value: Any, name: str) -> float:
         return float(value)
     except (TypeError, ValueError):
         raise DataError(f"{name} is {value!r}; give a number") from None
-
-
-_real = real_number
