@@ -39,7 +39,11 @@ impl FamilyFlags {
         };
         let (columns, names): (Vec<_>, Vec<_>) = self.family.iter().map(split).unzip();
         let families = self.resolve(&names)?;
-        Ok(columns.into_iter().zip(families).map(ColumnFamily::from).collect())
+        Ok(columns
+            .into_iter()
+            .zip(families)
+            .map(|(column, family)| ColumnFamily { column, family })
+            .collect())
     }
 
     /// The named families with their settings. "auto" is `None`.

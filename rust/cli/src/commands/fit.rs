@@ -28,6 +28,8 @@ pub struct Flags {
     /// Save the model as JSON, for predict, sample and show, or for Python
     #[arg(long, short, value_name = "MODEL.json", conflicts_with = "by")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    fitting: Fitting,
     /// Fit each group of rows that share their values in these columns
     #[arg(long, value_name = "COLUMN,...", help_heading = "Data")]
     by: Vec<String>,
@@ -39,8 +41,6 @@ pub struct Flags {
     /// Hold the file in memory, however large
     #[arg(long, conflicts_with = "stream", help_heading = "Data")]
     in_memory: bool,
-    #[command(flatten)]
-    fitting: Fitting,
 }
 
 impl Flags {

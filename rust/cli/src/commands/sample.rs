@@ -22,7 +22,7 @@ pub struct Flags {
     #[arg(value_name = "MODEL.json")]
     model: PathBuf,
     /// Number of rows
-    #[arg(short, long, default_value_t = 1000)]
+    #[arg(short, default_value_t = 1000, value_parser = count)]
     n: usize,
     /// Add a column with the component that each row came from
     #[arg(long)]
@@ -62,6 +62,11 @@ impl Flags {
         }
         rows.finish()
     }
+}
+
+fn count(text: &str) -> Result<usize, &'static str> {
+    let value = text.parse::<f64>().ok().filter(|value| *value >= 0.0 && value.fract() == 0.0);
+    value.map(|value| value as usize).ok_or("write a whole number, such as 500 or 1e6")
 }
 
 fn zeros<T: Default + Clone>(count: usize) -> Result<Vec<T>> {

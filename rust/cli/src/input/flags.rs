@@ -14,7 +14,7 @@ use crate::session::Session;
 #[command(next_help_heading = "Reading the file (all found out from it, unless given)")]
 pub struct FileFlags {
     /// A table: CSV, TSV, aligned columns, a list of numbers or xlsx, also gzipped; - is standard input
-    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Arguments")]
+    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = None::<&str>)]
     pub file: PathBuf,
     /// A workbook's sheet, by name or by position from 1
     #[arg(long, value_name = "NAME")]

@@ -9,7 +9,7 @@ use mixtura_table::{Kind, Reader, Table};
 use serde_json::Value;
 
 use super::dataset::numbers;
-use super::selection::{find_all, is_categorical};
+use super::selection::{find_all, is_categorical, kind_for};
 use crate::failure::{Failure, Result, refuse};
 use crate::session::Session;
 
@@ -141,8 +141,8 @@ impl ModelColumns {
         if given.is_empty() && by_position {
             session.note(format!("took the columns {found:?} for the model's {names:?}"));
         }
-        let kind = |family| if is_categorical(family) { Kind::Text } else { Kind::Number };
-        Ok(Self { chosen: columns.into_iter().zip(families.iter().map(kind)).collect(), wanted })
+        let choice = |(at, family)| (at, kind_for(reader, at, Some(family)));
+        Ok(Self { chosen: columns.into_iter().zip(&families).map(choice).collect(), wanted })
     }
 
     pub fn columns(&self) -> Vec<usize> {

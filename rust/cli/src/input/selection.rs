@@ -14,12 +14,6 @@ pub struct ColumnFamily {
     pub family: Option<Family>,
 }
 
-impl From<(Option<String>, Option<Family>)> for ColumnFamily {
-    fn from((column, family): (Option<String>, Option<Family>)) -> Self {
-        Self { column, family }
-    }
-}
-
 /// What a command asks of a file.
 pub struct Selection<'a> {
     pub data: &'a DataFlags,
@@ -81,11 +75,11 @@ impl Selection<'_> {
         if names.is_empty() {
             names.push("x".into());
         }
-        let kind = |index: usize| match families.get(index) {
-            Some(Some(family)) if is_categorical(family) => Kind::Text,
-            _ => Kind::Number,
-        };
-        let values = columns.iter().enumerate().map(|(index, &column)| (column, kind(index)));
+        let family = |index: usize| families.get(index).and_then(Option::as_ref);
+        let values = columns
+            .iter()
+            .enumerate()
+            .map(|(index, &at)| (at, kind_for(reader, at, family(index))));
         let chosen = values.chain(others).collect();
         Ok(Plan { chosen, names, families, shape, is_weighted: weights.is_some() })
     }
@@ -150,6 +144,15 @@ impl Selection<'_> {
             .cycle()
             .take(names.len())
             .collect())
+    }
+}
+
+/// What to read a column of values as. Yes and no count as 1 and 0.
+pub fn kind_for(reader: &Reader, column: usize, family: Option<&Family>) -> Kind {
+    match reader.kind(column) {
+        _ if family.is_some_and(is_categorical) => Kind::Text,
+        Kind::Flag => Kind::Flag,
+        _ => Kind::Number,
     }
 }
 

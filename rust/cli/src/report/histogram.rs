@@ -46,7 +46,7 @@ impl Histogram {
         let shares = [TAIL, 1.0 - TAIL].map(|share| seen[0] + share * (seen[1] - seen[0]));
         let ends = mixture.ppf(&shares).ok()?;
         let most = super::picture::width() as f64 - 2.0;
-        let bins = (4.0 * n.sqrt()).clamp(16.0_f64.min(most), most);
+        let bins = (3.0 * n.sqrt()).clamp(16.0_f64.min(most), most);
         let is_discrete = family.is_discrete();
         let is_count = is_discrete && family.name() != "dirac";
         let least_step = if is_count { least_step.max(1.0) } else { least_step };

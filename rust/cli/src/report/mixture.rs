@@ -9,6 +9,9 @@ use crate::input::level_name;
 /// With more columns than this, correlations are left to `--json`.
 const MOST_CORRELATED: usize = 4;
 
+/// The share of a mixture, at each end, in which cut-offs are not shown.
+const FAR: f64 = 1e-6;
+
 impl Report {
     /// A report whose title says what a mixture is.
     pub fn about(mixture: &Mixture) -> Self {
@@ -31,13 +34,18 @@ impl Report {
         self.mixtures(&[], [(Vec::new(), mixture)]);
         self.levels(mixture);
         self.correlations(mixture);
-        if mixture.d() == 1
-            && let Ok(cutoffs) = mixture.cutoffs()
-            && !cutoffs.is_empty()
-        {
-            let spread = marginals(mixture).map(|(.., m)| m.sd()).fold(f64::INFINITY, f64::min);
-            let show = |&at: &f64| resolved(at, spread);
-            let shown: Vec<_> = cutoffs.iter().map(show).collect();
+        self.cutoffs(mixture);
+    }
+
+    /// Far out the widest component always leads again, which is left unsaid.
+    fn cutoffs(&mut self, mixture: &Mixture) {
+        let (Ok(cutoffs), Ok(bulk)) = (mixture.cutoffs(), mixture.ppf(&[FAR, 1.0 - FAR])) else {
+            return;
+        };
+        let spread = marginals(mixture).map(|(.., m)| m.sd()).fold(f64::INFINITY, f64::min);
+        let inside = cutoffs.into_iter().filter(|at| (bulk[0]..=bulk[1]).contains(at));
+        let shown: Vec<_> = inside.map(|at| resolved(at, spread)).collect();
+        if !shown.is_empty() {
             self.paragraph(&format!(
                 "The most probable component changes at {}.",
                 shown.join(", ")
@@ -55,8 +63,9 @@ impl Report {
         let mut rows = Vec::new();
         for (key, mixture) in mixtures {
             let first = mixture.components()[0].marginal(0);
-            let is_mixed =
-                marginals(mixture).any(|(.., m)| m.family().name() != first.family().name());
+            // The title of a single mixture names its family, if it has only one.
+            let usual = if keys.is_empty() { first.family().name() } else { "normal" };
+            let shows_family = marginals(mixture).any(|(.., m)| m.family().name() != usual);
             for (component, column, marginal) in marginals(mixture) {
                 let only_if = |shown: bool, text: String| if shown { text } else { String::new() };
                 let mut lead: Vec<_> =
@@ -65,10 +74,7 @@ impl Report {
                     only_if(column == 0, component.to_string()),
                     only_if(column == 0, number(mixture.weights()[component])),
                     only_if(mixture.d() > 1, mixture.columns()[column].clone()),
-                    only_if(
-                        is_mixed || !keys.is_empty() && !is_normal(&first),
-                        marginal.family().name().into(),
-                    ),
+                    only_if(shows_family, marginal.family().name().into()),
                 ]);
                 let entries = entries(&marginal);
                 for (name, _) in &entries {
@@ -131,10 +137,6 @@ fn marginals(mixture: &Mixture) -> impl Iterator<Item = (usize, usize, Marginal)
     mixture.components().iter().enumerate().flat_map(|(index, component)| {
         (0..component.d()).map(move |column| (index, column, component.marginal(column)))
     })
-}
-
-fn is_normal(marginal: &Marginal) -> bool {
-    marginal.family().name() == "normal"
 }
 
 /// The settings, parameters and moments of a marginal that is not categorical, as they are shown.

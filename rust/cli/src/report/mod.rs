@@ -65,7 +65,8 @@ impl Report {
             if cells().skip(1).all(str::is_empty) {
                 continue;
             }
-            let is_number = |cell: &str| cell.is_empty() || cell.parse::<f64>().is_ok();
+            let is_number =
+                |cell: &str| cell.is_empty() || cell.trim_end_matches('%').parse::<f64>().is_ok();
             let side =
                 if cells().skip(1).all(is_number) { Alignment::Right } else { Alignment::Left };
             let width = cells().map(measure_text_width).max().unwrap_or(0);
