@@ -55,7 +55,7 @@ pub(super) struct Refitter<'a> {
 
 enum Route<'a> {
     /// EM from the fit's own model.
-    Climb(Solution),
+    Climb(Box<Solution>),
     /// The whole search, with these options.
     Search(Arc<Options>),
     /// REBMIX, for this number of components or for any.
@@ -82,7 +82,7 @@ impl<'a> Refitter<'a> {
             // Only a new start moves the edge of a support.
             Route::Search(Arc::new(options_like(fit, fit.k().into())))
         } else {
-            Route::Climb(Solution::new(fit.model.clone()))
+            Route::Climb(Box::new(Solution::new(fit.model.clone())))
         };
         let mut refitter = Self { fit, route, monitor: monitor.nested() };
         refitter.learn_curvature(sampler)?;
@@ -96,7 +96,7 @@ impl<'a> Refitter<'a> {
             let names = self.fit.mixture().columns();
             if let Ok(mut learnt) = sample.with_data(names, |data| self.climb(start, data)) {
                 learnt.model.clone_from(&self.fit.model);
-                self.route = Route::Climb(learnt);
+                self.route = Route::Climb(Box::new(learnt));
             }
         }
         self.monitor.check()
