@@ -40,7 +40,7 @@ pub struct Flags {
     /// For l2 and hellinger: sbc, aic, lic or bootstrap [default: sbc]
     #[arg(long, value_name = "NAME")]
     threshold: Option<Threshold>,
-    /// For hellinger on measurements: a number, or adaptive
+    /// For hellinger on measurements: a number, silverman or adaptive
     #[arg(long, value_name = "WIDTH")]
     bandwidth: Option<Bandwidth>,
     #[command(flatten)]
