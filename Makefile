@@ -4,22 +4,46 @@ VENV := .venv
 BIN := $(VENV)/bin
 TOOLS := $(VENV)/.tools
 BUILT := $(VENV)/.built
+OLDEST := target/oldest
+FUZZ_SECONDS ?= 180
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name target -prune -o \( -name '*.rs' -o -name Cargo.toml \) -print)
 
-.PHONY: demo test lint bench build lock
+.PHONY: demo test test-oldest check-packaging fuzz lint bench build lock
 
 demo: build
 	$(BIN)/mixtura fit python/mixtura/datasets/galaxies.csv
 
+# The whole workspace in the extension's profile, so that cargo reuses what maturin compiled.
 test: build
-	cargo test --locked --release --workspace --exclude mixtura-python
+	cargo test --locked --release --workspace
 	$(BIN)/python -m pytest
+
+# The Python tests on the oldest versions that pyproject.toml allows. PYTHON must be its oldest too.
+test-oldest: build
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(BIN)/python .ci/oldest.py > $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/requirements.txt
+	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin build --locked --release --out $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet $(OLDEST)/*.whl
+	$(OLDEST)/bin/python -m pytest
+
+check-packaging: $(TOOLS)
+	.ci/packaging
+
+# Leaves any input that fails in fuzz/artifacts.
+fuzz: build
+	cargo fuzz --version || cargo install cargo-fuzz --locked
+	$(BIN)/python fuzz/seed.py
+	for target in $$(cargo fuzz list); do \
+		cargo fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
+	done
 
 lint: $(TOOLS)
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --workspace --all-targets -- -D warnings
 
 bench: build

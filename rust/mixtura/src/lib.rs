@@ -1,4 +1,15 @@
 //! Finite mixture models: how many populations are in the data, what they are, and how sure you can be.
+//!
+//! Describe the observations as [`Data`] and the model as [`Options`], and [`fit()`] returns the
+//! best [`Mixture`] with its likelihood and the candidates that it beat. A [`Monitor`] lets another
+//! thread follow or cancel the work.
+//!
+//! ```
+#![doc = include_str!("../examples/two_populations.rs")]
+//! ```
+//!
+//! [`infer`] says how sure a fit is, [`cluster`] makes clusters and classifiers, [`stream`] fits
+//! data that do not fit in memory, and [`fit_rebmix`] is REBMIX as published.
 
 mod error;
 mod runtime;
