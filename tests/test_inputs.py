@@ -91,6 +91,30 @@ def test_contiguous_floats_are_borrowed(form):
     assert np.shares_memory(cells[0], memory)
 
 
+def test_a_list_of_masked_rows_keeps_its_masks():
+    rows = np.ma.array([[1, 2], [3, 4]], mask=[[False, False], [False, True]])
+    np.testing.assert_array_equal(as_table([[1, 2], rows[1]]).columns, [[1, 3], [2, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (np.array([1, 2] * 3, ">i4"), [1, 2]),
+        (pd.Series(np.array([1, 2] * 3, ">i4")), [1, 2]),
+        (np.array([1, 2] * 3, object), [1, 2]),
+        (np.ma.array([1, 2] * 3, mask=[False, True] * 3), [1, None]),
+        (np.ma.array(["a", "b"] * 3, mask=[False, True] * 3), ["a", None]),
+        (np.array(["a", np.nan] * 3, object), ["a", None]),
+        (pd.Categorical(["a", None] * 3), ["a", None]),
+    ],
+)
+def test_forms_of_group_keys(keys, expected):
+    table = {"group": keys, "x": [1, 10, 2, 20, 3, 30]}
+    fits = mx.fit_groups(table, "group", k=1)
+    assert list(fits) == expected
+    np.testing.assert_allclose([fit.mixture.means.item() for fit in fits.values()], [2, 20])
+
+
 def test_input_is_not_changed():
     rows = np.array([[np.nan, 9.0], [1.0, np.nan]])
     rows.flags.writeable = False

@@ -57,19 +57,19 @@ if TYPE_CHECKING:
     from ._stream import Sketch
 else:
     _NAMES = {
-        '_cluster': ('Classifier', 'Clustering', 'Evaluation', 'classify', 'cluster', 'split'),
-        '_core': ('__version__',),
-        '_errors': ('DataError', 'FitError', 'MixturaWarning'),
-        '_family': ('Family',),
-        '_fit': ('fit',),
-        '_groups': ('GroupFits', 'fit_groups'),
-        '_infer': ('Bootstrap', 'LikelihoodRatioTest', 'Order', 'bootstrap', 'lrt', 'order'),
-        '_mixture': ('Mixture', 'load'),
-        '_observations': ('Binned', 'Censored', 'bin'),
-        '_read': ('read',),
-        '_rebmix': ('RebmixFit', 'empirical_density', 'rebmix'),
-        '_result': ('Fit',),
-        '_stream': ('Sketch',),
+        "_cluster": ("Classifier", "Clustering", "Evaluation", "classify", "cluster", "split"),
+        "_core": ("__version__",),
+        "_errors": ("DataError", "FitError", "MixturaWarning"),
+        "_family": ("Family",),
+        "_fit": ("fit",),
+        "_groups": ("GroupFits", "fit_groups"),
+        "_infer": ("Bootstrap", "LikelihoodRatioTest", "Order", "bootstrap", "lrt", "order"),
+        "_mixture": ("Mixture", "load"),
+        "_observations": ("Binned", "Censored", "bin"),
+        "_read": ("read",),
+        "_rebmix": ("RebmixFit", "empirical_density", "rebmix"),
+        "_result": ("Fit",),
+        "_stream": ("Sketch",),
     }
 
     def __getattr__(name: str) -> object:

@@ -127,10 +127,17 @@ def as_array(data: Any) -> np.ndarray[Any, Any]:
     if hasattr(data, "toarray"):
         raise DataError("the data are a sparse matrix; convert them with .toarray()")
     try:
-        array = np.asarray(data)
+        array = np.ma.stack(data) if _has_masked_rows(data) else np.asarray(data)
     except ValueError as cause:
         raise DataError("the rows differ in length; give every row the same columns") from cause
     return np.asarray(data, dtype=object) if array.dtype.kind in "SU" else array
+
+
+def _has_masked_rows(data: Any) -> bool:
+    """Whether these are rows whose masks `np.asarray` would drop."""
+    if not isinstance(data, list | tuple) or not data or np.ndim(data[0]) == 0:
+        return False
+    return any(is_instance(row, "numpy.ma", "MaskedArray") for row in data)
 
 
 def as_column(data: Any, name: str) -> Column:

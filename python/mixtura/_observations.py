@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     import polars as pl
 
     from ._core import Intervals as CoreIntervals
+
+# The library's own limit, which `bin` must apply before NumPy allocates the grid.
+_MOST_BINS = 10_000_000
 
 
 class Intervals(Report):
@@ -222,6 +226,7 @@ def bin(
     if not present.all():
         warn(f"skipped {counted((~present).sum(), 'row')} with a missing cell")
     rows = rows[present]
+    _check_grid(bins, rows.shape[1])
     try:
         weights = None if weights is None else as_numbers(weights, "weights")[present]
         if rows.shape[1] == 1:
@@ -236,6 +241,19 @@ def bin(
     if outside.any():
         warn(f"left out {counted(outside.sum(), 'row')} beyond the edges; -inf and inf are allowed")
     return Binned._grid(edges, counts, table.names, last_closed=True)
+
+
+def _check_grid(bins: Any, d: int) -> None:
+    def count(own: Any) -> int:
+        if isinstance(own, int | np.integer):
+            return int(own)
+        return len(own) - 1 if isinstance(own, list | tuple | range) else max(np.size(own) - 1, 1)
+
+    each = bins if d > 1 and np.iterable(bins) else [bins] * d
+    if (total := math.prod(map(count, each))) > _MOST_BINS:
+        raise DataError(
+            f"there would be {total:,} bins, and the limit is {_MOST_BINS:,}; use wider bins"
+        )
 
 
 def _kept(values: Any, name: str) -> Floats:

@@ -120,11 +120,24 @@ class _Series(Source):
 def _as_polars(series: Any) -> pl.Series:
     import polars as pl
 
-    if is_instance(series, "pandas", "Series"):
+    if isinstance(dtype := getattr(series, "dtype", None), np.dtype) and not dtype.isnative:
+        series = series.astype(dtype.newbyteorder("="))
+    if is_instance(series, "pandas", "Series", "Index", "Categorical"):
         # By way of the distinct values, which needs no pyarrow and keeps every kind of null.
         codes, distinct = series.factorize()
         return pl.Series([*distinct.tolist(), None], strict=False).gather(codes)
+    if isinstance(series, np.ndarray):
+        # Only newer releases of polars read masks, and none looks inside an array of objects.
+        if series.dtype == object:
+            series = [None if _is_nan(cell) else cell for cell in series.tolist()]
+        elif is_instance(series, "numpy.ma", "MaskedArray"):
+            present = pl.Series(~np.ma.getmaskarray(series))
+            return pl.select(pl.when(present).then(pl.Series(np.asarray(series)))).to_series()
     return pl.Series(series, strict=False)
+
+
+def _is_nan(cell: object) -> bool:
+    return isinstance(cell, float) and cell != cell
 
 
 class _Array(_Series):
