@@ -1,8 +1,8 @@
 """Ctrl-C stops every long call.
 
 Each call runs in a process of its own, on work that would take minutes, and gets the signal from a
-thread once it has used some processor time. A call that ignores it runs out of time.
-Run as a program, this file prints each delay.
+thread once it has used some processor time. A call that ignores it is killed once it has used
+much more, however busy the machine is. Run as a program, this file prints each delay.
 """
 
 import subprocess
@@ -13,7 +13,7 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 
 PROGRAM = """
-import os, signal, sys, threading, time
+import os, resource, signal, sys, threading, time
 import numpy as np, polars as pl
 import mixtura as mx
 
@@ -35,7 +35,8 @@ def press(start):
     global pressed
     while time.process_time() < start + float(sys.argv[3]):
         time.sleep(0.01)
-    pressed = time.monotonic()
+    pressed = time.monotonic(), time.process_time()
+    resource.setrlimit(resource.RLIMIT_CPU, (int(pressed[1]) + int(sys.argv[4]),) * 2)
     os.kill(os.getpid(), signal.SIGINT)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -46,9 +47,9 @@ threading.Thread(target=press, args=[time.process_time()], daemon=True).start()
 try:
     eval(sys.argv[2])
 except KeyboardInterrupt:
-    delay = time.monotonic() - pressed
+    delays = time.monotonic() - pressed[0], time.process_time() - pressed[1]
     assert mx.fit(x, k=2).converged
-    print("interrupted after", delay, flush=True)
+    print("interrupted after", *delays, flush=True)
 os._exit(0)
 """
 
@@ -77,19 +78,19 @@ CALLS = {
 }
 
 
-def delay_of(name, after=0.3):
-    """The seconds from a signal, sent after this much processor time, to KeyboardInterrupt."""
-    command = [sys.executable, "-c", PROGRAM, *CALLS[name], str(after)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert done.stdout.startswith("interrupted after"), done.stderr
-    return float(done.stdout.split()[-1])
+def delays_of(name, after=0.3, allowed=30):
+    """The seconds from the signal to KeyboardInterrupt, by the clock and of processor time."""
+    command = [sys.executable, "-c", PROGRAM, *CALLS[name], str(after), str(allowed)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert done.stdout.startswith("interrupted after"), (done.returncode, done.stderr)
+    return map(float, done.stdout.split()[-2:])
 
 
 @pytest.mark.parametrize("name", CALLS)
 def test_ctrl_c_stops_the_call_and_leaves_the_library_usable(name):
-    delay_of(name)
+    delays_of(name)
 
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or CALLS:
-        print(f"{name:12}{delay_of(name):6.2f} s")
+        print("{:12}{:6.2f} s, {:.2f} s of processor time".format(name, *delays_of(name)))

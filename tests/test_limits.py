@@ -1,6 +1,7 @@
 """Past a stated limit the refusal names the limit, and comes before memory is spent."""
 
 import gzip
+import re
 import subprocess
 import sys
 import zipfile
@@ -20,40 +21,47 @@ x = np.random.default_rng(0).normal(size=2000)
 fit = mx.fit(x, k=1)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + (1 << 30),) * 2)
-try:
-    eval(sys.argv[1])
-except mx.DataError as error:
-    print(error)
+for call in sys.argv[1:]:
+    try:
+        eval(call)
+        print("accepted")
+    except Exception as error:
+        print(repr(error))
 """
 
+ARGUMENTS = {
+    "mx.fit(x, k=10**9)": "1000",
+    "mx.fit(x, k=range(1, 10**12))": "1000",
+    "mx.rebmix(x, max_k=10**9)": "1000",
+    "mx.order(x, max_k=10**9)": "100",
+    "mx.rebmix(x, bins=10**9)": "1000000",
+    "mx.rebmix(x, bins=range(1, 10**12))": "10000",
+    "mx.bin(x, 10**9)": "10000000",
+    "mx.bin(x.reshape(-1, 8), 50)": "10000000",
+    "mx.fit(np.resize(x, (7, 50_000)), covariance='diag')": "2000",
+    "mx.fit(np.resize(x, (7, 1500)))": "500",
+    "mx.bootstrap(fit, 10**12)": "1000000",
+    "mx.lrt(x, replicates=10**12)": "1000000",
+    "mx.fit(x, threads=10**6)": "1024",
+}
 
-def refusal(call):
-    command = [sys.executable, "-c", CAPPED, call]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.replace(",", "")
+
+def assert_refused(limits):
+    """Each call raises a DataError that states its limit."""
+    command = [sys.executable, "-c", CAPPED, *limits]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
+    answers = dict(zip(limits, done.stdout.replace(",", "").splitlines(), strict=True))
+    unclear = {
+        call: answer
+        for call, answer in answers.items()
+        if not re.match(rf"DataError.*\b{limits[call]}\b", answer)
+    }
+    assert not unclear, "\n".join(f"{call}: {answer}" for call, answer in unclear.items())
 
 
-@pytest.mark.parametrize(
-    ("call", "limit"),
-    [
-        ("mx.fit(x, k=10**9)", "1000"),
-        ("mx.fit(x, k=range(1, 10**12))", "1000"),
-        ("mx.rebmix(x, max_k=10**9)", "1000"),
-        ("mx.order(x, max_k=10**9)", "100"),
-        ("mx.rebmix(x, bins=10**9)", "1000000"),
-        ("mx.rebmix(x, bins=range(1, 10**12))", "10000"),
-        ("mx.bin(x, 10**9)", "10000000"),
-        ("mx.bin(x.reshape(-1, 8), 50)", "10000000"),
-        ("mx.fit(np.resize(x, (7, 50_000)), covariance='diag')", "2000"),
-        ("mx.fit(np.resize(x, (7, 1500)))", "500"),
-        ("mx.bootstrap(fit, 10**12)", "1000000"),
-        ("mx.lrt(x, replicates=10**12)", "1000000"),
-        ("mx.fit(x, threads=10**6)", "1024"),
-    ],
-)
-def test_arguments(call, limit):
-    assert limit in refusal(call).replace(";", " ").split()
+def test_arguments():
+    assert_refused(ARGUMENTS)
 
 
 def long_line(path):
@@ -89,18 +97,16 @@ def large_model(path):
         file.truncate(4096 * MIB)
 
 
-@pytest.mark.parametrize(
-    ("write", "function", "limit"),
-    [
+def test_files(tmp_path, monkeypatch):
+    files = [
         (long_line, "read", "4 MiB"),
         (many_columns, "read", "16384"),
         (inflating_gzip, "read", "250"),
         (inflating_workbook, "read", "512 MiB"),
-        (deep_model, "load", "nest"),
+        (deep_model, "load", "nest.*"),
         (large_model, "load", "128"),
-    ],
-)
-def test_files(write, function, limit, tmp_path):
-    path = tmp_path / "file"
-    write(path)
-    assert limit in refusal(f"mx.{function}({str(path)!r})").replace(str(path), "")
+    ]
+    monkeypatch.chdir(tmp_path)
+    for write, _, _ in files:
+        write(tmp_path / write.__name__)
+    assert_refused({f"mx.{call}({write.__name__!r})": limit for write, call, limit in files})

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -49,10 +50,36 @@ def test_many_python_threads():
         assert set(pool.map(lambda _: mx.fit(X).mixture, range(16))) == {mx.fit(X).mixture}
 
 
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
-def test_fits_come_back_from_a_forked_process():
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_fits_come_back_from_other_processes(method):
     here = mx.fit(X)
-    with multiprocessing.get_context("fork").Pool(1) as pool:
+    with multiprocessing.get_context(method).Pool(1) as pool:
         there = pool.apply_async(mx.fit, (X,)).get(timeout=60)
     assert there.mixture == here.mixture
+
+
+def fit_and_read(path):
+    return mx.fit(path, k=2, threads=2).mixture, mx.fit(X, k=2).mixture
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_while_another_thread_reads_and_fits(tmp_path):
+    path, stop = tmp_path / "x.csv", threading.Event()
+    path.write_text("".join(f"{value}\n" for value in X) * 100)
+    here = fit_and_read(path)
+
+    def keep_busy():
+        while not stop.is_set():
+            fit_and_read(path)
+
+    with ThreadPoolExecutor(1) as threads:
+        busy = threads.submit(keep_busy)
+        try:
+            for _ in range(3):
+                with multiprocessing.get_context("fork").Pool(1) as pool:
+                    assert pool.apply_async(fit_and_read, (path,)).get(timeout=60) == here
+        finally:
+            stop.set()
+        busy.result()
