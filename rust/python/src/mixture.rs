@@ -1,6 +1,6 @@
 //! The model.
 
-use mixtura::{Component, Mixture};
+use mixtura::{Columns, Component, Mixture, Monitor};
 use numpy::{PyArray2, PyArray3, ToPyArray};
 use pyo3::prelude::*;
 
@@ -11,8 +11,11 @@ use crate::json;
 use crate::run::Run;
 use crate::scipy_family::guarded;
 
-/// How many values a one-column function works out between two looks for Ctrl-C.
-const VALUES_AT_ONCE: usize = 8192;
+/// Values times components that a one-column function works out between two looks for Ctrl-C.
+const VALUES_AT_ONCE: usize = 32_768;
+
+/// The same for the vectorised functions, in cells times components.
+const CELLS_AT_ONCE: usize = 1 << 25;
 
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 
@@ -88,24 +91,30 @@ impl PyMixture {
 
     fn logpdf<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Vector<'py>> {
         let rows = cells.columns()?;
-        filled(py, rows.rows(), |out| run.call(py, |_| self.0.logpdf(&rows, out)))
+        filled(py, rows.rows(), |out| {
+            run.call(py, |monitor| self.in_slices(Mixture::logpdf, &rows, out, monitor))
+        })
     }
 
     fn predict<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Vector<'py, i64>> {
         let rows = cells.columns()?;
-        filled(py, rows.rows(), |out| run.call(py, |_| self.0.predict(&rows, out)))
+        filled(py, rows.rows(), |out| {
+            run.call(py, |monitor| self.in_slices(Mixture::predict, &rows, out, monitor))
+        })
     }
 
     fn predict_proba<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Matrix<'py>> {
         let rows = cells.columns()?;
         filled(py, [rows.rows(), self.k()], |out| {
-            run.call(py, |_| self.0.predict_proba(&rows, out))
+            run.call(py, |monitor| self.in_slices(Mixture::predict_proba, &rows, out, monitor))
         })
     }
 
     fn impute<'py>(&self, py: Python<'py>, cells: Cells, run: Run) -> PyResult<Matrix<'py>> {
         let rows = cells.columns()?;
-        filled(py, [rows.rows(), self.d()], |out| run.call(py, |_| self.0.impute(&rows, out)))
+        filled(py, [rows.rows(), self.d()], |out| {
+            run.call(py, |monitor| self.in_slices(Mixture::impute, &rows, out, monitor))
+        })
     }
 
     fn sample<'py>(
@@ -143,8 +152,8 @@ impl PyMixture {
         let (py, x) = (x.py(), x.as_slice()?);
         filled(py, x.len() * width, |out| {
             run.call(py, |monitor| {
-                for (x, out) in x.chunks(VALUES_AT_ONCE).zip(out.chunks_mut(VALUES_AT_ONCE * width))
-                {
+                let length = VALUES_AT_ONCE.div_ceil(self.k());
+                for (x, out) in x.chunks(length).zip(out.chunks_mut(length * width)) {
                     monitor.check()?;
                     out.copy_from_slice(&function(&self.0, x)?);
                 }
@@ -159,6 +168,32 @@ impl PyMixture {
 }
 
 impl PyMixture {
+    /// Applies `function` to a slice of the rows at a time, so that Ctrl-C is answered.
+    fn in_slices<T>(
+        &self,
+        function: fn(&Mixture, &Columns, &mut [T]) -> mixtura::Result<()>,
+        rows: &Columns,
+        out: &mut [T],
+        monitor: &Monitor,
+    ) -> mixtura::Result<()> {
+        let Some(width) = out.len().checked_div(rows.rows()) else {
+            return function(&self.0, rows, out);
+        };
+        let length = CELLS_AT_ONCE.div_ceil(self.k() * self.d());
+        for (first, out) in (0..).step_by(length).zip(out.chunks_mut(length * width)) {
+            monitor.check()?;
+            function(&self.0, &rows.slice(first..first + length), out).map_err(
+                |error| match error {
+                    mixtura::Error::Row { row, problem } => {
+                        mixtura::Error::Row { row: first + row, problem }
+                    }
+                    other => other,
+                },
+            )?;
+        }
+        Ok(())
+    }
+
     /// Gives each component an equal share of `out`, and fills it by position.
     fn tabulate(&self, out: &mut [f64], entry: impl Fn(&Component, usize) -> f64) -> PyResult<()> {
         let width = out.len() / self.k();

@@ -101,8 +101,7 @@ pub(super) fn merge_path(
     let (mut pairs, mut path) = (Vec::new(), Vec::new());
     monitor.plan(k - 1);
     for clusters in (1..k).rev() {
-        let piece =
-            |rows| monitor.check().and_then(|()| measure(mixture, data, rows, &owners, &new));
+        let piece = |rows| measure(mixture, data, rows, &owners, &new, monitor);
         pairs.extend(reduce(0..data.rows(), PIECE, &piece, &|a, b| Ok(added(a?, &b?)))?);
         let overlap = |pair: &Pair| {
             let shares =
@@ -150,7 +149,9 @@ fn measure(
     rows: Range<usize>,
     owners: &[usize],
     pairs: &[Pair],
+    monitor: &Monitor,
 ) -> Result<Vec<Pair>> {
+    monitor.check()?;
     let weights: Vec<f64> = rows.clone().map(|row| counted_weight(data, row)).collect();
     let mut shares = vec![vec![0.0; rows.len()]; owners.len()];
     for (row, found) in
@@ -172,7 +173,7 @@ fn measure(
         }
         Pair { decrease, mistaken, ..*pair }
     };
-    Ok(pairs.iter().map(sums).collect())
+    pairs.iter().map(|pair| monitor.check().map(|()| sums(pair))).collect()
 }
 
 /// Logarithms that stay finite at 0, where they are multiplied by 0.

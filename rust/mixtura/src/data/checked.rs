@@ -124,6 +124,21 @@ impl<'a> Checked<'a> {
         gaps == self.data.d() || (gaps > 0 && self.missing == Missing::Drop)
     }
 
+    /// A criterion takes the total weight for the sample size, which shares are not. Refuses those,
+    /// and returns a warning for weights that look like them.
+    pub fn check_sample_size(&self) -> Result<Option<String>> {
+        let (mass, rows) = (self.mass, self.rows_counted());
+        let message = || {
+            format!(
+                "weights and counts are frequencies, but these add up to {mass:.3} over {rows} rows; scale them to the sample size, or give k"
+            )
+        };
+        if mass < 1.5 && mass < rows as f64 {
+            refuse!("k cannot be chosen: {}", message());
+        }
+        Ok((mass < 0.25 * rows as f64).then(message))
+    }
+
     /// The number of rows or bins that have weight.
     pub fn rows_counted(&self) -> usize {
         self.rows.as_ref().map_or(0, Rows::len) + self.intervals.as_ref().map_or(0, Intervals::len)

@@ -5,6 +5,7 @@ use super::quasi_newton::{History, Slopes};
 use super::{Problem, Source, Statistics, Wanted};
 use crate::error::Result;
 use crate::family::Link;
+use crate::math::linear::dot;
 
 /// Steps in a row whose estimate of the gain to come must be small.
 const CALM_STEPS: usize = 3;
@@ -218,7 +219,9 @@ impl<'a> Ascent<'a> {
             let (length, slope) =
                 if is_plain { (1.0, self.propose_em()) } else { self.propose_accelerated() };
             let to_come = 0.5 * slope / length.min(1.0);
-            if !is_plain && (to_come <= 0.0 || to_come.is_nan()) {
+            // EM's own step is a lower bound, so a history that promises much less has misled.
+            let assured = 0.5 * self.source.mass() * dot(&self.here.gradient, &self.here.em_step);
+            if !is_plain && (to_come <= 0.25 * assured.max(0.0) || to_come.is_nan()) {
                 self.forget();
                 continue;
             }

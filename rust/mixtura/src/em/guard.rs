@@ -127,11 +127,18 @@ impl Problem {
         }
         columns.sort_unstable();
         columns.dedup();
+        let count = held.len();
+        if count > 8 {
+            held.truncate(8);
+            held.push(format!("and {} more", count - 8));
+        }
         let plural =
             |noun: &str, count: usize| format!("{noun}{}", if count == 1 { "" } else { "s" });
         let named: Vec<String> =
             columns.iter().take(8).map(|&column| format!("{:?}", names[column])).collect();
-        let advice = if self.layout.correlated {
+        let advice = if self.resolutions.iter().all(Resolution::is_given) {
+            "min_sd, or the width of the bins, allows no less; use fewer components if that is not intended"
+        } else if self.layout.correlated {
             "the columns are collinear there, or too few rows fall in it; drop a column, or use fewer components or a simpler covariance such as \"diag\""
         } else {
             "it rests on few distinct values, such as ties or an outlier; use fewer components, or set min_sd"
@@ -139,7 +146,7 @@ impl Problem {
         (!held.is_empty()).then(|| {
             format!(
                 "the spread of {} {} is held at the least allowed in {} {}: {advice}",
-                plural("component", held.len()),
+                plural("component", count),
                 held.join(", "),
                 plural("column", named.len()),
                 named.join(", "),

@@ -5,7 +5,7 @@
 
 use crate::math::linear::dot;
 
-const MEMORY: usize = 20;
+const MEMORY: usize = 16;
 
 /// The curvature seen in the latest steps.
 #[derive(Clone, Debug, Default)]
@@ -62,7 +62,9 @@ impl History {
     /// Turns the EM step in `direction` into the quasi-Newton step. `gradient` is used up.
     pub fn accelerate(&self, gradient: &mut [f64], direction: &mut [f64]) {
         let len = gradient.len();
-        let slots = (self.recorded.saturating_sub(MEMORY)..self.recorded).map(|step| step % MEMORY);
+        // More steps than there are coordinates add nothing.
+        let slots = (self.recorded.saturating_sub(MEMORY.min(len))..self.recorded)
+            .map(|step| step % MEMORY);
         let part = |slot: usize, index: usize| &self.vectors[len * (3 * slot + index)..][..len];
         let add = |out: &mut [f64], factor: f64, values: &[f64]| {
             out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value)

@@ -23,13 +23,21 @@ pub(crate) struct Subset<'a> {
 impl Subset<'_> {
     /// The mean and standard deviation of the positions, without overflow at any scale.
     pub fn centre_and_spread(&self) -> (f64, f64) {
-        let cells =
-            || self.centres.iter().zip(self.spreads).zip(self.weights).filter(|(_, w)| **w > 0.0);
-        let share = 1.0 / self.weights.iter().sum::<f64>();
-        let centre: f64 = cells().map(|((x, _), w)| w * share * x).sum();
-        let reach =
-            cells().fold(f64::MIN_POSITIVE, |reach, ((x, s), _)| reach.max((x - centre).abs() + s));
-        let unit = 1.0 / reach;
+        let first = self.weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
+        let end = self.weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last + 1);
+        let cells = || {
+            let places = self.centres[first..end].iter().zip(&self.spreads[first..end]);
+            places.zip(&self.weights[first..end]).filter(|(_, weight)| **weight > 0.0)
+        };
+        let origin = self.centres.get(first).copied().unwrap_or(0.0);
+        let (mut mass, mut reach) = (0.0, f64::MIN_POSITIVE);
+        for ((x, spread), weight) in cells() {
+            let distance = (x - origin).abs() + spread;
+            mass += weight;
+            reach = if distance > reach { distance } else { reach };
+        }
+        let (share, unit) = (1.0 / mass, 1.0 / reach);
+        let centre: f64 = cells().map(|((x, _), weight)| weight * share * x).sum();
         let squares =
             cells().map(|((x, s), w)| w * (((x - centre) * unit).powi(2) + (s * unit).powi(2)));
         (centre, reach * (squares.sum::<f64>() * share).sqrt())

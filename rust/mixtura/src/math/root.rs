@@ -1,13 +1,5 @@
 //! Roots of functions of one variable.
 
-/// The root of `f` between two points where its signs differ, to the last few digits.
-///
-/// This is the method of Chandrupatla (1997). It falls back on bisection, so `f` may be infinite.
-pub(crate) fn root_between(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> f64 {
-    let ends = ((low, f(low)), (high, f(high)));
-    narrow(f, ends.0, ends.1)
-}
-
 /// The root of an increasing `f`, sought from `guess` in growing steps; infinite if it has none.
 pub(crate) fn increasing_root(mut f: impl FnMut(f64) -> f64, guess: f64, step: f64) -> f64 {
     let mut near = (guess, f(guess));
@@ -26,6 +18,7 @@ pub(crate) fn increasing_root(mut f: impl FnMut(f64) -> f64, guess: f64, step: f
     near.0
 }
 
+/// The method of Chandrupatla (1997). It falls back on bisection, so `f` may be infinite.
 fn narrow(mut f: impl FnMut(f64) -> f64, mut newest: (f64, f64), mut other: (f64, f64)) -> f64 {
     let mut share = 0.5;
     for _ in 0..200 {
@@ -62,7 +55,7 @@ mod tests {
 
     #[test]
     fn finds_roots_to_rounding() {
-        assert!((root_between(|x| 2.0 - x * x, 0.0, 5.0) - 2f64.sqrt()).abs() < 1e-15);
+        assert!((increasing_root(|x| x * x.abs() - 2.0, 0.0, 5.0) - 2f64.sqrt()).abs() < 1e-15);
         let tiny = increasing_root(|x| x.max(0.0).ln() + 20.0, 3.0, 1.0);
         assert!((tiny.ln() + 20.0).abs() < 1e-14);
         assert!((increasing_root(|x| x - 1e200, 0.0, 1.0) / 1e200 - 1.0).abs() < 1e-15);

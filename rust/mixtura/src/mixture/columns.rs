@@ -110,8 +110,10 @@ impl<'a> Columns<'a> {
         self.0.len()
     }
 
-    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
-        Self(self.0.iter().map(|column| column.slice(rows.clone())).collect())
+    /// The rows in this range, as far as there are any.
+    pub fn slice(&self, rows: Range<usize>) -> Self {
+        let end = rows.end.min(self.rows());
+        Self(self.0.iter().map(|column| column.slice(rows.start.min(end)..end)).collect())
     }
 }
 

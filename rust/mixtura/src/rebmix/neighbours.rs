@@ -12,7 +12,7 @@ use crate::error::{Result, refuse};
 use crate::math::special::ln_gamma;
 use crate::runtime::Monitor;
 
-/// Queries between two looks at the monitor.
+/// Queries in one thread's piece of work.
 const BATCH: usize = 256;
 
 /// The distinct rows in order of first appearance, indexed once for every window size.
@@ -99,9 +99,10 @@ impl<'a> Neighbours<'a> {
         answers.par_chunks_mut(BATCH).enumerate().try_for_each(|(batch, answers)| {
             let mut nearest = Nearest::default();
             for (offset, slot) in answers.iter_mut().enumerate() {
+                monitor.check()?;
                 *slot = answer(batch * BATCH + offset, &mut nearest);
             }
-            monitor.check()
+            Result::Ok(())
         })?;
         let mut in_order = vec![0.0; answers.len()];
         self.tree.order.iter().zip(answers).for_each(|(&row, answer)| in_order[row] = answer);

@@ -259,6 +259,11 @@ impl<'a> Estimator<'a> {
         let options = &*self.options;
         let mut warnings = Vec::new();
         let (wanted, most) = self.sizes(variant, &problem, material, &mut warnings)?;
+        if let Some(checked) =
+            material.checked.filter(|_| wanted.as_ref().is_none_or(|wanted| wanted.len() > 1))
+        {
+            warnings.extend(checked.check_sample_size()?);
+        }
         let scorer = Scorer::new(
             options.criterion,
             material.checked,

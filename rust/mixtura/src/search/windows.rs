@@ -96,16 +96,18 @@ impl Windows {
         let running = running_totals(expected.iter().copied());
         let best_of_size = |size: usize| {
             let mut best: Option<Window> = None;
-            let mut best_gain = 0.0;
-            for start in (0..len - size).step_by((size / 4).max(1)).chain([len - size]) {
+            let (mut best_gain, step) = (0.0, (size / 4).max(1));
+            for start in
+                (0..(len - size).div_ceil(step) + 1).map(|index| (index * step).min(len - size))
+            {
                 let (end, middle) = (start + size, start + size / 2);
                 let observed = self.totals[end] - self.totals[start];
-                let due = (running[end] - running[start])
-                    .max(expected[middle] * least[middle])
-                    .max(1e-300);
+                let (within, narrowest) =
+                    (running[end] - running[start], expected[middle] * least[middle]);
+                let due = 1e-300 + if within > narrowest { within } else { narrowest };
                 let excess = observed - due;
                 // The chi-square term bounds the gain, and spares most of the logarithms.
-                if excess.max(0.0).powi(2) > 2.0 * due * best_gain {
+                if excess * excess.abs() > 2.0 * due * best_gain {
                     let ln_ratio = if size == 1 && due < 1e-290 {
                         700.0f64.max(-ln_densities[start].max(-1e100))
                     } else {
