@@ -26,8 +26,8 @@ def test_type_checkers_see_the_names_that_programs_get():
     assert set(mx.__all__) <= set(dir(mx))
     for name, module in declared.items():
         assert getattr(mx, name) is getattr(module, name, module)
-        if name not in ("__version__", "datasets"):
-            assert set(getattr(module, "__all__", ())) <= set(mx.__all__)
+    for part in (mx._cluster, mx._infer, mx._rebmix, mx._stream):
+        assert set(part.__all__) <= set(mx.__all__)
 
 
 def test_an_unknown_name_is_an_attribute_error():

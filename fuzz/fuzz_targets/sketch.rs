@@ -11,7 +11,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert_eq!(Sketch::from_bytes(&saved).unwrap().to_bytes(), saved);
 
     let _ = sketch.clone().merge(&sketch);
-    let options = Options { k: Sizes::from(1), max_iter: 5, ..Options::default() };
+    let mut options = Options::default();
+    (options.k, options.max_iter) = (Sizes::from(1), 5);
     if let Ok(fit) = sketch.fit(&options, None, &Monitor::new()) {
         assert!(!fit.loglik().is_nan());
     }
