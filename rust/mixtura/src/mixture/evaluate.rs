@@ -195,9 +195,9 @@ impl Mixture {
                 posterior.terms.iter_mut().zip(self.weights()).zip(self.components())
             {
                 // A pole at the edge of a support must not turn into NaN.
-                term.0[row] = (weight.ln() + ln_pdf_of_present(component, &values))
-                    .max(f64::NEG_INFINITY)
-                    .min(f64::MAX);
+                let ln_term = weight.ln() + ln_pdf_of_present(component, &values);
+                term.0[row] =
+                    if ln_term.is_nan() { f64::NEG_INFINITY } else { ln_term.min(f64::MAX) };
             }
         }
     }

@@ -178,18 +178,17 @@ fn ln_densities_tiled<S: Lanes>(
             let (upper, rest) = whitening.split_at(a + 1);
             let (lower, rest) = rest.split_at(rest.len().min(a + 2));
             whitening = rest;
-            let mut z = [[zero; TILE]; 2];
+            let mut z = [[zero; 2]; TILE];
             for (b, offset) in spare[..d.min(a + 2)].iter().enumerate() {
                 let entries =
                     [upper.get(b).copied().unwrap_or(0.0), lower.get(b).copied().unwrap_or(0.0)];
-                for t in 0..TILE {
+                for (t, z) in z.iter_mut().enumerate() {
                     let offset = offset.load(simd, tile * TILE + t);
-                    z[0][t] = offset.mul_add(entries[0], z[0][t]);
-                    z[1][t] = offset.mul_add(entries[1], z[1][t]);
+                    *z = [offset.mul_add(entries[0], z[0]), offset.mul_add(entries[1], z[1])];
                 }
             }
             for t in 0..TILE {
-                distance[t] = z[1][t].mul_add(z[1][t], z[0][t].mul_add(z[0][t], distance[t]));
+                distance[t] = z[t][1].mul_add(z[t][1], z[t][0].mul_add(z[t][0], distance[t]));
             }
         }
         for (t, distance) in distance.into_iter().enumerate() {
