@@ -8,7 +8,9 @@ mod batches;
 mod census;
 mod compress;
 mod envelope;
+mod fitting;
 mod pass;
+mod polish;
 mod reduced;
 mod reservoir;
 mod search;
@@ -19,6 +21,6 @@ mod stored;
 mod tests;
 
 pub use batches::{Visit, fit};
+pub use fitting::Accuracy;
 pub use pass::{Pass, Query, Sums};
-pub use search::Accuracy;
 pub use sketch::Sketch;

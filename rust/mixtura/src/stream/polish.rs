@@ -1,0 +1,94 @@
+//! Bringing a model from the optimum of a summary to that of the rows, in as few passes as can be.
+//!
+//! A pass shows how far the summary's sums are from the exact ones. With that difference added, the
+//! summary has the rows' slope and nearly their curvature, so EM on it lands almost on their
+//! optimum, and what it gains is the gain still to come.
+
+use crate::em::{Problem, Solution, Source, Statistics, Stop, Wanted};
+use crate::error::Result;
+use crate::family::Link;
+use crate::mixture::Layout;
+
+/// Passes spent on corrections, and then on EM over the rows if those have not served.
+const MOST_CORRECTIONS: usize = 12;
+const MOST_PLAIN_PASSES: usize = 50;
+
+/// Polishes a solution that is at the optimum of `summary`, which has the mass of `rows`.
+pub(super) fn polish(
+    problem: &Problem,
+    summary: &dyn Source,
+    rows: &dyn Source,
+    mut best: Solution,
+    stop: Stop,
+) -> Result<Solution> {
+    let mut exact = rows.statistics(Wanted::Sums, &problem.layout, &best.model)?;
+    let tol = stop.tol.max(4e-13 * (exact.loglik.abs() + rows.mass()));
+    for _ in 0..MOST_CORRECTIONS {
+        best.loglik = exact.loglik;
+        let mut next = best.clone();
+        // Its curvature still holds, but not its claim to have converged.
+        next.tolerance = f64::INFINITY;
+        let corrected = Corrected::new(problem, summary, &best.model, &exact)?;
+        problem.climb(&corrected, &mut next, Stop { tol: 0.1 * stop.tol, ..stop })?;
+        if (next.loglik - exact.loglik).abs() < tol {
+            best.tolerance = if next.converged() { stop.tol } else { f64::INFINITY };
+            return Ok(best);
+        }
+        let found = rows.statistics(Wanted::Sums, &problem.layout, &next.model)?;
+        if found.loglik <= exact.loglik || found.loglik.is_nan() {
+            break;
+        }
+        (best, exact) = (next, found);
+    }
+    best.tolerance = f64::INFINITY;
+    let max_steps = stop.max_steps.min(MOST_PLAIN_PASSES);
+    problem.climb(rows, &mut best, Stop { max_steps, ..stop })?;
+    Ok(best)
+}
+
+/// A summary that agrees with the rows, in its likelihood and its sums, at one model.
+struct Corrected<'a> {
+    summary: &'a dyn Source,
+    /// What the rows have more than the summary there.
+    excess: Statistics,
+    /// For each number of the model: its link, its free coordinate there, and the excess slope.
+    slopes: Vec<(Link, f64, f64)>,
+}
+
+impl<'a> Corrected<'a> {
+    fn new(
+        problem: &Problem,
+        summary: &'a dyn Source,
+        model: &[f64],
+        exact: &Statistics,
+    ) -> Result<Self> {
+        let mut excess = summary.statistics(Wanted::Sums, &problem.layout, model)?;
+        excess.loglik = exact.loglik - excess.loglik;
+        excess.sums.iter_mut().zip(&exact.sums).for_each(|(sum, exact)| *sum = exact - *sum);
+        // The gradient is linear in the sums.
+        let mut gradient = vec![0.0; model.len()];
+        problem.gradient(model, &excess.sums, &mut gradient);
+        let each = problem.links(problem.layout.k(model)).into_iter().zip(model).zip(gradient);
+        let slopes = each.map(|((link, &value), slope)| (link, link.free(value), slope)).collect();
+        Ok(Self { summary, excess, slopes })
+    }
+}
+
+impl Source for Corrected<'_> {
+    fn mass(&self) -> f64 {
+        self.summary.mass()
+    }
+
+    fn cost(&self) -> usize {
+        self.summary.cost()
+    }
+
+    fn expect(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
+        self.summary.expect(layout, model, statistics)?;
+        statistics.add(&self.excess);
+        let each = self.slopes.iter().zip(model);
+        let gains = each.map(|((link, free, slope), &value)| slope * (link.free(value) - free));
+        statistics.loglik += gains.filter(|gain| gain.is_finite()).sum::<f64>();
+        Ok(())
+    }
+}
