@@ -23,6 +23,7 @@ pub(super) fn polish(
 ) -> Result<Solution> {
     let mut exact = rows.statistics(Wanted::Sums, &problem.layout, &best.model)?;
     let tol = stop.tol.max(4e-13 * (exact.loglik.abs() + rows.mass()));
+    let plain = Stop { max_steps: stop.max_steps.min(MOST_PLAIN_PASSES), ..stop };
     for _ in 0..MOST_CORRECTIONS {
         best.loglik = exact.loglik;
         let mut next = best.clone();
@@ -32,7 +33,13 @@ pub(super) fn polish(
         problem.climb(&corrected, &mut next, Stop { tol: 0.1 * stop.tol, ..stop })?;
         if (next.loglik - exact.loglik).abs() < tol {
             best.tolerance = if next.converged() { stop.tol } else { f64::INFINITY };
-            return Ok(best);
+            let Some(mut freed) = revived(&problem.layout, &best.model, &exact.sums)
+                .filter(|_| problem.fixed.is_empty() && best.converged())
+            else {
+                return Ok(best);
+            };
+            problem.climb(rows, &mut freed, plain)?;
+            return Ok(if freed.loglik > best.loglik { freed } else { best });
         }
         let found = rows.statistics(Wanted::Sums, &problem.layout, &next.model)?;
         if found.loglik <= exact.loglik || found.loglik.is_nan() {
@@ -41,9 +48,26 @@ pub(super) fn polish(
         (best, exact) = (next, found);
     }
     best.tolerance = f64::INFINITY;
-    let max_steps = stop.max_steps.min(MOST_PLAIN_PASSES);
-    problem.climb(rows, &mut best, Stop { max_steps, ..stop })?;
+    problem.climb(rows, &mut best, plain)?;
     Ok(best)
+}
+
+/// A start in which the levels that a sample left at no probability, and that the rows pull
+/// upwards, have some again. From so near 0, EM gains too little in a step to notice.
+fn revived(layout: &Layout, model: &[f64], sums: &[f64]) -> Option<Solution> {
+    let mut start = model.to_vec();
+    let each = start.chunks_exact_mut(layout.stride()).zip(sums.chunks_exact(layout.sums_stride()));
+    for (j, (flat, sums)) in each.enumerate() {
+        for column in (0..layout.d).filter(|&column| layout.law(j, column).levels().is_some()) {
+            let sums = &sums[layout.sums(j, column)];
+            for (p, score) in flat[layout.parameters(j, column)].iter_mut().zip(&sums[1..]) {
+                if *p < 1e-6 && *score > 1e-3 * sums[0] * *p {
+                    *p = 1e-3;
+                }
+            }
+        }
+    }
+    (start != model).then(|| Solution::new(start))
 }
 
 /// A summary that agrees with the rows, in its likelihood and its sums, at one model.
