@@ -53,6 +53,7 @@ build: $(BUILT)
 
 $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'  # maturin installs dependency groups
 	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
 	touch $@
 

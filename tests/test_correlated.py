@@ -113,3 +113,21 @@ def test_gaps_in_independent_columns():
     x[np.arange(120), np.arange(120) % 2] = np.nan
     assert_at_maximum(mx.fit(x, "gamma", k=2), lambda saved: loglik(saved, x))
     assert mx.fit(x, "gamma", k=2, missing="drop").n == 180
+
+
+def test_collinear_columns_add_no_components():
+    x = np.random.default_rng(9).normal([0, 5], 1, (500, 2)).reshape(-1, 1)
+    assert mx.fit(np.column_stack([x, x])).k == 2
+
+
+@pytest.mark.parametrize("k", [None, 2])
+def test_a_group_too_rare_for_the_sample_is_found(k):
+    x = np.random.default_rng(10).normal(size=(100_000, 6))
+    x[:40] += 12
+    np.testing.assert_allclose(mx.fit(x, k=k).mixture.weights, [0.9996, 0.0004], rtol=1e-6)
+
+
+def test_a_column_of_zeros_and_ones_makes_no_spike():
+    rng = np.random.default_rng(11)
+    x = np.column_stack([rng.normal([0, 6], 1, (500, 2)).ravel(), rng.integers(0, 2, 1000)])
+    np.testing.assert_allclose(mx.fit(x).mixture.means, [[0, 0.5], [6, 0.5]], atol=0.15)

@@ -55,7 +55,9 @@ impl Resolution {
         let thinning = 1.0 / (1.0 + once * (1.0 / sampled - 1.0));
         let mut gaps = gaps_of(values);
         let median = quantile(&mut gaps, 0.5);
-        let step = rounding_step(&mut gaps);
+        // A handful of values, each seen many times, are rounded whatever their spacing.
+        let is_coarse = gaps.len() < 3 && lightest >= 4.0;
+        let step = if is_coarse { quantile(&mut gaps, 0.0) } else { rounding_step(&mut gaps) };
         let median_on_axis =
             if axis == Axis::Linear { median } else { quantile(&mut gaps_of(&positions), 0.5) };
         Self {
@@ -82,6 +84,11 @@ impl Resolution {
             crowds: Vec::new(),
             ..*self
         }
+    }
+
+    /// The same linear column with its typical floor everywhere.
+    pub fn levelled(&self) -> Self {
+        self.given(self.least_sd.max(self.gap_floor).min(0.1 * self.ceiling))
     }
 
     pub fn is_given(&self) -> bool {

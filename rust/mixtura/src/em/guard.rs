@@ -91,6 +91,18 @@ impl Problem {
         (0..d).filter(|&column| share(column) > 0.1 / d as f64).collect()
     }
 
+    /// Resolutions with one floor for every component, if all are held flat. The likelihood of
+    /// collinear columns is set by the floors, so sizes can be compared only under equal ones.
+    pub fn levelled(&self, model: &[f64], mass: f64) -> Option<Vec<Resolution>> {
+        let is_flat = || {
+            let floors = self.floors(model, mass);
+            (0..self.layout.k(model))
+                .all(|j| self.narrow_columns(model, &floors, j, 1.06).len() > 1)
+        };
+        (self.layout.correlated && !self.resolutions[0].is_given() && is_flat())
+            .then(|| self.resolutions.iter().map(Resolution::levelled).collect())
+    }
+
     /// The resolutions with lower floors, if a held component rests on more distinct values than the
     /// sample behind the floors could show.
     pub fn relieved(&self, model: &[f64], mass: f64, rows: &Rows) -> Option<Vec<Resolution>> {
@@ -136,7 +148,8 @@ impl Problem {
             |noun: &str, count: usize| format!("{noun}{}", if count == 1 { "" } else { "s" });
         let named: Vec<String> =
             columns.iter().take(8).map(|&column| format!("{:?}", names[column])).collect();
-        let advice = if self.resolutions.iter().all(Resolution::is_given) {
+        let advice = if !self.layout.correlated && self.resolutions.iter().all(Resolution::is_given)
+        {
             "min_sd, or the width of the bins, allows no less; use fewer components if that is not intended"
         } else if self.layout.correlated {
             "the columns are collinear there, or too few rows fall in it; drop a column, or use fewer components or a simpler covariance such as \"diag\""

@@ -8,12 +8,11 @@ use super::guide::Guide;
 use super::ladder::{Ladder, Stage};
 use super::plan::{auto_families, checked_variants, given_families, most_components};
 use super::score::Scorer;
-use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant, from_rebmix};
+use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant};
 use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
 use crate::em::{Level, Problem, Source};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
-use crate::math::random::stream;
 use crate::mixture::Columns;
 use crate::runtime::Monitor;
 
@@ -39,11 +38,11 @@ pub fn fit(data: &Data, options: &Options, monitor: &Monitor) -> Result<Fit> {
 
 /// Checked options, ready to be applied to data with these columns.
 pub(crate) struct Estimator<'a> {
-    options: Arc<Options>,
-    names: &'a [String],
-    monitor: &'a Monitor,
+    pub(super) options: Arc<Options>,
+    pub(super) names: &'a [String],
+    pub(super) monitor: &'a Monitor,
     /// Models to try beside the usual starts.
-    extra_starts: Vec<Vec<f64>>,
+    pub(super) extra_starts: Vec<Vec<f64>>,
 }
 
 /// What one variant is fitted to.
@@ -51,8 +50,6 @@ pub(crate) struct Material<'a> {
     pub summary: &'a Summary<'a>,
     /// The data, if they are in memory.
     pub checked: Option<&'a Checked<'a>>,
-    /// All the rows, if they are elsewhere. Only the best model is run on them.
-    pub distant: Option<&'a dyn Source>,
 }
 
 impl<'a> Estimator<'a> {
@@ -74,10 +71,7 @@ impl<'a> Estimator<'a> {
         {
             let summary = Summary::new(checked, &alike[0].request(&self.options));
             let run = |variant| {
-                self.run(
-                    variant,
-                    &Material { summary: &summary, checked: Some(checked), distant: None },
-                )
+                self.run(variant, &Material { summary: &summary, checked: Some(checked) })
             };
             if let [variant] = alike {
                 fits.push(run(variant))
@@ -245,10 +239,11 @@ impl<'a> Estimator<'a> {
     pub fn run(&self, variant: &Variant, material: &Material) -> Result<Fit> {
         let fit = self.search(self.problem(variant, material)?, variant, material)?;
         let rows = material.checked.and_then(|checked| checked.rows.as_ref());
-        match rows.and_then(|rows| fit.problem.relieved(&fit.model, fit.n, rows)) {
-            Some(relieved) => {
+        let levelled = fit.problem.levelled(&fit.model, fit.n).filter(|_| fit.candidates.len() > 1);
+        match levelled.or_else(|| fit.problem.relieved(&fit.model, fit.n, rows?)) {
+            Some(revised) => {
                 let problem =
-                    Problem { resolutions: relieved.into(), ..self.problem(variant, material)? };
+                    Problem { resolutions: revised.into(), ..self.problem(variant, material)? };
                 self.search(problem, variant, material)
             }
             None => Ok(fit),
@@ -288,11 +283,23 @@ impl<'a> Estimator<'a> {
                 .is_some_and(|checked| checked.intervals.is_some() && !checked.is_binned());
         let stage = |index: usize| {
             let guide = guides[..=index].iter().flatten().next_back()?;
+            let before = index.checked_sub(1).filter(|_| tiers[index].rows.is_some());
+            let is_proxy = |before: usize| {
+                tiers[before].fidelity == Fidelity::Close
+                    && 16 * levels[before].cost() < levels[index].cost()
+            };
             Some(Stage {
                 source: &levels[index],
                 guide,
                 fidelity: tiers[index].fidelity,
                 is_censored,
+                proxy: before
+                    .filter(|&before| is_proxy(before))
+                    .map(|before| &levels[before] as &dyn Source),
+                unsampled: tiers[index].rows.as_ref().filter(|_| {
+                    tiers[index].fidelity == Fidelity::Exact
+                        && before.is_some_and(|before| tiers[before].fidelity == Fidelity::Loose)
+                }),
             })
         };
         let mut stages: Vec<Stage> = (0..tiers.len()).filter_map(stage).collect();
@@ -315,116 +322,19 @@ impl<'a> Estimator<'a> {
             ladder.step_up(&pair[1], index + 2 == stages.len())?;
             if searched {
                 ladder.revisit(&pair[1], &pair[0])?;
+                ladder.adopt_strays(&pair[1])?;
                 ladder.drop_empty(&pair[1])?;
             }
         }
         let last = &stages[stages.len() - 1];
         ladder.polish(last)?;
-        let mut mass = last.source.mass();
-        if let Some(source) = material.distant {
-            ladder.finish(&Stage { source, fidelity: Fidelity::Exact, ..*last })?;
-            mass = source.mass();
-        }
+        let mass = last.source.mass();
         self.assemble(
             &ladder,
             variant,
             material.checked.map_or(mass, |checked| checked.mass),
             warnings,
         )
-    }
-
-    /// Fills the ladder on the first stage. True if that was by the search.
-    fn begin(
-        &self,
-        ladder: &mut Ladder,
-        stage: &Stage,
-        variant: &Variant,
-        material: &Material,
-    ) -> Result<bool> {
-        let (layout, guide, seed) = (&ladder.problem.layout, stage.guide, self.options.seed);
-        let largest = ladder.wanted.and_then(<[usize]>::last).copied();
-        let flattened = |starts: &[crate::Mixture], ladder: &Ladder| -> Vec<Vec<f64>> {
-            starts
-                .iter()
-                .filter(|start| ladder.is_wanted(start.k()))
-                .map(|start| layout.flatten(start))
-                .collect()
-        };
-        let searched =
-            matches!(self.options.start, Start::Search) && layout.channels.len() == layout.d;
-        match &self.options.start {
-            Start::Mixtures(starts) => ladder.enter(stage, flattened(starts, ladder))?,
-            _ if layout.channels.len() > layout.d => {
-                let partitions = self.partitions(variant, guide, material)?;
-                ladder.enter(stage, guide.assignments(partitions, variant.families.len(), seed))?;
-            }
-            Start::Search => {
-                self.monitor.plan(largest.unwrap_or(0));
-                ladder.search(stage)?;
-            }
-            Start::Rebmix => {
-                let Some(checked) = material.checked else {
-                    refuse!("REBMIX needs data in memory; use another start")
-                };
-                ladder.enter(
-                    stage,
-                    flattened(
-                        &from_rebmix::starts(
-                            checked,
-                            variant,
-                            largest.unwrap_or(15),
-                            self.monitor,
-                        )?,
-                        ladder,
-                    ),
-                )?;
-            }
-            Start::KMeans => ladder.enter_each(stage, |k| {
-                let tries =
-                    (0..10).filter_map(|index| guide.k_means(k, 100, &mut stream(seed, index)));
-                tries.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(model, _)| model)
-            })?,
-            Start::Hierarchical => {
-                let merges = guide.ward();
-                ladder.enter_each(stage, |k| guide.cut(&merges, k))?;
-            }
-        }
-        ladder.enter(stage, self.extra_starts.clone())?;
-        Ok(searched)
-    }
-
-    /// How a search with each of the components' families alone shares out the guide's cells.
-    fn partitions(
-        &self,
-        variant: &Variant,
-        guide: &Guide,
-        material: &Material,
-    ) -> Result<Vec<Vec<Vec<f64>>>> {
-        let mut partitions = Vec::new();
-        for channel in &guide.problem.layout.channels {
-            let options = Options {
-                families: channel.family.clone().into(),
-                k: variant.families.len().into(),
-                ..Options::clone(&self.options)
-            };
-            let alone = Variant { families: vec![vec![channel.family.clone()]], covariance: None };
-            let fit = match Estimator::new(Arc::new(options), self.names, &self.monitor.nested())
-                .run(&alone, &Material { distant: None, ..*material })
-            {
-                Err(Error::Interrupted) => return Err(Error::Interrupted),
-                Err(_) => continue,
-                Ok(fit) => fit,
-            };
-            let mut parts =
-                Guide::new(guide.cells, &fit.problem, None).attribute(&fit.model).responsibilities;
-            parts.iter_mut().for_each(|part| {
-                part.iter_mut()
-                    .zip(&guide.cells.weights)
-                    .for_each(|(share, weight)| *share *= weight)
-            });
-            partitions.push(parts);
-        }
-        Ok(partitions)
     }
 
     fn assemble(

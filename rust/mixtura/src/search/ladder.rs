@@ -8,8 +8,9 @@ use super::guide::Guide;
 use super::moves::{twinned, without};
 use super::race::{merit, race};
 use super::score::Scorer;
-use crate::data::Fidelity;
-use crate::em::{Problem, Solution, Source, Stop, Wanted};
+use super::strays;
+use crate::data::{Fidelity, Rows};
+use crate::em::{Problem, Solution, Source, Stop, Wanted, polish};
 use crate::error::Result;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
@@ -30,6 +31,10 @@ pub(super) struct Stage<'a> {
     pub guide: &'a Guide<'a>,
     pub fidelity: Fidelity,
     pub is_censored: bool,
+    /// A far smaller source that is close to this one, on which most steps can be taken.
+    pub proxy: Option<&'a dyn Source>,
+    /// The rows, where they are all the data and the guide is only a sample of them.
+    pub unsampled: Option<&'a Rows<'a>>,
 }
 
 /// How many starts of each kind a move tries.
@@ -98,6 +103,14 @@ impl Ladder<'_> {
 
     fn stop(&self, tol: f64, max_steps: usize) -> Stop {
         Stop::new(tol.max(self.options.tol), max_steps.min(self.options.max_iter))
+    }
+
+    fn climb(&self, stage: &Stage, solution: &mut Solution, stop: Stop) -> Result<()> {
+        let Some(proxy) = stage.proxy else {
+            return self.problem.climb(stage.source, solution, stop);
+        };
+        *solution = polish(self.problem, proxy, stage.source, solution.clone(), stop, usize::MAX)?;
+        Ok(())
     }
 
     fn merit(&self, stage: &Stage, solution: &Solution) -> f64 {
@@ -304,9 +317,11 @@ impl Ladder<'_> {
         };
         self.rungs = old.into_par_iter().enumerate().map(carry).collect::<Result<_>>()?;
         let Some(mut leader) = leader else { return Ok(()) };
+        if stage.unsampled.is_some() && self.problem.fixed.is_empty() {
+            strays::allow_every_level(&self.problem.layout, &mut leader.model);
+        }
         let gained = self
-            .problem
-            .climb(stage.source, &mut leader, self.stop(0.0, usize::MAX))
+            .climb(stage, &mut leader, self.stop(0.0, usize::MAX))
             .map(|()| leader.last_gain)?;
         self.rungs[best] = Some(self.rate(stage, leader, true)?);
         self.settle(stage, 4.0 * gained + 2.0, self.stop(SEARCH_TOL, 40))
@@ -335,7 +350,7 @@ impl Ladder<'_> {
             } else {
                 f64::NEG_INFINITY
             };
-            self.problem.climb(stage.source, &mut rung.solution, Stop { rival, ..stop })?;
+            self.climb(stage, &mut rung.solution, Stop { rival, ..stop })?;
             self.rungs[k] = Some(self.rate(stage, rung.solution, true)?);
         }
     }
@@ -378,18 +393,44 @@ impl Ladder<'_> {
         Ok(())
     }
 
-    /// Drops any component of the best model that EM has emptied, where a smaller model is wanted.
-    pub fn drop_empty(&mut self, stage: &Stage) -> Result<()> {
-        while let Some((k, rung)) =
-            self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
+    /// Tries a component on the rows that a sample may have missed.
+    pub fn adopt_strays(&mut self, stage: &Stage) -> Result<()> {
+        while let Some((rows, k)) = stage
+            .unsampled
+            .zip(self.best().filter(|&k| k < self.most && (k > 1 || self.is_wanted(2))))
         {
-            let least = 1e-3 * self.problem.unit_weight / stage.source.mass();
-            let (model, stride) = (&rung.solution.model, self.problem.layout.stride());
-            let Some(empty) = self.problem.layout.weights(model).position(|weight| weight < least)
+            let Some((model, loss)) =
+                self.rung(k).map(|rung| (rung.solution.model.clone(), rung.loss))
             else {
                 break;
             };
-            self.contest(stage, vec![without(model, stride, empty)], THOROUGH)?;
+            if !self.contest(stage, strays::starts(self.problem, rows, &model)?, LIGHT)? {
+                break;
+            }
+            self.prune(stage, k + 1, THOROUGH)?;
+            if self
+                .best()
+                .and_then(|best| self.rung(best))
+                .is_none_or(|rung| rung.loss > loss - 1.0)
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries the best model without a component that EM has all but emptied.
+    pub fn drop_empty(&mut self, stage: &Stage) -> Result<()> {
+        // A sample can give a component to one row that all the data would not.
+        let rows = if stage.unsampled.is_some() { 2.0 } else { 1e-3 };
+        let least = rows * self.problem.unit_weight / stage.source.mass();
+        while let Some((k, rung)) =
+            self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
+        {
+            let (model, layout) = (&rung.solution.model, &self.problem.layout);
+            let empty = layout.weights(model).enumerate().filter(|(_, weight)| *weight < least);
+            let starts = empty.map(|(j, _)| without(model, layout.stride(), j)).collect();
+            self.contest(stage, starts, LIGHT)?;
             if self.best() == Some(k) {
                 break;
             }
@@ -419,13 +460,13 @@ impl Ladder<'_> {
     }
 
     /// Converges the best model, and makes it the final choice whatever its score there.
-    pub fn finish(&mut self, stage: &Stage) -> Result<()> {
+    fn finish(&mut self, stage: &Stage) -> Result<()> {
         let Some((best, mut rung)) =
             self.best().and_then(|best| Some((best, self.rungs[best].take()?)))
         else {
             return Ok(());
         };
-        self.problem.climb(stage.source, &mut rung.solution, self.stop(0.0, usize::MAX))?;
+        self.climb(stage, &mut rung.solution, self.stop(0.0, usize::MAX))?;
         let rung = self.rate(stage, rung.solution, true)?;
         self.rungs
             .iter_mut()

@@ -1,6 +1,7 @@
 //! The default estimator: compress, grow, prune and polish.
 
 mod assign;
+mod begin;
 mod edges;
 mod estimator;
 mod fit;
@@ -14,6 +15,7 @@ mod partition;
 mod plan;
 mod race;
 mod score;
+mod strays;
 mod windows;
 
 pub(crate) use estimator::{Estimator, Material};

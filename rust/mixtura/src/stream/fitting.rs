@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use super::Sketch;
 use super::pass::{Distant, Pass};
-use super::polish::polish;
 use super::search::Search;
 use super::sketch::check_streamable;
 use super::stored::Stored;
 use crate::criterion::Criterion;
 use crate::data::{Fidelity, Missing, Tier};
-use crate::em::{Level, Solution, Source, Stop};
+use crate::em::{Level, Solution, Source, Stop, polish};
 use crate::error::{Error, Result, refuse};
 use crate::runtime::Monitor;
 use crate::search::{Estimator, Fit, Options, Scorer, Variant, adapted, given_families};
+
+/// Passes spent on EM over the rows, where corrections of the summary have not served.
+const MOST_PLAIN_PASSES: usize = 50;
 
 /// What the log-likelihood is when a sketch is fitted without its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +135,7 @@ impl Sketch {
             let mut solution = Solution::new(fit.model.clone());
             problem.climb(summary, &mut solution, stop)?;
             if let Some(rows) = rows {
-                solution = polish(problem, summary, rows, solution, stop)?;
+                solution = polish(problem, summary, rows, solution, stop, MOST_PLAIN_PASSES)?;
             }
             let scorer = Scorer::new(fit.options.criterion, None, &problem.layout, false)?;
             let (model, loglik) = (&solution.model, solution.loglik);

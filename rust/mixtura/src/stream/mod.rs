@@ -10,7 +10,7 @@ mod compress;
 mod envelope;
 mod fitting;
 mod pass;
-mod polish;
+
 mod reduced;
 mod reservoir;
 mod search;

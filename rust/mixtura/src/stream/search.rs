@@ -32,7 +32,7 @@ impl Search<'_> {
         sample.ranges.clone_from(&sketch.census.ranges);
         let run = |variant: &Variant| {
             let summary = self.summary(&variant.request(options), &sample)?;
-            estimator.run(variant, &Material { summary: &summary, checked: None, distant: None })
+            estimator.run(variant, &Material { summary: &summary, checked: None })
         };
         Fit::best_of(self.variants(&sample)?.par_iter().map(run).collect())
     }

@@ -4,26 +4,28 @@
 //! summary has the rows' slope and nearly their curvature, so EM on it lands almost on their
 //! optimum, and what it gains is the gain still to come.
 
-use crate::em::{Problem, Solution, Source, Statistics, Stop, Wanted};
+use super::{Problem, Solution, Source, Statistics, Stop, Wanted};
 use crate::error::Result;
 use crate::family::Link;
 use crate::mixture::Layout;
 
-/// Passes spent on corrections, and then on EM over the rows if those have not served.
 const MOST_CORRECTIONS: usize = 12;
-const MOST_PLAIN_PASSES: usize = 50;
 
 /// Polishes a solution that is at the optimum of `summary`, which has the mass of `rows`.
-pub(super) fn polish(
+///
+/// If corrections do not serve, EM runs on the rows for at most `plain_passes`.
+pub(crate) fn polish(
     problem: &Problem,
     summary: &dyn Source,
     rows: &dyn Source,
     mut best: Solution,
     stop: Stop,
+    plain_passes: usize,
 ) -> Result<Solution> {
     let mut exact = rows.statistics(Wanted::Sums, &problem.layout, &best.model)?;
-    let tol = stop.tol.max(4e-13 * (exact.loglik.abs() + rows.mass()));
-    let plain = Stop { max_steps: stop.max_steps.min(MOST_PLAIN_PASSES), ..stop };
+    let initial = exact.loglik;
+    let tol = (stop.tol * problem.unit_weight).max(4e-13 * (exact.loglik.abs() + rows.mass()));
+    let plain = Stop { max_steps: stop.max_steps.min(plain_passes), ..stop };
     for _ in 0..MOST_CORRECTIONS {
         best.loglik = exact.loglik;
         let mut next = best.clone();
@@ -31,6 +33,11 @@ pub(super) fn polish(
         next.tolerance = f64::INFINITY;
         let corrected = Corrected::new(problem, summary, &best.model, &exact)?;
         problem.climb(&corrected, &mut next, Stop { tol: 0.1 * stop.tol, ..stop })?;
+        (best.last_steps, best.last_gain) = (next.last_steps, exact.loglik - initial);
+        if next.loglik < stop.rival {
+            best.tolerance = f64::INFINITY;
+            return Ok(best);
+        }
         if (next.loglik - exact.loglik).abs() < tol {
             best.tolerance = if next.converged() { stop.tol } else { f64::INFINITY };
             let Some(mut freed) = revived(&problem.layout, &best.model, &exact.sums)

@@ -1,0 +1,105 @@
+//! The first models on the ladder: from the search, or from the start that the options name.
+
+use std::sync::Arc;
+
+use super::guide::Guide;
+use super::ladder::{Ladder, Stage};
+use super::{Estimator, Material, Options, Start, Variant, from_rebmix};
+use crate::error::{Error, Result, refuse};
+use crate::math::random::stream;
+
+impl Estimator<'_> {
+    /// Fills the ladder on the first stage. True if that was by the search.
+    pub(super) fn begin(
+        &self,
+        ladder: &mut Ladder,
+        stage: &Stage,
+        variant: &Variant,
+        material: &Material,
+    ) -> Result<bool> {
+        let (layout, guide, seed) = (&ladder.problem.layout, stage.guide, self.options.seed);
+        let largest = ladder.wanted.and_then(<[usize]>::last).copied();
+        let flattened = |starts: &[crate::Mixture], ladder: &Ladder| -> Vec<Vec<f64>> {
+            starts
+                .iter()
+                .filter(|start| ladder.is_wanted(start.k()))
+                .map(|start| layout.flatten(start))
+                .collect()
+        };
+        let searched =
+            matches!(self.options.start, Start::Search) && layout.channels.len() == layout.d;
+        match &self.options.start {
+            Start::Mixtures(starts) => ladder.enter(stage, flattened(starts, ladder))?,
+            _ if layout.channels.len() > layout.d => {
+                let partitions = self.partitions(variant, guide, material)?;
+                ladder.enter(stage, guide.assignments(partitions, variant.families.len(), seed))?;
+            }
+            Start::Search => {
+                self.monitor.plan(largest.unwrap_or(0));
+                ladder.search(stage)?;
+            }
+            Start::Rebmix => {
+                let Some(checked) = material.checked else {
+                    refuse!("REBMIX needs data in memory; use another start")
+                };
+                ladder.enter(
+                    stage,
+                    flattened(
+                        &from_rebmix::starts(
+                            checked,
+                            variant,
+                            largest.unwrap_or(15),
+                            self.monitor,
+                        )?,
+                        ladder,
+                    ),
+                )?;
+            }
+            Start::KMeans => ladder.enter_each(stage, |k| {
+                let tries =
+                    (0..10).filter_map(|index| guide.k_means(k, 100, &mut stream(seed, index)));
+                tries.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(model, _)| model)
+            })?,
+            Start::Hierarchical => {
+                let merges = guide.ward();
+                ladder.enter_each(stage, |k| guide.cut(&merges, k))?;
+            }
+        }
+        ladder.enter(stage, self.extra_starts.clone())?;
+        Ok(searched)
+    }
+
+    /// How a search with each of the components' families alone shares out the guide's cells.
+    fn partitions(
+        &self,
+        variant: &Variant,
+        guide: &Guide,
+        material: &Material,
+    ) -> Result<Vec<Vec<Vec<f64>>>> {
+        let mut partitions = Vec::new();
+        for channel in &guide.problem.layout.channels {
+            let options = Options {
+                families: channel.family.clone().into(),
+                k: variant.families.len().into(),
+                ..Options::clone(&self.options)
+            };
+            let alone = Variant { families: vec![vec![channel.family.clone()]], covariance: None };
+            let fit = match Estimator::new(Arc::new(options), self.names, &self.monitor.nested())
+                .run(&alone, material)
+            {
+                Err(Error::Interrupted) => return Err(Error::Interrupted),
+                Err(_) => continue,
+                Ok(fit) => fit,
+            };
+            let mut parts =
+                Guide::new(guide.cells, &fit.problem, None).attribute(&fit.model).responsibilities;
+            parts.iter_mut().for_each(|part| {
+                part.iter_mut()
+                    .zip(&guide.cells.weights)
+                    .for_each(|(share, weight)| *share *= weight)
+            });
+            partitions.push(parts);
+        }
+        Ok(partitions)
+    }
+}

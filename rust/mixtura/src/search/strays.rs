@@ -1,0 +1,81 @@
+//! Making room for rare rows that a sample has missed.
+
+use super::guide::push_component;
+use crate::data::{Cells, Rows};
+use crate::em::Problem;
+use crate::error::Result;
+use crate::family::Axis;
+use crate::math::parallel::reduce;
+use crate::mixture::Layout;
+
+/// How many of the least likely rows are looked at.
+const STRAYS: usize = 256;
+
+/// Under the right model, such rows fall short of the last of them by 1 or 2 each in log-density.
+const NOTABLE_SHORTFALL: f64 = 3.0;
+
+/// Models with a new component on the rows that this one explains worst, if it explains them badly.
+pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Vec<Vec<f64>>> {
+    let (layout, columns) = (&problem.layout, rows.columns());
+    let Ok(mixture) = layout.mixture(model) else { return Ok(Vec::new()) };
+    let keep_worst = |mut found: Vec<(f64, usize)>| {
+        let order = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
+        if found.len() > STRAYS {
+            found.select_nth_unstable_by(STRAYS, order);
+            found.truncate(STRAYS);
+        }
+        found.sort_unstable_by(order);
+        found
+    };
+    let worst_of = |range: std::ops::Range<usize>| -> Result<_> {
+        let mut ln_densities = vec![0.0; range.len()];
+        mixture.logpdf(&columns.slice(range.clone()), &mut ln_densities)?;
+        Ok(keep_worst(ln_densities.into_iter().zip(range).collect()))
+    };
+    // Rows with gaps have densities in other units.
+    let Some(complete) = rows.parts.iter().find(|part| part.present.len() == layout.d) else {
+        return Ok(Vec::new());
+    };
+    let worst =
+        reduce(complete.rows.clone(), 8192, &worst_of, &|a, b| Ok(keep_worst([a?, b?].concat())))?;
+    let last = worst[worst.len() - 1].0;
+    if worst.iter().map(|(ln_density, _)| last - ln_density).sum::<f64>()
+        < NOTABLE_SHORTFALL * STRAYS as f64
+    {
+        return Ok(Vec::new());
+    }
+    let axes: Vec<Axis> = problem.resolutions.iter().map(|resolution| resolution.axis).collect();
+    let chosen: Vec<usize> = worst.iter().map(|(_, row)| *row).collect();
+    let cells = Cells::of_rows(&Rows::gathered(&columns, &chosen, |row| rows.weight(row)), &axes);
+    let distance = |cell: usize| -> f64 {
+        let offsets = cells.centres.iter().zip(problem.resolutions.iter());
+        offsets
+            .map(|(centres, resolution)| ((centres[cell] - centres[0]) / resolution.scale).powi(2))
+            .sum()
+    };
+    let mut nearest: Vec<usize> = (0..cells.len()).collect();
+    nearest.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+    let cells = cells.select(&nearest);
+    let around_the_worst = |size: usize| {
+        let weights = &cells.weights[..size.min(cells.len())];
+        let mut grown = model.to_vec();
+        push_component(
+            problem,
+            0,
+            weights.iter().sum::<f64>() / rows.mass(),
+            (&cells, 0, weights),
+            &mut grown,
+        );
+        grown
+    };
+    Ok([1, 2 * layout.d + 4].map(around_the_worst).to_vec())
+}
+
+/// Gives some probability to the levels that a sample left at none, which EM would never leave.
+pub(super) fn allow_every_level(layout: &Layout, model: &mut [f64]) {
+    for (j, flat) in model.chunks_exact_mut(layout.stride()).enumerate() {
+        for column in (0..layout.d).filter(|&column| layout.law(j, column).levels().is_some()) {
+            flat[layout.parameters(j, column)].iter_mut().for_each(|p| *p = p.max(1e-4));
+        }
+    }
+}
