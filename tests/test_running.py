@@ -14,7 +14,15 @@ from mixtura import _run
 X = np.random.default_rng(0).normal(size=2000) + np.tile([0, 5], 1000)
 
 
-def test_ctrl_c_stops_work_that_is_under_way():
+@pytest.fixture
+def ctrl_c():
+    """A shell starts background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_work_that_is_under_way(ctrl_c):
     groups = 5000
     frame = {"group": np.repeat(np.arange(groups), 1000), "x": np.resize(X, groups * 1000)}
     seen = []
@@ -67,7 +75,7 @@ def fit_and_read(path):
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_fork_while_another_thread_reads_and_fits(tmp_path):
     path, stop = tmp_path / "x.csv", threading.Event()
-    path.write_text("".join(f"{value}\n" for value in X) * 100)
+    path.write_text("x\n" + "".join(f"{value}\n" for value in X) * 100)
     here = fit_and_read(path)
 
     def keep_busy():
