@@ -68,6 +68,8 @@ def on_cluster(path: Path) -> Measured:
     from distributed import Client, LocalCluster
 
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    # Even without a dashboard the scheduler takes a port, which is otherwise always the same.
+    options |= {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster):
         frame = dd.read_parquet(path, split_row_groups=PARTITION // ROW_GROUP)
         start = time.perf_counter()

@@ -20,6 +20,8 @@ CHUNKS = ((50_000, 0, 20_000, 1, *[5_000] * 9, 4_999, 0),)
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    # Even without a dashboard the scheduler takes a port, which is otherwise always the same.
+    options |= {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         LocalCluster(host="127.0.0.1", **options) as cluster,
         Client(cluster, set_as_default=False) as client,
