@@ -3,10 +3,10 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::{Component, Gaussian, Mixture};
+use super::{Component, Layout, Mixture};
 use crate::error::{Result, refuse};
 use crate::family::Family;
-use crate::math::linear::dot;
+use crate::math::linear::{dot, packed_len};
 use crate::math::random::{Random, stream};
 use crate::runtime::Monitor;
 
@@ -73,25 +73,47 @@ impl Mixture {
             label += bounds[label..].iter().take_while(|&&b| b <= (byte as u64) << 56).count();
             label
         });
+        // A local copy of the generator stays in registers.
+        let mut local = random.clone();
         labels.fill_with(|| {
-            let draw: u64 = random.random();
+            let draw: u64 = local.random();
             let first = firsts[(draw >> 56) as usize];
             (first + bounds[first..].iter().take_while(|&&bound| bound <= draw).count()) as i64
         });
+        *random = local;
     }
 
     /// Normal rows are standard draws moved into place, which is quicker than dealing them out.
     fn draw_normals(&self, random: &mut Random, labels: &[i64], rows: &mut [f64]) {
         Family::normal().law().sample(&[0.0, 1.0], random, rows);
-        for (row, &label) in rows.chunks_exact_mut(self.d()).zip(labels) {
-            match &self.components()[label as usize] {
-                Component::Correlated(gaussian) => correlate(gaussian, row),
-                Component::Independent(marginals) => {
-                    for (z, marginal) in row.iter_mut().zip(marginals) {
-                        *z = marginal.values[0] + marginal.values[1] * *z;
+        let (layout, model) = Layout::of(self);
+        let flat = |label: i64| &model[label as usize * layout.stride()..][1..layout.stride()];
+        match (self.d(), layout.correlated) {
+            (1, _) => {
+                let parts: &[[f64; 3]] = model.as_chunks().0;
+                for (z, &label) in rows.iter_mut().zip(labels) {
+                    let [_, mean, sd] = parts[label as usize];
+                    *z = mean + sd * *z;
+                }
+            }
+            (d, false) => {
+                for (row, &label) in rows.chunks_exact_mut(d).zip(labels) {
+                    for (z, [mean, sd]) in row.iter_mut().zip(flat(label).as_chunks().0) {
+                        *z = mean + sd * *z;
                     }
                 }
             }
+            // A constant length lets the commonest case be unrolled.
+            (2, true) => rows
+                .as_chunks_mut::<2>()
+                .0
+                .iter_mut()
+                .zip(labels)
+                .for_each(|(row, &label)| correlate(flat(label), row)),
+            (d, true) => rows
+                .chunks_exact_mut(d)
+                .zip(labels)
+                .for_each(|(row, &label)| correlate(flat(label), row)),
         }
     }
 
@@ -120,13 +142,12 @@ impl Mixture {
     }
 }
 
-#[inline]
-fn correlate(gaussian: &Gaussian, row: &mut [f64]) {
+/// Moves standard draws to a component's mean and factor, which `flat` holds one after the other.
+#[inline(always)]
+fn correlate(flat: &[f64], row: &mut [f64]) {
+    let (mean, factor) = flat.split_at(row.len());
     // From the last column back, so that each still reads the standard draws before it.
-    let mut factor = gaussian.factor.as_slice();
     for a in (0..row.len()).rev() {
-        let (earlier, own) = factor.split_at(factor.len() - a - 1);
-        row[a] = gaussian.mean[a] + dot(own, &row[..=a]);
-        factor = earlier;
+        row[a] = mean[a] + dot(&factor[packed_len(a)..][..a + 1], &row[..a + 1]);
     }
 }
