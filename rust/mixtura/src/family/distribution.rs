@@ -37,7 +37,8 @@ impl Subset<'_> {
             reach = if distance > reach { distance } else { reach };
         }
         let (share, unit) = (1.0 / mass, 1.0 / reach);
-        let centre: f64 = cells().map(|((x, _), weight)| weight * share * x).sum();
+        let centre =
+            origin + cells().map(|((x, _), weight)| weight * share * (x - origin)).sum::<f64>();
         let squares =
             cells().map(|((x, s), w)| w * (((x - centre) * unit).powi(2) + (s * unit).powi(2)));
         (centre, reach * (squares.sum::<f64>() * share).sqrt())

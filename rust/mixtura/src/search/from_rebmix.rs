@@ -34,7 +34,8 @@ pub struct RebmixFit {
 /// ```
 /// use mixtura::{Data, Family, Monitor, fit_rebmix, rebmix::Settings};
 ///
-/// let low = (0..200).map(|i| 1.0 + (i as f64).sin() * (i as f64 / 7.0).cos());
+/// let bell = |p: f64| 4.91 * (p.powf(0.14) - (1.0 - p).powf(0.14));
+/// let low = (1..200).map(|i| bell(i as f64 / 200.0));
 /// let values: Vec<f64> = low.clone().chain(low.map(|x| 9.0 + 1.5 * x)).collect();
 /// let (data, settings) = (Data::points(&values), Settings::default());
 /// let found = fit_rebmix(&data, &[Family::normal()], &settings, &Monitor::default())?;

@@ -385,7 +385,7 @@ impl Ladder<'_> {
             }
             if self.best() == Some(k) {
                 self.prune(stage, k + 1, LIGHT)?;
-                if self.rung(k).is_none_or(|rung| rung.merit < merit + 1.0) {
+                if !self.rung(k).is_some_and(|rung| rung.merit > merit + 1.0) {
                     break;
                 }
             }
@@ -408,10 +408,10 @@ impl Ladder<'_> {
                 break;
             }
             self.prune(stage, k + 1, THOROUGH)?;
-            if self
+            if !self
                 .best()
                 .and_then(|best| self.rung(best))
-                .is_none_or(|rung| rung.loss > loss - 1.0)
+                .is_some_and(|rung| rung.loss < loss - 1.0)
             {
                 break;
             }
@@ -421,8 +421,9 @@ impl Ladder<'_> {
 
     /// Tries the best model without a component that EM has all but emptied.
     pub fn drop_empty(&mut self, stage: &Stage) -> Result<()> {
-        // A sample can give a component to one row that all the data would not.
-        let rows = if stage.unsampled.is_some() { 2.0 } else { 1e-3 };
+        // A sample can give a component to a few rows that all the data would not.
+        let rows =
+            if stage.unsampled.is_some() { 2.0 + self.problem.layout.d as f64 } else { 1e-3 };
         let least = rows * self.problem.unit_weight / stage.source.mass();
         while let Some((k, rung)) =
             self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))

@@ -19,7 +19,8 @@ pub type Visit<'a> = &'a mut dyn FnMut(&Data) -> Result<()>;
 /// ```
 /// use mixtura::{Data, Monitor, Options, stream};
 ///
-/// let low = (0..60).map(|i| 1.0 + (i as f64).sin() * (i as f64 / 7.0).cos());
+/// let bell = |p: f64| 4.91 * (p.powf(0.14) - (1.0 - p).powf(0.14));
+/// let low = (1..60).map(|i| bell(i as f64 / 60.0));
 /// let values: Vec<f64> = low.clone().chain(low.map(|x| 9.0 + 1.5 * x)).collect();
 /// let found = stream::fit(
 ///     |visit| values.chunks(50).try_for_each(|batch| visit(&Data::points(batch))),
