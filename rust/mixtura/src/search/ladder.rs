@@ -318,7 +318,11 @@ impl Ladder<'_> {
         self.rungs = old.into_par_iter().enumerate().map(carry).collect::<Result<_>>()?;
         let Some(mut leader) = leader else { return Ok(()) };
         if stage.unsampled.is_some() && self.problem.fixed.is_empty() {
-            strays::allow_every_level(&self.problem.layout, &mut leader.model);
+            let freed = strays::with_every_level(&self.problem.layout, &leader.model);
+            // The curvature learnt on the sample would lead straight back to 0.
+            if freed != leader.model {
+                leader = Solution::new(freed);
+            }
         }
         let gained = self
             .climb(stage, &mut leader, self.stop(0.0, usize::MAX))

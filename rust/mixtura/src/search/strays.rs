@@ -71,11 +71,13 @@ pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Ve
     Ok([1, 2 * layout.d + 4].map(around_the_worst).to_vec())
 }
 
-/// Gives some probability to the levels that a sample left at none, which EM would never leave.
-pub(super) fn allow_every_level(layout: &Layout, model: &mut [f64]) {
-    for (j, flat) in model.chunks_exact_mut(layout.stride()).enumerate() {
+/// The model with some probability for the levels that a sample left at none, which EM never leaves.
+pub(super) fn with_every_level(layout: &Layout, model: &[f64]) -> Vec<f64> {
+    let mut freed = model.to_vec();
+    for (j, flat) in freed.chunks_exact_mut(layout.stride()).enumerate() {
         for column in (0..layout.d).filter(|&column| layout.law(j, column).levels().is_some()) {
             flat[layout.parameters(j, column)].iter_mut().for_each(|p| *p = p.max(1e-4));
         }
     }
+    freed
 }
