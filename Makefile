@@ -44,7 +44,7 @@ lint: $(TOOLS)
 	$(BIN)/mypy
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
-	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --workspace --all-targets -- -D warnings
+	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 
 bench: build
 	$(BIN)/python benches/run.py
