@@ -66,7 +66,10 @@ fn mixtures() -> Result<Vec<(String, Mixture)>> {
     let mut random = stream(0, 1);
     let mut all = Vec::new();
     for family in Family::all() {
-        let family = family.law().adapted(20.0).unwrap_or(family);
+        let family = family
+            .law()
+            .adapted(if family.name() == "categorical" { 4.0 } else { 20.0 })
+            .unwrap_or(family);
         let component = |j: usize| {
             let mut values = vec![0.0; family.law().parameters().len()];
             family.law().place(

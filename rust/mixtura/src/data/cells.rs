@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use super::Rows;
 use crate::family::{Axis, Features, Subset};
-use crate::math::linear::{at, entries};
+use crate::math::linear::{at, dot, entries, sum};
 use crate::math::parallel::chunks;
 use crate::math::simd::{BLOCK, InstructionSet, Strip};
-use crate::mixture::{Block, Layout};
+use crate::mixture::{Block, Column, Layout};
 
 /// Cells, in an order in which neighbours lie close together.
 #[derive(Clone, Debug)]
@@ -42,9 +42,11 @@ impl Cells {
     /// A cell for each row. A missing cell is spread over its whole column.
     pub fn of_rows(rows: &Rows, axes: &[Axis]) -> Self {
         let positions = |(column, axis): (usize, &Axis)| {
-            rows.column(column).iter().map(|value| axis.position(value)).collect()
+            let mut values = rows.column(column).to_vec();
+            values.iter_mut().for_each(|value| *value = axis.position(*value));
+            values
         };
-        let weights = (0..rows.len()).map(|row| rows.weight(row)).collect();
+        let weights = rows.weights().map_or_else(|| vec![1.0; rows.len()], Column::to_vec);
         let mut cells =
             Self::points(axes.to_vec(), axes.iter().enumerate().map(positions).collect(), weights);
         for (centres, spreads) in
@@ -74,7 +76,7 @@ impl Cells {
     }
 
     pub fn mass(&self) -> f64 {
-        self.weights.iter().sum()
+        sum(&self.weights)
     }
 
     /// The chosen cells, in that order.
@@ -146,9 +148,8 @@ impl Cells {
         };
         let offsets: Vec<Vec<f64>> =
             (0..self.d()).map(|c| scaled(&self.centres[c], c, moments[c].0)).collect();
-        let mut result: Vec<f64> = pairs(self.d())
-            .map(|(a, b)| crate::math::linear::dot(&offsets[a], &offsets[b]))
-            .collect();
+        let mut result: Vec<f64> =
+            pairs(self.d()).map(|(a, b)| dot(&offsets[a], &offsets[b])).collect();
         if !self.correlations.is_empty() {
             let spreads: Vec<Vec<f64>> =
                 (0..self.d()).map(|c| scaled(&self.spreads[c], c, 0.0)).collect();
@@ -217,10 +218,7 @@ impl Cells {
 
     fn block(&self, set: InstructionSet, layout: &Layout, range: Range<usize>) -> Block {
         let rows = range.len();
-        let exact = self
-            .spreads
-            .iter()
-            .all(|spreads| spreads[range.clone()].iter().all(|&spread| spread == 0.0));
+        let exact = self.spreads.iter().all(|spreads| sum(&spreads[range.clone()]) == 0.0);
         let mut block = Block {
             rows,
             features: vec![Features::EMPTY; layout.channels.len()],

@@ -102,7 +102,7 @@ impl<'a> Rows<'a> {
     }
 
     pub fn mass(&self) -> f64 {
-        self.weights().map_or(self.len() as f64, |weights| weights.iter().sum())
+        self.weights().map_or(self.len() as f64, |weights| weights.sum())
     }
 
     /// Fills `out` with the weights of the rows from `first` on.

@@ -122,21 +122,19 @@ pub(crate) fn distinct_values(
     let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
     let keys = values.map(|value| flip((value + 0.0).to_bits() as i64));
     let value = |key: i64| f64::from_bits(flip(key) as u64);
-    let capacity = keys.size_hint().0;
-    let mut distinct = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
     if let Some(weights) = weights {
         let mut pairs: Vec<(i64, f64)> = keys.zip(weights).collect();
         pairs.sort_unstable_by_key(|pair| pair.0);
-        distinct.extend(
-            pairs
-                .chunk_by(|a, b| a.0 == b.0)
-                .map(|same| (value(same[0].0), same.iter().map(|pair| pair.1).sum::<f64>())),
-        );
+        pairs
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|same| (value(same[0].0), same.iter().map(|pair| pair.1).sum::<f64>()))
+            .unzip()
     } else {
         let mut keys: Vec<i64> = keys.collect();
         keys.sort_unstable();
-        distinct
-            .extend(keys.chunk_by(|a, b| a == b).map(|same| (value(same[0]), same.len() as f64)));
+        if keys.windows(2).all(|pair| pair[0] != pair[1]) {
+            return (keys.iter().map(|&key| value(key)).collect(), vec![1.0; keys.len()]);
+        }
+        keys.chunk_by(|a, b| a == b).map(|same| (value(same[0]), same.len() as f64)).unzip()
     }
-    distinct
 }

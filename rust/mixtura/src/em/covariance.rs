@@ -66,6 +66,7 @@ impl Covariance {
     }
 
     /// Whether each component's covariance is free of the others'.
+    #[inline]
     pub(crate) fn is_free(self) -> bool {
         self == Self::FULL || self == Self::DIAGONAL
     }

@@ -1,7 +1,7 @@
 //! EM, accelerated, and safeguarded so that the likelihood never falls.
 
 use super::m_step::Workspace;
-use super::quasi_newton::{History, Slopes};
+use super::quasi_newton::{History, LANES, Slopes};
 use super::{Problem, Source, Statistics, Wanted};
 use crate::error::Result;
 use crate::family::Link;
@@ -71,19 +71,42 @@ impl Problem {
     }
 }
 
-/// A model with what one E-step says about it. The gradient is for a unit of mass.
+/// A model with what one E-step says about it.
 struct Point {
     model: Vec<f64>,
-    free: Vec<f64>,
     loglik: f64,
-    gradient: Vec<f64>,
-    em_model: Vec<f64>,
-    em_step: Vec<f64>,
+    /// The other [`Parts`], each padded, in one allocation.
+    rest: Vec<f64>,
+}
+
+struct Parts<'a> {
+    model: &'a mut [f64],
+    free: &'a mut [f64],
+    /// For a unit of mass.
+    gradient: &'a mut [f64],
+    em_step: &'a mut [f64],
+    em_model: &'a mut [f64],
 }
 
 impl Point {
+    fn new(model: Vec<f64>) -> Self {
+        let rest = vec![0.0; 4 * model.len().next_multiple_of(LANES)];
+        Self { model, loglik: f64::NEG_INFINITY, rest }
+    }
+
+    #[inline(always)]
     fn slopes(&self) -> Slopes<'_> {
-        [&self.free, &self.gradient, &self.em_step]
+        let len = self.rest.len() / 4;
+        [&self.rest[..len], &self.rest[len..][..len], &self.rest[2 * len..][..len]]
+    }
+
+    #[inline(always)]
+    fn parts(&mut self) -> Parts<'_> {
+        let (size, len) = (self.model.len(), self.rest.len() / 4);
+        let (free, rest) = self.rest.split_at_mut(len);
+        let (gradient, rest) = rest.split_at_mut(len);
+        let (em_step, em_model) = rest.split_at_mut(len);
+        Parts { model: &mut self.model, free, gradient, em_step, em_model: &mut em_model[..size] }
     }
 }
 
@@ -113,18 +136,6 @@ pub(crate) struct Ascent<'a> {
 impl<'a> Ascent<'a> {
     pub fn new(problem: &'a Problem, source: &'a dyn Source, solution: Solution) -> Self {
         let Solution { model, tolerance, history, .. } = solution;
-        let len = model.len();
-        let point = |model| {
-            let zeros = || vec![0.0; len];
-            Point {
-                model,
-                free: zeros(),
-                loglik: f64::NEG_INFINITY,
-                gradient: zeros(),
-                em_model: zeros(),
-                em_step: zeros(),
-            }
-        };
         Self {
             problem,
             source,
@@ -133,9 +144,9 @@ impl<'a> Ascent<'a> {
             statistics: Statistics::zero(Wanted::Sums, &problem.layout, &model),
             work: Workspace::default(),
             history,
-            here: point(model.clone()),
-            trial: point(model),
-            direction: vec![0.0; len],
+            direction: vec![0.0; model.len().next_multiple_of(LANES)],
+            here: Point::new(model.clone()),
+            trial: Point::new(model),
             tolerance,
             steps: 0,
             initial: 0.0,
@@ -220,7 +231,8 @@ impl<'a> Ascent<'a> {
                 if is_plain { (1.0, self.propose_em()) } else { self.propose_accelerated() };
             let to_come = 0.5 * slope / length.min(1.0);
             // EM's own step is a lower bound, so a history that promises much less has misled.
-            let assured = 0.5 * self.source.mass() * dot(&self.here.gradient, &self.here.em_step);
+            let [_, gradient, em_step] = self.here.slopes();
+            let assured = 0.5 * self.source.mass() * dot(gradient, em_step);
             if !is_plain && (to_come <= 0.25 * assured.max(0.0) || to_come.is_nan()) {
                 self.forget();
                 continue;
@@ -266,16 +278,18 @@ impl<'a> Ascent<'a> {
 
     /// Makes the EM update the trial, and returns the slope of the log-likelihood towards it.
     fn propose_em(&mut self) -> f64 {
-        self.direction.copy_from_slice(&self.here.em_step);
-        self.trial.model.copy_from_slice(&self.here.em_model);
+        let here = self.here.parts();
+        self.direction.copy_from_slice(here.em_step);
+        self.trial.model.copy_from_slice(here.em_model);
         self.locate_trial()
     }
 
     /// Makes a quasi-Newton step the trial, and returns its length and the slope towards it.
     fn propose_accelerated(&mut self) -> (f64, f64) {
-        self.direction.copy_from_slice(&self.here.em_step);
-        self.trial.gradient.copy_from_slice(&self.here.gradient);
-        self.history.accelerate(&mut self.trial.gradient, &mut self.direction);
+        let ([_, gradient, em_step], spare) = (self.here.slopes(), self.trial.parts().gradient);
+        self.direction.copy_from_slice(em_step);
+        spare.copy_from_slice(gradient);
+        self.history.accelerate(self.links.len(), spare, &mut self.direction);
         // No weight or scale changes by more than a factor of e, unless EM's own step does.
         let reach = |step: &[f64]| {
             let logarithms = step
@@ -284,14 +298,15 @@ impl<'a> Ascent<'a> {
                 .filter(|(_, link)| matches!(link, Link::Log | Link::Logit));
             logarithms.fold(0.0, |reach: f64, (step, _)| reach.max(step.abs()))
         };
-        let length = self.stretch.min(reach(&self.here.em_step).max(1.0) / reach(&self.direction));
+        let length = self.stretch.min(reach(em_step).max(1.0) / reach(&self.direction));
         (length, self.move_trial(length))
     }
 
     fn move_trial(&mut self, length: f64) -> f64 {
-        for (i, link) in self.links.iter().enumerate() {
-            let step = if *link == Link::Edge { 0.0 } else { length * self.direction[i] };
-            self.trial.model[i] = link.value(self.here.free[i] + step);
+        let moves = self.here.slopes()[0].iter().zip(&self.direction).zip(&self.links);
+        for (value, ((free, direction), link)) in self.trial.model.iter_mut().zip(moves) {
+            *value =
+                link.value(if *link == Link::Edge { *free } else { free + length * direction });
         }
         self.problem.constrain(&mut self.trial.model, &self.floors, &mut self.work);
         self.locate_trial()
@@ -299,10 +314,13 @@ impl<'a> Ascent<'a> {
 
     /// Finds the trial's free coordinates, and returns the slope of the log-likelihood towards it.
     fn locate_trial(&mut self) -> f64 {
+        let ([origin, gradient, _], trial) = (self.here.slopes(), self.trial.parts());
         let mut slope = 0.0;
-        for (i, link) in self.links.iter().enumerate() {
-            self.trial.free[i] = link.free(self.trial.model[i]);
-            slope += self.here.gradient[i] * (self.trial.free[i] - self.here.free[i]);
+        for (((free, value), link), (origin, gradient)) in
+            trial.free.iter_mut().zip(trial.model).zip(&self.links).zip(origin.iter().zip(gradient))
+        {
+            *free = link.free(*value);
+            slope += gradient * (*free - origin);
         }
         slope * self.source.mass()
     }
@@ -332,19 +350,23 @@ impl<'a> Ascent<'a> {
     }
 
     fn evaluate_trial(&mut self) -> Result<()> {
-        let (problem, point, statistics) = (self.problem, &mut self.trial, &mut self.statistics);
+        let (problem, statistics) = (self.problem, &mut self.statistics);
         self.steps += 1;
         statistics.clear();
-        self.source.expect(&problem.layout, &point.model, statistics)?;
-        point.loglik = statistics.loglik;
-        problem.gradient(&point.model, &statistics.sums, &mut point.gradient);
-        point.em_model.copy_from_slice(&point.model);
-        problem.maximise(&mut point.em_model, &statistics.sums, &self.floors, &mut self.work);
+        self.source.expect(&problem.layout, &self.trial.model, statistics)?;
+        self.trial.loglik = statistics.loglik;
+        let Parts { model, free, gradient, em_step, em_model } = self.trial.parts();
+        problem.gradient(model, &statistics.sums, &mut gradient[..model.len()]);
         let per_mass = 1.0 / self.source.mass();
-        for (i, link) in self.links.iter().enumerate() {
-            point.gradient[i] =
-                if point.gradient[i].is_finite() { point.gradient[i] * per_mass } else { 0.0 };
-            point.em_step[i] = link.free(point.em_model[i]) - point.free[i];
+        for slope in gradient {
+            *slope = if slope.is_finite() { *slope * per_mass } else { 0.0 };
+        }
+        em_model.copy_from_slice(model);
+        problem.maximise(em_model, &statistics.sums, &self.floors, &mut self.work);
+        for (((step, value), free), link) in
+            em_step.iter_mut().zip(em_model).zip(free).zip(&self.links)
+        {
+            *step = link.free(*value) - *free;
         }
         Ok(())
     }

@@ -103,10 +103,12 @@ impl<'a> Level<'a> {
         statistics: &mut Statistics,
         work: impl Fn(Range<usize>, &mut Statistics) + Sync,
     ) -> Result<()> {
-        let per_item = cost * layout.k(model) * layout.d.div_ceil(2);
-        // Long data take longer pieces, so that setting each up and adding its sums cost nothing.
-        let piece = (PIECE_WORK / per_item).max(1).max((count / 64).min(32));
-        if count <= piece {
+        let piece = || {
+            let per_item = cost * layout.k(model) * layout.d.div_ceil(2);
+            // Long data take longer pieces, so that setting each up and adding its sums cost nothing.
+            (PIECE_WORK / per_item).max(1).max((count / 64).min(32))
+        };
+        if count <= 1 || count <= piece() {
             work(0..count, statistics);
             return Ok(());
         }
@@ -121,7 +123,7 @@ impl<'a> Level<'a> {
             total.add(&second?);
             Ok(total)
         };
-        let total = reduce(0..count, piece, &piece_sums, &merge)?;
+        let total = reduce(0..count, piece(), &piece_sums, &merge)?;
         statistics.add(&total);
         Ok(())
     }

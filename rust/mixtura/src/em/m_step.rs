@@ -4,6 +4,7 @@ use super::covariance::Aspect;
 use super::guard::widen_matrix;
 use super::{Covariance, Problem};
 use crate::math::linear::{cholesky, entries, square, write_square};
+use crate::mixture::Slot;
 
 /// Keeps the logarithm of an emptied component's weight finite.
 const LEAST_WEIGHT: f64 = 1e-30;
@@ -28,10 +29,9 @@ impl Problem {
     ) {
         let (layout, stride) = (&self.layout, self.layout.stride());
         let (free_weight, free_mass) = self.free_weight_and_mass(model, sums);
-        work.matrices.resize(model.len() / stride, Vec::new());
-        for (j, (flat, sums)) in
-            model.chunks_exact_mut(stride).zip(sums.chunks_exact(layout.sums_stride())).enumerate()
-        {
+        self.make_room(model, work);
+        for (j, flat) in model.chunks_mut(stride).enumerate() {
+            let sums = &sums[j * layout.sums_stride()..][..layout.sums_stride()];
             if !self.is_fixed(j * stride) && free_mass > 0.0 {
                 flat[0] = sums[0] * free_weight / free_mass;
             }
@@ -47,32 +47,40 @@ impl Problem {
     /// Moves any model to a nearby one that meets the constraints and the floors.
     pub(super) fn constrain(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
         let layout = &self.layout;
-        work.matrices.resize(layout.k(model), Vec::new());
-        for (j, flat) in model.chunks_exact_mut(layout.stride()).enumerate() {
+        self.make_room(model, work);
+        for (j, flat) in model.chunks_mut(layout.stride()).enumerate() {
             if layout.correlated {
                 write_square(&flat[layout.factor()], layout.d, &mut work.matrices[j]);
-            } else {
-                for column in
-                    (0..layout.d).filter(|&column| !self.fixed_in(j, column).contains(&true))
-                {
-                    layout.law(j, column).restrain(&mut flat[layout.parameters(j, column)]);
-                }
+                continue;
+            }
+            for slot in layout.slots(j).iter().filter(|slot| self.fixed_in(j, slot).is_none()) {
+                slot.family.law().restrain(&mut flat[slot.parameters.clone()]);
             }
         }
         self.settle(model, floors, work);
     }
 
-    fn fixed_in(&self, j: usize, column: usize) -> &[bool] {
-        self.fixed
-            .get(j * self.layout.stride()..)
-            .and_then(|fixed| fixed.get(self.layout.parameters(j, column)))
-            .unwrap_or_default()
+    #[inline]
+    fn make_room(&self, model: &[f64], work: &mut Workspace) {
+        if self.layout.correlated || self.constraint().is_some() {
+            work.matrices.resize(self.layout.k(model), Vec::new());
+        }
+    }
+
+    /// Which of a slot's parameters are fixed, if any is.
+    #[inline]
+    fn fixed_in(&self, j: usize, slot: &Slot) -> Option<&[bool]> {
+        if self.fixed.is_empty() {
+            return None;
+        }
+        let fixed = self.fixed.get(j * self.layout.stride()..)?.get(slot.parameters.clone());
+        fixed.filter(|fixed| fixed.contains(&true))
     }
 
     fn maximise_columns(&self, j: usize, flat: &mut [f64], sums: &[f64], score: &mut Vec<f64>) {
-        let (layout, constrained) = (&self.layout, self.constraint().is_some());
-        for column in 0..layout.d {
-            let own = &sums[layout.sums(j, column)];
+        let constrained = self.constraint().is_some();
+        for slot in self.layout.slots(j) {
+            let own = &sums[slot.sums.clone()];
             // Shared variances need one mass for all columns, so a missing cell counts as expected.
             let per_mass = 1.0 / if constrained { sums[0] } else { own[0] };
             score.clear();
@@ -80,15 +88,11 @@ impl Problem {
             if !score.iter().all(|value| value.is_finite()) {
                 continue;
             }
-            let (law, p, fixed) = (
-                layout.law(j, column),
-                &mut flat[layout.parameters(j, column)],
-                self.fixed_in(j, column),
-            );
-            if !fixed.contains(&true) {
+            let (law, p) = (slot.family.law(), &mut flat[slot.parameters.clone()]);
+            let Some(fixed) = self.fixed_in(j, slot) else {
                 law.maximise(p, score);
                 continue;
-            }
+            };
             let before = p.to_vec();
             if constrained {
                 score[0] = 0.0;
@@ -122,15 +126,19 @@ impl Problem {
     fn settle(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
         let (layout, stride) = (&self.layout, self.layout.stride());
         let (mut free, mut room) = (0.0, 1.0);
-        for index in (0..model.len()).step_by(stride) {
-            if self.is_fixed(index) {
-                room -= model[index]
+        for (j, flat) in model.chunks_mut(stride).enumerate() {
+            if self.is_fixed(j * stride) {
+                room -= flat[0];
             } else {
-                free += model[index].max(LEAST_WEIGHT)
+                flat[0] = flat[0].max(LEAST_WEIGHT);
+                free += flat[0];
             }
         }
-        for index in (0..model.len()).step_by(stride).filter(|&index| !self.is_fixed(index)) {
-            model[index] = model[index].max(LEAST_WEIGHT) * (f64::max(room, LEAST_WEIGHT) / free);
+        let scale = f64::max(room, LEAST_WEIGHT) / free;
+        for (j, flat) in model.chunks_mut(stride).enumerate() {
+            if !self.is_fixed(j * stride) {
+                flat[0] *= scale;
+            }
         }
         if self.constraint().is_some() {
             work.masses.clear();
@@ -140,29 +148,27 @@ impl Problem {
             (true, constraint) => self.settle_matrices(constraint, model, floors, work),
             (false, Some(constraint)) => self.settle_variances(constraint, model, floors, work),
             (false, None) => {
-                for (j, (flat, floors)) in
-                    model.chunks_exact_mut(stride).zip(floors.chunks_exact(layout.d)).enumerate()
-                {
-                    for (column, &floor) in
-                        floors.iter().enumerate().filter(|(_, floor)| **floor > 0.0)
-                    {
-                        self.widen(j, column, &mut flat[layout.parameters(j, column)], floor);
+                for (j, flat) in model.chunks_mut(stride).enumerate() {
+                    for (slot, &floor) in layout.slots(j).iter().zip(&floors[j * layout.d..]) {
+                        if floor > 0.0 {
+                            self.widen(j, slot, &mut flat[slot.parameters.clone()], floor);
+                        }
                     }
                 }
             }
         }
     }
 
-    fn widen(&self, j: usize, column: usize, p: &mut [f64], floor: f64) {
-        let (law, fixed) = (self.layout.law(j, column), self.fixed_in(j, column));
-        if !fixed.contains(&true) {
-            return law.widen(p, floor);
-        }
+    #[inline]
+    fn widen(&self, j: usize, slot: &Slot, p: &mut [f64], floor: f64) {
+        let law = slot.family.law();
+        let Some(fixed) = self.fixed_in(j, slot) else { return law.widen(p, floor) };
         let mut wider = p.to_vec();
         law.widen(&mut wider, floor);
         (0..p.len()).filter(|&i| !fixed[i]).for_each(|i| p[i] = wider[i]);
     }
 
+    #[inline(never)]
     fn settle_variances(
         &self,
         constraint: Covariance,
@@ -203,6 +209,7 @@ impl Problem {
         }
     }
 
+    #[inline(never)]
     fn settle_matrices(
         &self,
         constraint: Option<Covariance>,

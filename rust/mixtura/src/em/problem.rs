@@ -28,6 +28,7 @@ impl Problem {
     }
 
     /// The constraint on the covariances, if they are not free.
+    #[inline]
     pub fn constraint(&self) -> Option<Covariance> {
         self.covariance.filter(|covariance| !covariance.is_free())
     }
@@ -80,17 +81,15 @@ impl Problem {
         let (layout, stride) = (&self.layout, self.layout.stride());
         let (free_weight, free_mass) = self.free_weight_and_mass(model, sums);
         let mut work = Vec::new();
-        let each = model.chunks_exact(stride).zip(sums.chunks_exact(layout.sums_stride()));
-        for (j, ((flat, sums), gradient)) in each.zip(gradient.chunks_exact_mut(stride)).enumerate()
-        {
+        for (j, gradient) in gradient.chunks_mut(stride).enumerate() {
+            let (flat, sums) = (&model[j * stride..], &sums[j * layout.sums_stride()..]);
             gradient[0] = sums[0] - flat[0] * free_mass / free_weight;
             if layout.correlated {
                 correlated_gradient(layout, flat, sums, gradient, &mut work);
-            } else {
-                for column in 0..layout.d {
-                    gradient[layout.parameters(j, column)]
-                        .copy_from_slice(&sums[layout.sums(j, column)][1..]);
-                }
+                continue;
+            }
+            for slot in layout.slots(j) {
+                gradient[slot.parameters.clone()].copy_from_slice(&sums[slot.sums.clone()][1..]);
             }
         }
         gradient
@@ -103,9 +102,10 @@ impl Problem {
     /// The total weight and mass of the components whose weight is free.
     pub(super) fn free_weight_and_mass(&self, model: &[f64], sums: &[f64]) -> (f64, f64) {
         let (stride, sums_stride) = (self.layout.stride(), self.layout.sums_stride());
-        let free = (0..model.len() / stride).filter(|j| !self.is_fixed(j * stride));
-        free.fold((0.0, 0.0), |(weight, mass), j| {
-            (weight + model[j * stride], mass + sums[j * sums_stride])
+        let free =
+            self.layout.weights(model).enumerate().filter(|(j, _)| !self.is_fixed(j * stride));
+        free.fold((0.0, 0.0), |(total, mass), (j, weight)| {
+            (total + weight, mass + sums[j * sums_stride])
         })
     }
 
@@ -129,6 +129,7 @@ impl Problem {
 }
 
 /// With W the inverse of the factor L: WᵀW Σδ for the mean, and Wᵀ(W Σδδᵀ Wᵀ - mass I) for L.
+#[inline(never)]
 fn correlated_gradient(
     layout: &Layout,
     flat: &[f64],

@@ -3,21 +3,25 @@
 //! The EM step is the gradient times an unknown matrix. Carrying each gradient's EM step through
 //! the usual two loops applies that matrix without ever forming it.
 
-use crate::math::linear::dot;
-
 const MEMORY: usize = 16;
+
+/// Vectors are padded with zeros to a multiple of this, so that no loop has a remainder.
+pub(super) const LANES: usize = 4;
+
+type Lanes = [f64; LANES];
 
 /// The curvature seen in the latest steps.
 #[derive(Clone, Debug, Default)]
 pub(super) struct History {
-    /// For each step: the move, the fall in the gradient and the fall in the EM step.
-    vectors: Vec<f64>,
+    /// For each step and run of coordinates: the move, the fall in the gradient and the fall in the
+    /// EM step.
+    differences: Vec<[Lanes; 3]>,
     /// For each step, one over the curvature along it.
     flatness: [f64; MEMORY],
     recorded: usize,
 }
 
-/// A point's free coordinates, the gradient there and the EM step from there.
+/// A point's free coordinates, the gradient there and the EM step from there, each padded.
 pub(super) type Slopes<'a> = [&'a [f64]; 3];
 
 impl History {
@@ -35,49 +39,66 @@ impl History {
 
     /// Remembers a step, unless the likelihood is not concave along it.
     pub fn record(&mut self, from: Slopes, to: Slopes) -> bool {
-        let len = from[0].len();
-        let curvature: f64 =
-            (0..len).map(|i| (to[0][i] - from[0][i]) * (from[1][i] - to[1][i])).sum();
+        let len = from[0].len() / LANES;
+        let [from, to] = [from, to].map(|slopes| slopes.map(|part| &part.as_chunks().0[..len]));
+        let moved = |i: usize| less(to[0][i], from[0][i]);
+        let fall = |part: usize, i: usize| less(from[part][i], to[part][i]);
+        let curvature = dot((0..len).map(|i| (moved(i), fall(1, i))));
         if !(curvature > 0.0 && curvature.is_normal()) {
             return false;
         }
         let slot = self.recorded % MEMORY;
-        if self.vectors.len() < 3 * len * (slot + 1) {
-            self.vectors.resize(3 * len * (4 * (slot + 1)).min(MEMORY), 0.0);
+        if self.differences.len() < len * (slot + 1) {
+            self.differences.resize(len * (4 * (slot + 1)).min(MEMORY), Default::default());
         }
-        let differences = [(to[0], from[0]), (from[1], to[1]), (from[2], to[2])];
-        for (out, (plus, minus)) in
-            self.vectors[3 * len * slot..].chunks_exact_mut(len).zip(differences)
-        {
-            out.iter_mut()
-                .zip(plus)
-                .zip(minus)
-                .for_each(|((out, plus), minus)| *out = plus - minus);
+        for (i, out) in self.differences[len * slot..][..len].iter_mut().enumerate() {
+            *out = [moved(i), fall(1, i), fall(2, i)];
         }
         self.flatness[slot] = 1.0 / curvature;
         self.recorded += 1;
         true
     }
 
-    /// Turns the EM step in `direction` into the quasi-Newton step. `gradient` is used up.
-    pub fn accelerate(&self, gradient: &mut [f64], direction: &mut [f64]) {
+    /// Turns the EM step in `direction` into the quasi-Newton step, for a model of `size` numbers.
+    /// `gradient` is used up.
+    pub fn accelerate(&self, size: usize, gradient: &mut [f64], direction: &mut [f64]) {
+        let gradient: &mut [Lanes] = gradient.as_chunks_mut().0;
         let len = gradient.len();
+        let direction: &mut [Lanes] = &mut direction.as_chunks_mut().0[..len];
         // More steps than there are coordinates add nothing.
-        let slots = (self.recorded.saturating_sub(MEMORY.min(len))..self.recorded)
+        let slots = (self.recorded.saturating_sub(MEMORY.min(size))..self.recorded)
             .map(|step| step % MEMORY);
-        let part = |slot: usize, index: usize| &self.vectors[len * (3 * slot + index)..][..len];
-        let add = |out: &mut [f64], factor: f64, values: &[f64]| {
-            out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value)
-        };
         let mut along = [0.0; MEMORY];
         for slot in slots.clone().rev() {
-            along[slot] = self.flatness[slot] * dot(part(slot, 0), gradient);
-            add(gradient, -along[slot], part(slot, 1));
-            add(direction, -along[slot], part(slot, 2));
+            let step = &self.differences[len * slot..][..len];
+            along[slot] = self.flatness[slot] * dot((0..len).map(|i| (step[i][0], gradient[i])));
+            for i in 0..len {
+                add(&mut gradient[i], -along[slot], step[i][1]);
+                add(&mut direction[i], -along[slot], step[i][2]);
+            }
         }
         for slot in slots {
-            let already = self.flatness[slot] * dot(part(slot, 1), direction);
-            add(direction, along[slot] - already, part(slot, 0));
+            let step = &self.differences[len * slot..][..len];
+            let already = self.flatness[slot] * dot((0..len).map(|i| (step[i][1], direction[i])));
+            (0..len).for_each(|i| add(&mut direction[i], along[slot] - already, step[i][0]));
         }
     }
+}
+
+#[inline(always)]
+fn less(a: Lanes, b: Lanes) -> Lanes {
+    std::array::from_fn(|lane| a[lane] - b[lane])
+}
+
+#[inline(always)]
+fn add(out: &mut Lanes, factor: f64, values: Lanes) {
+    *out = std::array::from_fn(|lane| out[lane] + factor * values[lane]);
+}
+
+#[inline(always)]
+fn dot(pairs: impl Iterator<Item = (Lanes, Lanes)>) -> f64 {
+    let sums: Lanes = pairs.fold([0.0; LANES], |sums, (a, b)| {
+        std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane])
+    });
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
 }

@@ -32,6 +32,7 @@ impl Axis {
     }
 
     /// The logarithm of d(value) / d(position).
+    #[inline]
     pub fn ln_stretch(self, position: f64) -> f64 {
         match self {
             Self::Linear => 0.0,

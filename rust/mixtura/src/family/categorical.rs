@@ -23,6 +23,9 @@ const RAREST: f64 = 1e-14;
 /// The share of a start that is spread evenly, since EM is slow to leave a probability near 0.
 const SMOOTHING: f64 = 0.05;
 
+/// Up to this many levels, a vector sweep for each is quicker than a look-up for each row.
+const SWEPT_LEVELS: usize = 12;
+
 #[derive(Debug, Default)]
 pub(super) struct Categorical {
     /// Empty until they are given or taken from the data.
@@ -208,36 +211,65 @@ impl Kernel for Categorical {
         offset: Option<f64>,
         out: &mut Strip,
     ) {
+        let rows = features.rows;
+        if let Some(offset) = offset {
+            out.0[..rows.next_multiple_of(WIDEST)].fill(offset);
+        }
+        if p.len() <= SWEPT_LEVELS {
+            let mut logarithms = [0.0; SWEPT_LEVELS];
+            logarithms.iter_mut().zip(p).for_each(|(out, p)| *out = (p * unit).ln());
+            vectorised!(set, |simd| for i in vectors(simd, rows) {
+                let (code, mut found) =
+                    (features.centre.load(simd, i), splat(simd, f64::NEG_INFINITY));
+                for (level, &logarithm) in logarithms[..p.len()].iter().enumerate().rev() {
+                    found = code.if_below(level as f64 + 0.5, logarithm, found);
+                }
+                out.store(i, out.load(simd, i) + found);
+            });
+            return;
+        }
         let mut chances = Strip::ZERO;
-        let codes = &features.centre.0[..features.rows.next_multiple_of(WIDEST)];
-        for (chance, &code) in chances.0.iter_mut().zip(codes) {
+        for (chance, &code) in
+            chances.0.iter_mut().zip(&features.centre.0[..rows.next_multiple_of(WIDEST)])
+        {
             *chance = p.get(code as u32 as usize).map_or(0.0, |p| p * unit);
         }
-        vectorised!(set, |simd| for i in vectors(simd, features.rows) {
-            let before = match offset {
-                Some(offset) => splat(simd, offset),
-                None => out.load(simd, i),
-            };
+        vectorised!(set, |simd| for i in vectors(simd, rows) {
             let chance = chances.load(simd, i);
-            out.store(i, before + chance.if_below(0f64.next_up(), f64::NEG_INFINITY, chance.ln()));
+            out.store(
+                i,
+                out.load(simd, i) + chance.if_below(0f64.next_up(), f64::NEG_INFINITY, chance.ln()),
+            );
         });
     }
 
     fn accumulate(
         &self,
-        _: InstructionSet,
+        set: InstructionSet,
         (p, &[unit, ..]): (&[f64], &Constants),
         features: &Features,
         [first, second]: [&Strip; 2],
         sums: &mut [f64],
     ) {
-        let codes = &features.centre.0[..features.rows];
         let mass = dot(&first.0[..features.rows], &second.0);
         sums[0] += mass;
         let scores = &mut sums[1..=p.len()];
-        for ((&code, first), second) in codes.iter().zip(&first.0).zip(&second.0) {
-            if let Some(score) = scores.get_mut(code as u32 as usize) {
-                *score += first * second;
+        if p.len() <= SWEPT_LEVELS {
+            vectorised!(set, |simd| for (level, score) in scores.iter_mut().enumerate() {
+                let mut total = splat(simd, 0.0);
+                for i in vectors(simd, features.rows) {
+                    let offset = features.centre.load(simd, i) - level as f64;
+                    let weight = first.load(simd, i) * second.load(simd, i);
+                    total += (offset * offset).if_below(0.25, weight, 0.0);
+                }
+                *score += total.sum();
+            });
+        } else {
+            let codes = &features.centre.0[..features.rows];
+            for ((&code, first), second) in codes.iter().zip(&first.0).zip(&second.0) {
+                if let Some(score) = scores.get_mut(code as u32 as usize) {
+                    *score += first * second;
+                }
             }
         }
         scores.iter_mut().zip(p).for_each(|(score, p)| *score -= mass * p * unit);

@@ -7,43 +7,9 @@ use rand_distr::Open01;
 use serde_json::{Map, Value};
 
 use super::kernel::Kernel;
-use super::{Axis, Family, Link, Parameter, Support, Tail, quantile, scoring, tails};
+use super::{Axis, Family, Link, Parameter, Subset, Support, Tail, quantile, scoring, tails};
 use crate::error::{Result, refuse};
 use crate::math::random::Random;
-
-/// Weighted cells of one column, as positions on the family's axis.
-#[derive(Clone, Copy)]
-pub(crate) struct Subset<'a> {
-    pub centres: &'a [f64],
-    pub spreads: &'a [f64],
-    /// Not negative, with a positive total.
-    pub weights: &'a [f64],
-}
-
-impl Subset<'_> {
-    /// The mean and standard deviation of the positions, without overflow at any scale.
-    pub fn centre_and_spread(&self) -> (f64, f64) {
-        let first = self.weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
-        let end = self.weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last + 1);
-        let cells = || {
-            let places = self.centres[first..end].iter().zip(&self.spreads[first..end]);
-            places.zip(&self.weights[first..end]).filter(|(_, weight)| **weight > 0.0)
-        };
-        let origin = self.centres.get(first).copied().unwrap_or(0.0);
-        let (mut mass, mut reach) = (0.0, f64::MIN_POSITIVE);
-        for ((x, spread), weight) in cells() {
-            let distance = (x - origin).abs() + spread;
-            mass += weight;
-            reach = if distance > reach { distance } else { reach };
-        }
-        let (share, unit) = (1.0 / mass, 1.0 / reach);
-        let centre =
-            origin + cells().map(|((x, _), weight)| weight * share * (x - origin)).sum::<f64>();
-        let squares =
-            cells().map(|((x, s), w)| w * (((x - centre) * unit).powi(2) + (s * unit).powi(2)));
-        (centre, reach * (squares.sum::<f64>() * share).sqrt())
-    }
-}
 
 /// A family of distributions on one column. `p` holds the values of [`Self::parameters`].
 pub(crate) trait Distribution: Kernel + Debug + Send + Sync {

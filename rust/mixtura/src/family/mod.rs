@@ -11,6 +11,7 @@ mod kernel;
 mod parameter;
 mod quantile;
 mod scoring;
+mod subset;
 mod support;
 mod tails;
 
@@ -36,10 +37,11 @@ use std::sync::Arc;
 
 pub(crate) use axis::Axis;
 pub use custom::{CustomDefinition, CustomFamily, CustomParameter};
-pub(crate) use distribution::{Distribution, Subset};
+pub(crate) use distribution::Distribution;
 pub(crate) use kernel::{Constants, Features};
 pub(crate) use parameter::{Link, Parameter};
 use serde_json::{Map, Value};
+pub(crate) use subset::Subset;
 pub(crate) use support::Support;
 
 use crate::error::{Result, refuse};
@@ -155,6 +157,7 @@ impl Family {
     }
 
     /// The functions behind this family.
+    #[inline]
     pub(crate) fn law(&self) -> &dyn Distribution {
         self.0.deref()
     }

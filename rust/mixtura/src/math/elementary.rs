@@ -47,12 +47,18 @@ pub(crate) trait Lanes: Simd {
     }
 }
 
+/// Changes each 64-bit word of a vector. The compiler makes one instruction of a shift or a mask.
 #[inline(always)]
-fn map_bits<S: Lanes>(mut x: Vector<S>, change: impl Fn(u64) -> u64) -> Vector<S> {
-    for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut x.raw)) {
-        *bits = change(*bits);
+pub(super) fn map_words<V: bytemuck::Pod>(mut vector: V, change: impl Fn(u64) -> u64) -> V {
+    for word in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut vector)) {
+        *word = change(*word);
     }
-    x
+    vector
+}
+
+#[inline(always)]
+fn map_bits<S: Lanes>(x: Vector<S>, change: impl Fn(u64) -> u64) -> Vector<S> {
+    x.wrap(map_words(x.raw, change))
 }
 
 /// ln(mantissa × 2^exponent) for a mantissa in [1, 2), by the series of artanh.

@@ -42,6 +42,14 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
         .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// The sum, in separate running sums as in [`dot`].
+#[inline]
+pub(crate) fn sum(values: &[f64]) -> f64 {
+    let (fours, rest) = values.as_chunks::<4>();
+    let sums = fours.iter().fold([0.0; 4], |sums, four| std::array::from_fn(|i| sums[i] + four[i]));
+    rest.iter().fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, value| sum + value)
+}
+
 /// Replaces a symmetric matrix by its Cholesky factor. False if it is not positive definite.
 pub(crate) fn cholesky(matrix: &mut [f64], d: usize) -> bool {
     for a in 0..d {

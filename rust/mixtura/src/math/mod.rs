@@ -1,6 +1,7 @@
 //! Numerical building blocks that know nothing of mixtures.
 
 pub(crate) mod assignment;
+pub(crate) mod draws;
 pub(crate) mod elementary;
 pub(crate) mod linear;
 pub(crate) mod parallel;

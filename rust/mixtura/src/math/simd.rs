@@ -168,6 +168,22 @@ impl<S: Lanes> Operand<S> for Vector<S> {
 }
 
 impl<S: Lanes> Vector<S> {
+    /// The first of `values`, at any alignment.
+    #[inline(always)]
+    pub fn read(simd: S, values: &[f64]) -> Self {
+        let raw = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F64_LANES]));
+        Self { simd, raw }
+    }
+
+    /// Overwrites the first of `out`, at any alignment and as far as there is room.
+    #[inline(always)]
+    pub fn write(self, out: &mut [f64]) {
+        match out.get_mut(..S::F64_LANES) {
+            Some(out) => out.copy_from_slice(bytemuck::cast_slice(&[self.raw])),
+            None => out.copy_from_slice(&bytemuck::cast_slice(&[self.raw])[..out.len()]),
+        }
+    }
+
     #[inline(always)]
     pub fn with(self, raw: impl Operand<S>) -> Self {
         self.wrap(raw.lanes(self.simd))
@@ -237,6 +253,11 @@ impl<S: Lanes> Vector<S> {
     #[inline(always)]
     pub fn ln(self) -> Self {
         S::ln(self)
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.wrap(self.simd.sqrt_f64s(self.raw))
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Result, refuse};
+use crate::math::linear::sum;
 
 /// A borrowed column of numbers, evenly spaced in memory. NaN marks a missing cell.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +33,14 @@ impl<'a> Column<'a> {
     #[inline]
     pub(crate) fn at(&self, row: usize) -> f64 {
         self.values[row * self.stride]
+    }
+
+    pub(crate) fn to_vec(self) -> Vec<f64> {
+        if self.stride == 1 { self.values[..self.len].to_vec() } else { self.iter().collect() }
+    }
+
+    pub(crate) fn sum(&self) -> f64 {
+        if self.stride == 1 { sum(&self.values[..self.len]) } else { sum(&self.to_vec()) }
     }
 
     pub(crate) fn slice(&self, rows: Range<usize>) -> Self {

@@ -14,6 +14,17 @@ pub(crate) struct Channel {
     pub family: Family,
 }
 
+/// One column of an independent component.
+#[derive(Clone, Debug)]
+pub(crate) struct Slot {
+    pub channel: usize,
+    pub family: Family,
+    /// Where its parameters stand within the component.
+    pub parameters: Range<usize>,
+    /// Where its mass and score stand within the component's sums.
+    pub sums: Range<usize>,
+}
+
 /// Where each number stands in a flat *model*, and in the *sums* of an E-step.
 ///
 /// A model holds one component after another: its weight, then each column's parameters or, if
@@ -24,10 +35,9 @@ pub(crate) struct Layout {
     pub d: usize,
     pub correlated: bool,
     pub channels: Vec<Channel>,
-    /// Each column's channel, for each component; a single entry serves any number of components.
-    members: Vec<Vec<usize>>,
-    /// Where each column's parameters start within a component, and where the last one's end.
-    offsets: Vec<usize>,
+    /// Each column's slot, for each component in turn; a single row serves any number of components.
+    slots: Vec<Slot>,
+    stride: usize,
 }
 
 impl Layout {
@@ -35,31 +45,33 @@ impl Layout {
     pub fn independent(families: &[Vec<Family>]) -> Self {
         let d = families[0].len();
         let mut channels: Vec<Channel> = Vec::with_capacity(d);
-        let mut channel_of = |(column, family): (usize, &Family)| {
-            let known =
-                channels.iter().position(|known| known.column == column && known.family == *family);
-            known.unwrap_or_else(|| {
-                channels.push(Channel { column, family: family.clone() });
-                channels.len() - 1
-            })
-        };
-        let mut members: Vec<Vec<usize>> = families
-            .iter()
-            .map(|row| row.iter().enumerate().map(&mut channel_of).collect())
-            .collect();
-        if channels.len() == d {
-            members.truncate(1);
-        }
         let mut offsets = vec![1];
         for column in 0..d {
             let widest = families.iter().map(|row| row[column].law().parameters().len()).max();
             offsets.push(offsets[column] + widest.unwrap_or(0));
         }
-        Self { d, correlated: false, channels, members, offsets }
+        let slot = |(column, family): (usize, &Family)| {
+            let known =
+                channels.iter().position(|known| known.column == column && known.family == *family);
+            let channel = known.unwrap_or_else(|| {
+                channels.push(Channel { column, family: family.clone() });
+                channels.len() - 1
+            });
+            let parameters = offsets[column]..offsets[column] + family.law().parameters().len();
+            let sums = parameters.start + column..parameters.end + column + 1;
+            Slot { channel, family: family.clone(), parameters, sums }
+        };
+        let mut slots: Vec<Slot> =
+            families.iter().flat_map(|row| row.iter().enumerate()).map(slot).collect();
+        if channels.len() == d {
+            slots.truncate(d);
+        }
+        Self { d, correlated: false, channels, slots, stride: offsets[d] }
     }
 
     pub fn correlated(d: usize) -> Self {
-        Self { correlated: true, ..Self::independent(&[vec![Family::normal(); d]]) }
+        let stride = 1 + d + packed_len(d);
+        Self { correlated: true, stride, ..Self::independent(&[vec![Family::normal(); d]]) }
     }
 
     /// The layout and the model of a mixture.
@@ -126,8 +138,8 @@ impl Layout {
     /// The layout for the same components in another order.
     pub fn reordered(&self, order: &[usize]) -> Self {
         let mut layout = self.clone();
-        if self.members.len() > 1 {
-            layout.members = order.iter().map(|&j| self.members[j].clone()).collect();
+        if self.slots.len() > self.d {
+            layout.slots = order.iter().flat_map(|&j| self.slots(j)).cloned().collect();
         }
         layout
     }
@@ -135,7 +147,7 @@ impl Layout {
     /// The numbers in one component of a model.
     #[inline]
     pub fn stride(&self) -> usize {
-        if self.correlated { self.factor().end } else { self.offsets[self.d] }
+        self.stride
     }
 
     /// The numbers in one component's sums.
@@ -149,18 +161,25 @@ impl Layout {
         model.len() / self.stride()
     }
 
+    #[inline]
     pub fn weights<'a>(&self, model: &'a [f64]) -> impl Iterator<Item = f64> + use<'a> {
-        model.iter().step_by(self.stride()).copied()
+        model.chunks(self.stride()).map(|flat| flat[0])
+    }
+
+    /// The columns of independent component `j`.
+    #[inline]
+    pub fn slots(&self, j: usize) -> &[Slot] {
+        &self.slots[(j * self.d).min(self.slots.len() - self.d)..][..self.d]
     }
 
     #[inline]
     pub fn channel(&self, j: usize, column: usize) -> usize {
-        self.members[j.min(self.members.len() - 1)][column]
+        self.slots(j)[column].channel
     }
 
     #[inline]
     pub fn family(&self, j: usize, column: usize) -> &Family {
-        &self.channels[self.channel(j, column)].family
+        &self.slots(j)[column].family
     }
 
     #[inline]
@@ -171,18 +190,13 @@ impl Layout {
     /// Where a column's parameters stand within independent component `j`.
     #[inline]
     pub fn parameters(&self, j: usize, column: usize) -> Range<usize> {
-        let start = self.offsets[column];
-        match self.members.len() {
-            1 => start..self.offsets[column + 1],
-            _ => start..start + self.law(j, column).parameters().len(),
-        }
+        self.slots(j)[column].parameters.clone()
     }
 
     /// Where a column's mass and score stand within the sums of independent component `j`.
     #[inline]
     pub fn sums(&self, j: usize, column: usize) -> Range<usize> {
-        let parameters = self.parameters(j, column);
-        parameters.start + column..parameters.end + column + 1
+        self.slots(j)[column].sums.clone()
     }
 
     /// Where the mean stands within a correlated component, and Σδ within its sums.

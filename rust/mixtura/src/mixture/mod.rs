@@ -9,16 +9,19 @@ mod evaluate;
 mod gaussian_kernel;
 mod layout;
 mod model;
+mod placement;
+mod posterior;
 mod sample;
 mod saved;
 mod univariate;
 
 pub(crate) use block::Block;
 pub(crate) use conditional::Conditional;
-pub(crate) use density::{Density, IMPOSSIBLE, Posterior, reuse};
+pub(crate) use density::Density;
 pub(crate) use exports::*;
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, Slot};
 pub(crate) use model::{check_names, default_names};
+pub(crate) use posterior::{IMPOSSIBLE, Posterior, reuse};
 
 /// What the crate's root makes public.
 pub(crate) mod exports {

@@ -33,12 +33,21 @@ enum Extent {
     Space(Vec<(Range<usize>, f64)>),
 }
 
+/// Unlike `f64::min` and `f64::max`, these two are one instruction each.
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Vec<f64> {
-    let mut totals = Vec::with_capacity(values.len() + 1);
-    totals.push(0.0);
-    totals.extend(values.scan(0.0, |total, value| {
-        *total += value;
-        Some(*total)
+    let (mut totals, mut total) = (Vec::with_capacity(values.len() + 1), 0.0);
+    totals.push(total);
+    totals.extend(values.map(move |value| {
+        total += value;
+        total
     }));
     totals
 }
@@ -92,31 +101,31 @@ impl Windows {
         let mut expected: Vec<f64> =
             ln_densities.iter().zip(ln_lengths).map(|(density, length)| density + length).collect();
         crate::math::simd::exp_each(&mut expected);
-        expected.iter_mut().for_each(|share| *share = share.min(1.0) * mass);
+        expected.iter_mut().for_each(|share| *share = lesser(*share, 1.0) * mass);
         let running = running_totals(expected.iter().copied());
+        expected.iter_mut().zip(least).for_each(|(expected, least)| *expected *= least);
         let best_of_size = |size: usize| {
             let mut best: Option<Window> = None;
-            let (mut best_gain, step) = (0.0, (size / 4).max(1));
-            for start in
-                (0..(len - size).div_ceil(step) + 1).map(|index| (index * step).min(len - size))
-            {
-                let (end, middle) = (start + size, start + size / 2);
-                let observed = self.totals[end] - self.totals[start];
-                let (within, narrowest) =
-                    (running[end] - running[start], expected[middle] * least[middle]);
-                let due = 1e-300 + if within > narrowest { within } else { narrowest };
+            let (mut best_gain, step, last) = (0.0, (size / 4).max(1), len - size);
+            let [counted, predicted] =
+                [&self.totals, &running].map(|totals| (&totals[..=last], &totals[size..][..=last]));
+            let narrowest = &expected[size / 2..][..=last];
+            for start in (0..last.div_ceil(step) + 1).map(|index| (index * step).min(last)) {
+                let observed = counted.1[start] - counted.0[start];
+                let within = predicted.1[start] - predicted.0[start];
+                let due = 1e-300 + greater(within, narrowest[start]);
                 let excess = observed - due;
                 // The chi-square term bounds the gain, and spares most of the logarithms.
                 if excess * excess.abs() > 2.0 * due * best_gain {
                     let ln_ratio = if size == 1 && due < 1e-290 {
                         700.0f64.max(-ln_densities[start].max(-1e100))
                     } else {
-                        observed.ln() - due.ln()
+                        lesser(observed / due, f64::MAX).ln()
                     };
                     let gain = observed * ln_ratio - excess;
                     if gain > best_gain {
                         (best, best_gain) =
-                            (Some(Window { cells: start..end, excess, gain }), gain);
+                            (Some(Window { cells: start..start + size, excess, gain }), gain);
                     }
                 }
             }
@@ -178,18 +187,18 @@ fn line(cells: &Cells, problem: &Problem) -> Extent {
     } else {
         PEAK_WIDTH * problem.resolutions[0].floor(centres[centres.len() / 2], 1.0)
     };
-    let length = |i: usize| {
-        let below = if i > 0 { centres[i] - centres[i - 1] } else { f64::INFINITY };
-        let above = centres.get(i + 1).map_or(f64::INFINITY, |next| next - centres[i]);
+    let mut gaps = Vec::with_capacity(centres.len() + 1);
+    gaps.push(f64::INFINITY);
+    gaps.extend(centres.iter().zip(&centres[1..]).map(|(lower, upper)| upper - lower));
+    gaps.push(f64::INFINITY);
+    let length = |((&below, &above), spread): ((&f64, &f64), &f64)| {
         // A cell beside a wide gap does not stand for half of it.
-        let reach = 4.0 * below.min(above) + 3.0 * spreads[i] + narrowest;
-        (0.5 * (below.min(reach) + above.min(reach))).clamp(1e-305, f64::MAX)
+        let reach = 4.0 * lesser(below, above) + 3.0 * spread + narrowest;
+        lesser(greater(0.5 * (lesser(below, reach) + lesser(above, reach)), 1e-305), f64::MAX)
     };
-    let mut ln_lengths: Vec<f64> = (0..cells.len()).map(length).collect();
-    let least = ln_lengths
-        .iter()
-        .map(|length| (narrowest / length).min(if discrete { 1.0 } else { 8.0 }))
-        .collect();
+    let mut ln_lengths: Vec<f64> = gaps.iter().zip(&gaps[1..]).zip(spreads).map(length).collect();
+    let most = if discrete { 1.0 } else { 8.0 };
+    let least = ln_lengths.iter().map(|length| lesser(narrowest / length, most)).collect();
     crate::math::simd::ln_each(&mut ln_lengths);
     ln_lengths
         .iter_mut()

@@ -71,6 +71,11 @@ impl Member {
             Self::of("vonmises", &[6.2, 0.3]),
             Self::of("dirac", &[2.5]),
             Self::with("categorical", json!({"levels": ["a", "b", 3]}), &[0.2, 0.7, 0.1]),
+            Self::with(
+                "categorical",
+                json!({"levels": Vec::from_iter(0..16)}),
+                &[0.04, 0.085].repeat(8),
+            ),
         ]);
         all
     }

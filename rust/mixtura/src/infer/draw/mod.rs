@@ -179,12 +179,7 @@ fn counted_rows(rows: &Rows, counts: Vec<f64>) -> Sample {
         values.truncate(kept);
         values
     };
-    let column = |column: usize| {
-        let mut values = vec![0.0; rows.len()];
-        rows.column(column).copy_to(0, &mut values);
-        drawn(values)
-    };
-    let columns = (0..rows.d()).map(column).collect();
+    let columns = (0..rows.d()).map(|column| drawn(rows.column(column).to_vec())).collect();
     Sample::Points { columns, weights: Some(drawn(counts.clone())) }
 }
 

@@ -1,0 +1,185 @@
+//! From a block's log-terms to its responsibilities and its log-likelihood.
+
+use std::cell::Cell;
+use std::thread::LocalKey;
+
+use crate::math::simd::{InstructionSet, Lanes, Strip, splat, vectorised, vectors};
+
+/// Stands for the log-density of a row that no component can produce, so that sums stay ordered.
+pub(crate) const IMPOSSIBLE: f64 = -1e200;
+
+/// Lends `work` a thread's kept value, which saves allocating buffers at every step.
+pub(crate) fn reuse<B: Default, T>(
+    kept: &'static LocalKey<Cell<Option<Box<B>>>>,
+    work: impl FnOnce(&mut B) -> T,
+) -> T {
+    let mut buffers = kept.take().unwrap_or_default();
+    let result = work(&mut buffers);
+    kept.set(Some(buffers));
+    result
+}
+
+/// Too small to change a total that holds a 1; it keeps an impossible row from dividing by 0.
+const LEAST_TOTAL: f64 = 1e-17;
+
+/// One block's terms, and the steps that turn them into responsibilities.
+pub(crate) struct Posterior {
+    k: usize,
+    rows: usize,
+    /// For each component: first log-terms, then terms relative to each row's largest.
+    pub terms: Vec<Strip>,
+    /// Each row's largest log-term.
+    pub top: Strip,
+    /// Each row's sum of relative terms.
+    pub total: Strip,
+    /// What turns a relative term into the row's weight times its responsibility.
+    pub scale: Strip,
+    pub(super) spare: Vec<Strip>,
+}
+
+impl Default for Posterior {
+    fn default() -> Self {
+        let zero = || Strip::ZERO;
+        Self {
+            k: 0,
+            rows: 0,
+            terms: Vec::new(),
+            top: zero(),
+            total: zero(),
+            scale: zero(),
+            spare: Vec::new(),
+        }
+    }
+}
+
+impl Posterior {
+    /// Lends `work` this thread's buffers.
+    pub fn borrow<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static KEPT: Cell<Option<Box<Posterior>>> = const { Cell::new(None) });
+        reuse(&KEPT, work)
+    }
+
+    pub fn prepare(&mut self, k: usize, rows: usize) {
+        (self.k, self.rows) = (k, rows);
+        if self.terms.len() < k {
+            self.terms.resize(k, Strip::ZERO);
+        }
+    }
+
+    /// Turns the log-terms into relative terms, and fills `top` and `total`.
+    pub fn exponentiate(&mut self, set: InstructionSet) {
+        match self.k {
+            2 => vectorised!(set, |simd| self.exponentiate_pair(simd)),
+            _ => vectorised!(set, |simd| self.exponentiate_with(simd)),
+        }
+    }
+
+    /// The larger of two relative terms is 1, which spares half of the exponentials.
+    #[inline(always)]
+    fn exponentiate_pair<S: Lanes>(&mut self, simd: S) {
+        let [first, second, ..] = &mut self.terms[..] else { return };
+        for i in vectors(simd, self.rows) {
+            let (a, b) = (first.load(simd, i), second.load(simd, i));
+            let top = a.max(b).max(IMPOSSIBLE);
+            let larger = a.max(b).if_below(IMPOSSIBLE, 0.0, 1.0);
+            let smaller = (a.min(b) - top).exp_nonpositive();
+            first.store(i, a.if_below(b, smaller, larger));
+            second.store(i, a.if_below(b, larger, smaller));
+            self.top.store(i, top);
+            self.total.store(i, larger + smaller + LEAST_TOTAL);
+        }
+    }
+
+    #[inline(always)]
+    fn exponentiate_with<S: Lanes>(&mut self, simd: S) {
+        let (terms, rows) = (&mut self.terms[..self.k], self.rows);
+        for i in vectors(simd, rows) {
+            let mut top = splat(simd, IMPOSSIBLE);
+            for term in terms.iter() {
+                top = term.load(simd, i).max(top);
+            }
+            self.top.store(i, top);
+            self.total.store(i, splat(simd, LEAST_TOTAL));
+        }
+        for term in terms {
+            for i in vectors(simd, rows) {
+                let relative = (term.load(simd, i) - self.top.load(simd, i)).exp_nonpositive();
+                term.store(i, relative);
+                self.total.store(i, self.total.load(simd, i) + relative);
+            }
+        }
+    }
+
+    /// After [`Self::exponentiate`]: fills `scale`, and returns the weighted log-likelihood.
+    pub fn weigh(&mut self, set: InstructionSet, weights: &Strip, unweighted: bool) -> f64 {
+        vectorised!(set, |simd| self.weigh_with(simd, weights, unweighted))
+    }
+
+    #[inline(always)]
+    fn weigh_with<S: Lanes>(&mut self, simd: S, weights: &Strip, unweighted: bool) -> f64 {
+        let one = splat(simd, 1.0);
+        let (mut loglik, mut product) = (splat(simd, 0.0), one);
+        for i in vectors(simd, self.rows) {
+            let (weight, total, top) =
+                (weights.load(simd, i), self.total.load(simd, i), self.top.load(simd, i));
+            self.scale.store(i, weight / total);
+            if unweighted {
+                // Totals lie between 1 and k, so one logarithm serves many rows.
+                loglik = weight.mul_add(top, loglik);
+                product = product * weight.mul_add(total, one - weight);
+                if i % 16 == 15 {
+                    loglik += std::mem::replace(&mut product, one).ln();
+                }
+            } else {
+                loglik = weight.mul_add(top + total.ln(), loglik);
+            }
+        }
+        (loglik + product.ln()).sum()
+    }
+
+    /// After [`Self::exponentiate`]: writes each row's log-density, -∞ where it is impossible.
+    pub fn ln_densities(&mut self, set: InstructionSet, out: &mut [f64]) {
+        vectorised!(set, |simd| for i in vectors(simd, self.rows) {
+            let top = self.top.load(simd, i);
+            let ln_density = top + self.total.load(simd, i).ln();
+            self.scale.store(i, top.if_below(IMPOSSIBLE.next_up(), f64::NEG_INFINITY, ln_density));
+        });
+        out.copy_from_slice(&self.scale.0[..self.rows]);
+    }
+
+    /// After [`Self::weigh`]: the weighted sums of -τ ln τ and of τ², τ being the responsibility.
+    pub fn entropy_and_purity(&self, set: InstructionSet) -> (f64, f64) {
+        vectorised!(set, |simd| {
+            let (mut entropy, mut purity) = (splat(simd, 0.0), splat(simd, 0.0));
+            for term in &self.terms[..self.k] {
+                for i in vectors(simd, self.rows) {
+                    let responsibility = term.load(simd, i) / self.total.load(simd, i);
+                    let mass = term.load(simd, i) * self.scale.load(simd, i);
+                    entropy = mass.mul_add(responsibility.max(f64::MIN_POSITIVE).ln(), entropy);
+                    purity = mass.mul_add(responsibility, purity);
+                }
+            }
+            (-entropy.sum(), purity.sum())
+        })
+    }
+
+    /// From the log-terms: fills `top`, and `total` with the first most probable component.
+    pub fn label(&mut self, set: InstructionSet) {
+        vectorised!(set, |simd| for i in vectors(simd, self.rows) {
+            let (mut top, mut label) = (splat(simd, IMPOSSIBLE), splat(simd, 0.0));
+            for (j, term) in self.terms[..self.k].iter().enumerate() {
+                label = top.if_below(term.load(simd, i), j as f64, label);
+                top = term.load(simd, i).max(top);
+            }
+            self.top.store(i, top);
+            self.total.store(i, label);
+        });
+    }
+
+    /// The first row to which no component gives any density.
+    pub fn impossible_row(&self) -> Option<usize> {
+        let tops = &self.top.0[..self.rows];
+        let any = tops.iter().fold(false, |any, &top| any | (top <= IMPOSSIBLE));
+        any.then(|| tops.iter().position(|&top| top <= IMPOSSIBLE)).flatten()
+    }
+}
