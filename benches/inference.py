@@ -11,19 +11,19 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from cases import TWO
+from timing import median_time
 
 import mixtura as mx
 
-TWO = mx.Mixture("normal", weights=[0.4, 0.6], mean=[2, 5], sd=[1, 0.7])
 ROWS = 1000
 
-# For each task it prints the least time, and the figure that shows the same work was done.
+# For each task it prints the median time, and the figure that shows the same work was done.
 PEER = """
 suppressMessages(library(mclust))
 given <- commandArgs(TRUE)
@@ -36,7 +36,7 @@ report <- function(work, figure) {
     set.seed(i)
     times[i] <- system.time(result <- work())[["elapsed"]]
   }
-  cat(min(times), figure(result), "\\n")
+  cat(median(times), figure(result), "\\n")
 }
 model <- Mclust(x, G = 2, modelNames = "V", verbose = FALSE)
 for (type in c("bs", "pb"))
@@ -47,14 +47,8 @@ report(function() mclustBootstrapLRT(x, "V", nboot = count %/% 10, maxG = 1, ver
 """
 
 
-def least_time(work: Callable[[], object], repeats: int) -> float:
-    """The quickest of some runs, in seconds."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    return median_time(work, budget=np.inf, most=repeats)[0]
 
 
 def mclust(x: np.ndarray, repeats: int, replicates: int) -> list[list[float]] | None:
@@ -94,7 +88,7 @@ def beside_mclust(repeats: int, replicates: int) -> None:
     peer = mclust(x, repeats, replicates) or [[np.nan, np.nan]] * len(tasks)
     print(f"{'n = 1,000, k = 2':24} all cores  one thread     mclust   ratio  on one")
     for (name, meaning, task), (theirs, figure) in zip(tasks, peer, strict=True):
-        every, one = (least_time(partial(task, threads), repeats) for threads in (None, 1))
+        every, one = (seconds(partial(task, threads), repeats) for threads in (None, 1))
         print(
             f"{name:24} {every:7.4f} s  {one:8.4f} s {theirs:8.3f} s {theirs / every:7.1f} "
             f"{theirs / one:7.1f}   {meaning}: {task(None):.3g}, mclust {figure:.3g}"
@@ -109,7 +103,7 @@ def on_two_threads(repeats: int, replicates: int) -> None:
         f"likelihood ratio x {replicates}": partial(mx.lrt, x, replicates=replicates),
     }
     for name, task in tasks.items():
-        one, two = (least_time(partial(task, threads=threads), repeats) for threads in (1, 2))
+        one, two = (seconds(partial(task, threads=threads), repeats) for threads in (1, 2))
         print(f"{name:24} two threads are {one / two:.2f} times one")
 
 

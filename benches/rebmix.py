@@ -17,12 +17,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from cases import FIVE, clouds
 
 import mixtura as mx
-
-FIVE = mx.Mixture(
-    "normal", weights=[0.15, 0.3, 0.25, 0.2, 0.1], mean=[-6, -2, 1, 4, 9], sd=[1, 1.2, 0.7, 1.5, 1]
-)
 
 
 def timed(work: Callable[..., Any], *arguments: Any, runs: int = 3, **options: Any) -> Any:
@@ -33,16 +30,6 @@ def timed(work: Callable[..., Any], *arguments: Any, runs: int = 3, **options: A
         result = work(*arguments, **options, threads=1, progress=False)
         seconds.append(time.process_time() - start)
     return min(seconds), result
-
-
-def clouds(d: int, k: int, span: float, seed: int) -> mx.Mixture:
-    """Normal components as in Nagode (2018): random means, axes, and variances from 1 to 100."""
-    rng = np.random.default_rng(seed)
-    axes = np.linalg.qr(rng.normal(size=(k, d, d)))[0]
-    covariances = axes * rng.uniform(1, 100, (k, 1, d)) @ axes.transpose(0, 2, 1)
-    weights = rng.uniform(0.1, 0.9, k)
-    means = rng.uniform(-span, span, (k, d))
-    return mx.Mixture.gaussian(weights / weights.sum(), means, covariances)
 
 
 def growth() -> None:

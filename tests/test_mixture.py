@@ -106,6 +106,31 @@ def test_correlated_samples_and_their_labels():
         np.testing.assert_allclose(np.cov(rows[labels == label].T), COVARIANCES[label], atol=0.08)
 
 
+@pytest.mark.parametrize("k, d", [(3, 1), (30, 1), (3, 2), (3, 3), (2, 8), (2, 19)])
+@pytest.mark.parametrize("correlated", [False, True])
+def test_normal_samples_are_standard_once_whitened(k, d, correlated):
+    rng = np.random.default_rng(k + d)
+    weights, means = rng.dirichlet(np.full(k, 5)), rng.normal(0, 9, (k, d))
+    roots = np.eye(d) * rng.uniform(1, 3, (k, 1, d)) + correlated * rng.uniform(0, 1, (k, d, d))
+    if correlated:
+        mixture = mx.Mixture.gaussian(weights, means, roots @ roots.transpose(0, 2, 1))
+    else:
+        marginal = lambda j, c: {"family": "normal", "mean": means[j, c], "sd": roots[j, c, c]}  # noqa: E731
+        parts = [
+            {"weight": weights[j], "marginals": [marginal(j, c) for c in range(d)]}
+            for j in range(k)
+        ]
+        mixture = mx.Mixture.from_dict({"components": parts})
+    n = 40_003
+    rows, labels = mixture.sample(n, seed=5, labels=True)
+    assert stats.chisquare(np.bincount(labels), n * mixture.weights).pvalue > 1e-4
+    whitening = np.linalg.inv(np.linalg.cholesky(mixture.covariances))
+    z = np.einsum("nab,nb->na", whitening[labels], rows.reshape(n, d) - mixture.means[labels])
+    assert stats.kstest(z.ravel(), "norm").pvalue > 1e-4
+    assert np.abs(z).max() < 6
+    np.testing.assert_allclose(z.T @ z / n, np.eye(d), atol=6 / n**0.5)
+
+
 def test_a_sample_depends_on_the_seed_alone():
     one, three = (PLANE.sample(20_000, seed=1, threads=threads) for threads in (1, 3))
     np.testing.assert_array_equal(one, three)
