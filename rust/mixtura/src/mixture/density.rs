@@ -97,9 +97,8 @@ impl<'a> Density<'a> {
         let layout = self.layout;
         posterior.prepare(self.k, block.rows);
         if layout.correlated {
-            posterior.spare.resize(posterior.spare.len().max(layout.d + 1), Strip::ZERO);
             for (j, out) in posterior.terms[..self.k].iter_mut().enumerate() {
-                self.whitened(j).ln_densities(self.set, block, &mut posterior.spare, out);
+                self.whitened(j).ln_densities(self.set, block, out);
             }
             return;
         }
@@ -121,6 +120,7 @@ impl<'a> Density<'a> {
     pub fn accumulate(&self, block: &Block, posterior: &mut Posterior, sums: &mut [f64]) {
         let layout = self.layout;
         if layout.correlated {
+            posterior.spare.resize(posterior.spare.len().max(layout.d + 1), Strip::ZERO);
             for (j, sums) in sums.chunks_mut(self.whitened_len()).take(self.k).enumerate() {
                 let weights = [&posterior.terms[j], &posterior.scale];
                 self.whitened(j).accumulate(self.set, block, weights, &mut posterior.spare, sums);

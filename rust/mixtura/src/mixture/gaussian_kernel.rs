@@ -1,10 +1,10 @@
 //! Log-densities and sums of a correlated normal component, vectorised over rows.
 
 use super::Block;
-use crate::math::linear::{at, entries};
-use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
+use crate::math::linear::{at, entries, packed_len};
+use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
 
-/// Vectors handled together, so that independent chains hide the latency of a multiply-add.
+/// Vectors or matrix rows handled together, so that independent chains hide the latency of a multiply-add.
 const TILE: usize = 4;
 
 /// A component on the columns that are present.
@@ -30,23 +30,17 @@ macro_rules! by_dimension {
 }
 
 impl Whitened<'_> {
-    /// `spare` needs a strip for each column and one more.
-    pub fn ln_densities(
-        &self,
-        set: InstructionSet,
-        block: &Block,
-        spare: &mut [Strip],
-        out: &mut Strip,
-    ) {
+    pub fn ln_densities(&self, set: InstructionSet, block: &Block, out: &mut Strip) {
         by_dimension!(
             set,
             self.mean.len(),
             ln_densities_small(self, block, out),
-            ln_densities_tiled(self, block, spare, out)
+            ln_densities_tiled(self, block, out)
         );
     }
 
     /// Adds the mass, Σδ and Σδδᵀ of the rows, weighted by the product of two strips.
+    /// `spare` needs a strip for each column and one more.
     pub fn accumulate(
         &self,
         set: InstructionSet,
@@ -159,46 +153,94 @@ fn accumulate_small<S: Lanes, const D: usize, const T: usize>(
 }
 
 #[inline(always)]
-fn ln_densities_tiled<S: Lanes>(
-    simd: S,
-    normal: &Whitened,
-    block: &Block,
-    spare: &mut [Strip],
-    out: &mut Strip,
-) {
-    let d = normal.mean.len();
-    normal.write_offsets(simd, block, spare);
-    let zero = splat(simd, 0.0);
-    // The last tile may run past the rows, into lanes that nothing reads.
-    for tile in 0..vectors(simd, block.rows).end.div_ceil(TILE).min(BLOCK / S::F64_LANES / TILE) {
-        let mut distance = [zero; TILE];
-        let mut whitening = normal.whitening;
-        // Two matrix rows at a time share each load.
-        for a in (0..d).step_by(2) {
-            let (upper, rest) = whitening.split_at(a + 1);
-            let (lower, rest) = rest.split_at(rest.len().min(a + 2));
-            whitening = rest;
-            let mut z = [[zero; 2]; TILE];
-            for (b, offset) in spare[..d.min(a + 2)].iter().enumerate() {
-                let entries =
-                    [upper.get(b).copied().unwrap_or(0.0), lower.get(b).copied().unwrap_or(0.0)];
-                for (t, z) in z.iter_mut().enumerate() {
-                    let offset = offset.load(simd, tile * TILE + t);
-                    *z = [offset.mul_add(entries[0], z[0]), offset.mul_add(entries[1], z[1])];
-                }
-            }
-            for t in 0..TILE {
-                distance[t] = z[t][1].mul_add(z[t][1], z[t][0].mul_add(z[t][0], distance[t]));
-            }
-        }
-        for (t, distance) in distance.into_iter().enumerate() {
-            out.store(tile * TILE + t, distance.mul_add(-0.5, normal.peak));
-        }
+fn ln_densities_tiled<S: Lanes>(simd: S, normal: &Whitened, block: &Block, out: &mut Strip) {
+    if S::REGISTER_COUNT >= 2 * TILE * TILE {
+        write_tiles::<S, TILE>(simd, normal, block, out);
+    } else {
+        write_tiles::<S, 2>(simd, normal, block, out);
     }
+    let d = normal.mean.len();
     for (covariance, (a, b)) in block.covariances.iter().zip(entries(d)) {
         let coefficient = -0.5 * normal.trace_coefficient(a, b);
         for i in vectors(simd, block.rows) {
             out.store(i, covariance.load(simd, i).mul_add(coefficient, out.load(simd, i)));
+        }
+    }
+}
+
+/// Log-densities for `WIDTH` vectors at a time. The last may run past the rows, where nothing reads.
+#[inline(always)]
+fn write_tiles<S: Lanes, const WIDTH: usize>(
+    simd: S,
+    normal: &Whitened,
+    block: &Block,
+    out: &mut Strip,
+) {
+    let d = normal.mean.len();
+    for tile in 0..vectors(simd, block.rows).end.div_ceil(WIDTH).min(BLOCK / S::F64_LANES / WIDTH) {
+        let mut rows = Tile::<S, WIDTH> {
+            simd,
+            normal,
+            block,
+            first: tile * WIDTH,
+            distance: [splat(simd, 0.0); WIDTH],
+        };
+        for top in (0..d).step_by(TILE) {
+            match d - top {
+                1 => rows.add::<1>(top),
+                2 => rows.add::<2>(top),
+                3 => rows.add::<3>(top),
+                _ => rows.add::<TILE>(top),
+            }
+        }
+        for t in 0..WIDTH {
+            out.store(rows.first + t, rows.distance[t].mul_add(-0.5, normal.peak));
+        }
+    }
+}
+
+/// A few vectors of rows, whose squared distances are summed a few matrix rows at a time.
+struct Tile<'a, S: Lanes, const WIDTH: usize> {
+    simd: S,
+    normal: &'a Whitened<'a>,
+    block: &'a Block,
+    first: usize,
+    distance: [Vector<S>; WIDTH],
+}
+
+impl<S: Lanes, const WIDTH: usize> Tile<'_, S, WIDTH> {
+    /// Adds the squares of the `HEIGHT` whitened coordinates from `top` on.
+    #[inline(always)]
+    fn add<const HEIGHT: usize>(&mut self, top: usize) {
+        let mut matrix = [&[][..]; HEIGHT];
+        for (a, row) in matrix.iter_mut().enumerate() {
+            *row = &self.normal.whitening[packed_len(top + a)..][..top + a + 1];
+        }
+        let mut z = [[splat(self.simd, 0.0); WIDTH]; HEIGHT];
+        for b in 0..top {
+            self.add_column(b, &matrix, &mut z);
+        }
+        for b in 0..HEIGHT {
+            self.add_column(top + b, &matrix[b..], &mut z[b..]);
+        }
+        for z in z {
+            for (distance, z) in self.distance.iter_mut().zip(z) {
+                *distance = z.mul_add(z, *distance);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_column(&self, b: usize, matrix: &[&[f64]], z: &mut [[Vector<S>; WIDTH]]) {
+        let centre = &self.block.features[self.normal.present[b]].centre;
+        let mut offsets = [splat(self.simd, self.normal.mean[b]); WIDTH];
+        for (t, offset) in offsets.iter_mut().enumerate() {
+            *offset = centre.load(self.simd, self.first + t) - *offset;
+        }
+        for (z, row) in z.iter_mut().zip(matrix) {
+            for t in 0..WIDTH {
+                z[t] = offsets[t].mul_add(row[b], z[t]);
+            }
         }
     }
 }
