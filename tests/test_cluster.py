@@ -32,9 +32,10 @@ def path_by_definition(shares, weights, masses, rule):
         return entropy([shares[a], shares[b]]) - entropy([shares[a] + shares[b]])
 
     def overlap(a, b):
-        return max(
+        lost = [
             weights @ (shares[i] * (shares[j] > shares[i])) / masses[i] for i, j in [(a, b), (b, a)]
-        )
+        ]
+        return min(max(lost), 1)  # A probability, though a mass is only the expected one.
 
     while len(shares) > 1:
         scores = [decrease] if rule == "entropy" else [overlap, decrease]

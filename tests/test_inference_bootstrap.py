@@ -130,7 +130,7 @@ def test_the_band_holds_the_middle_of_the_densities():
 
 def test_reselecting_describes_the_commonest_size():
     with pytest.warns(mx.MixturaWarning, match="chose k = 2 most often"):
-        result = mx.bootstrap(mx.fit(TWO.sample(300), k=1), 30, reselect=True)
+        result = mx.bootstrap(mx.fit(TWO.sample(3000), k=1), 30, reselect=True)
     k = result.k_values
     assert (result.k_mode, result.k_mode_probability) == (2, np.mean(k == 2))
     assert (result.k_se, result.k_cv) == pytest.approx((k.std(ddof=1), k.std(ddof=1) / k.mean()))

@@ -167,8 +167,21 @@ def test_the_hellinger_distance_of_measurements(bandwidth):
     assert result.k == 2 and result.steps["distance"][0] == pytest.approx(least, 1e-3)
 
 
-@pytest.mark.parametrize("name, column", [("acidity", "acidity"), ("faithful", "waiting")])
-@pytest.mark.parametrize("options", [{}, {"threshold": "bootstrap", "replicates": 50}])
+def test_a_third_component_of_acidity_is_borderline():
+    x = mx.datasets.load("acidity")["acidity"]
+    steps = mx.order(x, "normal", "hellinger", threshold="bootstrap", replicates=400).steps
+    assert steps["statistic"][0] > 5 * steps["upper"][0]
+    assert steps["statistic"][1] == pytest.approx(steps["upper"][1], rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "name, column, options",
+    [
+        ("acidity", "acidity", {}),
+        ("faithful", "waiting", {}),
+        ("faithful", "waiting", {"threshold": "bootstrap", "replicates": 50}),
+    ],
+)
 def test_the_published_orders_of_measurements(name, column, options):
     assert mx.order(mx.datasets.load(name)[column], "normal", "hellinger", **options).k == 2
 

@@ -149,14 +149,14 @@ fn wild_input_leaves_valid_parameters() {
             );
         };
         for (a, b) in WILD.into_iter().flat_map(|a| WILD.map(|b| (a, b))) {
-            let score = &[a, b, a][..d];
+            let score = &[a, b, a].repeat(d)[..d];
             check("place", &|p| law.place(a, b.abs(), p));
             check("maximise", &|p| law.maximise(p, score));
             if law.levels().is_none() {
                 check("scoring", &|p| law.scoring_step(p, score, &[]));
             }
             check("restrain", &|p| {
-                p.copy_from_slice(&[a * 1e10, b / a, a][..d]);
+                p.copy_from_slice(&[a * 1e10, b / a, a].repeat(d)[..d]);
                 law.restrain(p);
             });
         }
