@@ -2,7 +2,7 @@
 
     python benches/rebmix.py [growth] [variants] [starts] [FILE.csv ...]
 
-Times are CPU time on one thread; short ones are the least of three. Each file, with a Weibull and a
+Times are CPU time on one thread; short ones are the least of seven. Each file, with a Weibull and a
 normal column as in the two cases of Nagode (2015), is fitted by AIC and timed; REBMIX's own
 score stands in brackets.
 """
@@ -22,7 +22,7 @@ from cases import FIVE, clouds
 import mixtura as mx
 
 
-def timed(work: Callable[..., Any], *arguments: Any, runs: int = 3, **options: Any) -> Any:
+def timed(work: Callable[..., Any], *arguments: Any, runs: int = 7, **options: Any) -> Any:
     """The least time of several runs, and the result."""
     seconds = []
     for _ in range(runs):

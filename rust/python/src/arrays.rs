@@ -35,7 +35,7 @@ impl Cells<'_> {
     }
 }
 
-/// A new array that `fill` writes, row after row. NumPy allocates it, so that a size beyond the
+/// A new array that `fill` writes whole, row after row. NumPy allocates it, so that a size beyond the
 /// machine's memory raises `MemoryError`.
 pub fn filled<'py, T: Element, S: IntoDimension>(
     py: Python<'py>,
@@ -44,8 +44,8 @@ pub fn filled<'py, T: Element, S: IntoDimension>(
 ) -> PyResult<Bound<'py, PyArray<T, S::Dim>>> {
     use numpy::ndarray::Dimension;
     let shape = shape.into_dimension().slice().to_vec();
-    let zeros = py.import("numpy")?.call_method1("zeros", (shape, T::get_dtype(py)))?;
-    let array = zeros.cast_into::<PyArray<T, S::Dim>>()?;
+    let empty = py.import("numpy")?.call_method1("empty", (shape, T::get_dtype(py)))?;
+    let array = empty.cast_into::<PyArray<T, S::Dim>>()?;
     fill(array.readwrite().as_slice_mut()?)?;
     Ok(array)
 }

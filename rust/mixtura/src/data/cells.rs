@@ -219,11 +219,8 @@ impl Cells {
     fn block(&self, set: InstructionSet, layout: &Layout, range: Range<usize>) -> Block {
         let rows = range.len();
         let exact = self.spreads.iter().all(|spreads| sum(&spreads[range.clone()]) == 0.0);
-        let mut block = Block {
-            rows,
-            features: vec![Features::EMPTY; layout.channels.len()],
-            ..Block::default()
-        };
+        let features = layout.channels.iter().map(|_| Features::EMPTY).collect();
+        let mut block = Block { rows, features, ..Block::default() };
         for (channel, features) in layout.channels.iter().zip(&mut block.features) {
             let law = channel.family.law();
             let (centres, spreads) = self.on_axis(channel.column, range.clone(), law.axis());

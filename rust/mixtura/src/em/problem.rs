@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Covariance;
 use crate::data::Resolution;
 use crate::family::Link;
-use crate::math::linear::{at, dot, entries, invert_lower, packed_len};
+use crate::math::linear::{add_scaled, at, dot, invert_lower, packed_len};
 use crate::mixture::Layout;
 
 /// Everything about a fit but the observations and the number of components.
@@ -146,8 +146,10 @@ fn correlated_gradient(
     invert_lower(factor, d, whitening);
     let whitening_row = |a: usize| &whitening[packed_len(a)..=at(a, a)];
     for a in 0..d {
-        for (b, entry) in row[..=a].iter_mut().enumerate() {
-            *entry = whitening_row(a).iter().enumerate().map(|(c, w)| w * second[at(c, b)]).sum();
+        for (c, &w) in whitening_row(a).iter().enumerate() {
+            let products = &second[packed_len(c)..=at(c, c)];
+            add_scaled(&mut row[..c], w, products);
+            row[c] = dot(whitening_row(a), products);
         }
         (0..=a).for_each(|b| {
             excess[at(a, b)] = dot(whitening_row(b), row) - if a == b { sums[0] } else { 0.0 }
@@ -157,8 +159,10 @@ fn correlated_gradient(
     for (a, slope) in gradient[layout.mean()].iter_mut().enumerate() {
         *slope = (a..d).map(|c| whitening[at(c, a)] * row[c]).sum();
     }
-    for (slope, (a, b)) in gradient[layout.factor()].iter_mut().zip(entries(d)) {
-        *slope = (a..d).map(|c| whitening[at(c, a)] * excess[at(c, b)]).sum::<f64>()
-            * if a == b { factor[at(a, a)] } else { 1.0 };
+    for a in 0..d {
+        let slopes = &mut gradient[layout.factor()][packed_len(a)..=at(a, a)];
+        slopes.fill(0.0);
+        (a..d).for_each(|c| add_scaled(slopes, whitening[at(c, a)], &excess[packed_len(c)..]));
+        slopes[a] *= factor[at(a, a)];
     }
 }

@@ -42,6 +42,12 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
         .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// Adds `factor` times `values` to `out`, as far as both go.
+#[inline]
+pub(crate) fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
+    out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
+}
+
 /// The sum, in separate running sums as in [`dot`].
 #[inline]
 pub(crate) fn sum(values: &[f64]) -> f64 {
@@ -85,9 +91,10 @@ pub(crate) fn write_square(factor: &[f64], d: usize, matrix: &mut Vec<f64>) {
 pub(crate) fn invert_lower(factor: &[f64], d: usize, inverse: &mut [f64]) {
     for a in 0..d {
         let pivot = 1.0 / factor[at(a, a)];
-        for b in 0..a {
-            inverse[at(a, b)] =
-                -pivot * (b..a).map(|c| factor[at(a, c)] * inverse[at(c, b)]).sum::<f64>();
+        let (above, row) = inverse[..at(a, a)].split_at_mut(packed_len(a));
+        row.fill(0.0);
+        for c in 0..a {
+            add_scaled(row, -pivot * factor[at(a, c)], &above[packed_len(c)..][..=c]);
         }
         inverse[at(a, a)] = pivot;
     }

@@ -114,7 +114,16 @@ impl Placement {
                 }
             }
             Self::Space(factors) => {
-                vectorised!(set, |simd| factors.correlate(simd, lottery, standard, rows));
+                // A constant number of columns lets the loops over them be unrolled.
+                macro_rules! unrolled {
+                    ($simd:ident, $($d:literal)+) => {
+                        match factors.d {
+                            $($d => factors.correlate($simd, $d, lottery, standard, rows),)+
+                            d => factors.correlate($simd, d, lottery, standard, rows),
+                        }
+                    };
+                }
+                vectorised!(set, |simd| unrolled!(simd, 3 4 5 6 7 8 9 10 11 12));
             }
         }
     }
@@ -157,8 +166,14 @@ impl Factors {
 
     /// A row's last run spills into the next row, which is written after it.
     #[inline(always)]
-    fn correlate<S: Lanes>(&self, simd: S, lottery: &Lottery, standard: &[f64], rows: &mut [f64]) {
-        let d = self.d;
+    fn correlate<S: Lanes>(
+        &self,
+        simd: S,
+        d: usize,
+        lottery: &Lottery,
+        standard: &[f64],
+        rows: &mut [f64],
+    ) {
         for (index, label) in lottery.labels().take(rows.len() / d).enumerate() {
             let standard = &standard[index * d..][..d];
             let (mut runs, mut top) = (&self.runs[label * self.stride..], 0);
