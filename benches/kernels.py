@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,7 +26,9 @@ if __name__ == "__main__":
             "kernels",
         ]
         environment = {**os.environ, "CRITERION_HOME": folder}
-        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(done.stderr)
         for path in sorted(Path(folder).glob("*/*/new/benchmark.json")):
             about = json.loads(path.read_text())
             time = json.loads(path.with_name("estimates.json").read_text())["median"]
