@@ -1,4 +1,5 @@
 import pickle
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -150,6 +151,15 @@ def test_what_needs_the_rows_is_refused(options, message):
         mx.fit(sketched(two_normals(50_000)), **options)
 
 
+def test_the_same_rows_many_times_over_keep_a_sample():
+    x = two_normals(50_000)
+    sketch = sketched(x)
+    for _ in range(16):
+        sketch.merge(sketch)
+    fit = mx.fit(mx.Sketch.from_bytes(sketch.to_bytes()), k=1)
+    assert (fit.n, fit.mixture.means[0, 0]) == pytest.approx((len(x) * 2**16, x.mean()))
+
+
 def test_an_empty_sketch_says_so():
     for sketch in (mx.Sketch(), mx.Sketch().update([np.nan])):
         with pytest.raises(mx.DataError, match="empty"):
@@ -178,3 +188,52 @@ def test_damaged_bytes_are_refused(data):
     serial[place] ^= data.draw(st.integers(1, 255))
     with pytest.raises(mx.DataError):
         mx.Sketch.from_bytes(serial)
+
+
+def resealed(serial, old, new):
+    """With a true checksum, as a faulty writer would leave it."""
+    old, new = (struct.pack("<d", x) if isinstance(x, float) else x for x in (old, new))
+    assert old in serial
+    body, checksum = serial[:-8].replace(old, new, 1), 0xCBF29CE484222325
+    for byte in body:
+        checksum = (checksum ^ byte) * 0x100000001B3 % 2**64
+    return body + struct.pack("<Q", checksum)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b'"rows":3', b'"rows":0'),
+        (b'"whole":[false]', b'"whole":[true]'),
+        (b'{"family":"normal"}', b'{"family":"normal"},{"family":"normal"}'),
+        (3.0, 0.0),
+        (3.0, 1.5),
+        (3.0, np.inf),
+        (4.5, np.nan),
+        (4.5, 2.0),
+        (2.5, 9.0),
+    ],
+)
+def test_parts_that_disagree_are_refused(old, new):
+    serial = mx.Sketch().update([1.5, 2.5, 4.5]).to_bytes()
+    assert mx.Sketch.from_bytes(resealed(serial, old, old)).n == 3
+    with pytest.raises(mx.DataError, match="damaged"):
+        mx.Sketch.from_bytes(resealed(serial, old, new))
+
+
+@settings(max_examples=30, derandomize=True, deadline=None, database=None)
+@given(
+    st.lists(st.sampled_from([0, 5, 40_000]), min_size=1, max_size=3),
+    st.integers(1, 4),
+    st.sampled_from([0, 0.3, 1]),
+    st.sampled_from(["use", "drop"]),
+    st.integers(0, 30),
+)
+def test_every_sketch_that_can_be_made_opens(sizes, d, gaps, missing, spread):
+    sketch, random = mx.Sketch(missing=missing), rng()
+    for size in sizes:
+        rows = random.standard_cauchy((size, d))
+        rows[random.random(size) < gaps, -1] = np.nan
+        weights = 10 ** random.uniform(-spread, spread, size) * (random.random(size) < 0.9)
+        serial = sketch.update(rows, weights).to_bytes()
+        assert mx.Sketch.from_bytes(serial).to_bytes() == serial

@@ -28,9 +28,9 @@ impl Census {
     }
 
     pub fn add(&mut self, other: &Self) {
-        self.rows += other.rows;
+        self.rows = self.rows.saturating_add(other.rows);
         self.mass += other.mass;
-        self.skipped += other.skipped;
+        self.skipped = self.skipped.saturating_add(other.skipped);
         if self.ranges.is_empty() {
             (self.ranges, self.whole) = (other.ranges.clone(), other.whole.clone());
         }

@@ -6,11 +6,11 @@
 
 mod batches;
 mod census;
+mod coherence;
 mod compress;
 mod envelope;
 mod fitting;
 mod pass;
-
 mod reduced;
 mod reservoir;
 mod search;

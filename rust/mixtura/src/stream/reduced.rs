@@ -1,5 +1,7 @@
 //! What a sketch keeps of the rows that it no longer holds one by one.
 
+use std::ops::RangeInclusive;
+
 use super::compress;
 use super::reservoir::Reservoir;
 use super::stored::Stored;
@@ -8,6 +10,8 @@ use crate::family::Axis;
 
 /// Beyond this many columns cells are too wide, and the sample serves better.
 pub(super) const CELL_COLUMNS: usize = 3;
+
+pub(super) const SAMPLE_SIZES: RangeInclusive<usize> = 1 << 12..=1 << 16;
 
 #[derive(Clone, Debug)]
 pub(super) struct Reduced {
@@ -24,9 +28,9 @@ impl Reduced {
     pub fn new(d: usize, axes: Vec<Vec<Axis>>) -> Self {
         let sample_size = match d {
             // One column has no gaps, so its cells last, and the sample serves only the guard.
-            1 if !axes.is_empty() => 1 << 12,
+            1 if !axes.is_empty() => *SAMPLE_SIZES.start(),
             ..=CELL_COLUMNS => 1 << 15,
-            _ => ((1 << 20) / d).clamp(1 << 12, 1 << 16),
+            _ => ((1 << 20) / d).clamp(*SAMPLE_SIZES.start(), *SAMPLE_SIZES.end()),
         };
         Self {
             cells: axes.into_iter().map(compress::empty).collect(),

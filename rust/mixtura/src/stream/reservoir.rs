@@ -57,13 +57,17 @@ impl Reservoir {
     }
 }
 
-/// Raises the threshold until at most `size` priorities exceed it, and returns where those stood.
+/// Raises the threshold until at most `size` priorities exceed it, and returns where the kept stood.
 fn keep_highest(priorities: &mut Vec<f64>, threshold: &mut f64, size: usize) -> Vec<usize> {
     if priorities.len() > size {
         let next = *priorities.clone().select_nth_unstable_by(size, |a, b| b.total_cmp(a)).1;
         *threshold = threshold.max(next);
     }
-    let kept = (0..priorities.len()).filter(|&index| priorities[index] > *threshold).collect();
-    priorities.retain(|priority| priority > threshold);
+    let indices = 0..priorities.len();
+    let mut kept: Vec<usize> = indices.clone().filter(|&i| priorities[i] > *threshold).collect();
+    // Sketches of the same rows have the same priorities, and ties must not empty the sample.
+    let room = size - kept.len();
+    kept.extend(indices.filter(|&i| priorities[i] == *threshold).take(room));
+    *priorities = kept.iter().map(|&index| priorities[index]).collect();
     kept
 }

@@ -90,12 +90,12 @@ impl Sketch {
         let (header, mut opened): (Header, _) = Opened::new("sketch", bytes)?;
         let d = header.columns.len();
         let (truncation, [mass]) = (opened.limits()?, opened.numbers()?);
-        opened.require(header.whole.len() == d && mass >= 0.0)?;
+        opened.require(header.whole.len() == d)?;
         let ranges = (0..d).map(|_| opened.numbers().map(<(f64, f64)>::from));
         let ranges = ranges.collect::<Result<_>>()?;
         let held = read_rows(&mut opened, d)?;
         let reduced = header.reduced.map(|reduced| read_reduced(&mut opened, reduced, d));
-        Ok(Self {
+        let sketch = Self {
             families: NamedFamily::resolve_rows(&header.families, resolve)?,
             missing: missing_named(&header.missing),
             truncation,
@@ -110,7 +110,9 @@ impl Sketch {
             },
             held,
             reduced: reduced.transpose()?,
-        })
+        };
+        opened.require(sketch.is_coherent())?;
+        Ok(sketch)
     }
 }
 
@@ -135,7 +137,7 @@ fn read_reduced(opened: &mut Opened, header: ReducedHeader, d: usize) -> Result<
     let rows = read_rows(opened, d)?;
     let priorities = opened.array_of(rows.len(), |priority| priority > 0.0)?;
     let [threshold] = opened.numbers()?;
-    opened.require(d > 0 && (1..=header.sample_size).contains(&rows.len()))?;
+    opened.require(d > 0 && rows.len() > 0)?;
     let extremes = read_rows(opened, d)?;
     let read_cells = |axes: Vec<AxisName>| {
         let weights = read_weights(opened)?;
