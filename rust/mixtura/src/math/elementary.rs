@@ -13,16 +13,21 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
 const MANTISSA: u64 = (1 << 52) - 1;
 
-/// Taylor coefficients of `exp`, highest power first.
-const fn exp_series<const N: usize>() -> [f64; N] {
-    let mut series = [1.0; N];
-    let mut power = 1;
-    while power < N {
-        series[N - 1 - power] = series[N - power] / power as f64;
-        power += 1;
-    }
-    series
-}
+/// The series of `exp` on ±ln(2)/2, cut to degree 11 by Chebyshev economisation; highest power first.
+const ECONOMISED_EXP: [f64; 12] = [
+    2.511487979608608e-08,
+    2.763265216954066e-07,
+    2.7557224927351636e-06,
+    2.4801485448150653e-05,
+    0.00019841269909250933,
+    0.001388888895234707,
+    0.00833333333330951,
+    0.041666666666487974,
+    0.16666666666666702,
+    0.5000000000000019,
+    1.0,
+    1.0,
+];
 
 /// An instruction set with its elementary functions.
 pub(crate) trait Lanes: Simd {
@@ -34,7 +39,7 @@ pub(crate) trait Lanes: Simd {
         let rounded = x.mul_add(LOG2_E, ROUNDER);
         let exponent = rounded - ROUNDER;
         let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
-        rest.polynomial(const { exp_series::<13>() }) * map_bits(rounded, |bits| bits << 52)
+        rest.polynomial_by_pairs(ECONOMISED_EXP) * map_bits(rounded, |bits| bits << 52)
     }
 
     /// For positive finite arguments.
@@ -76,7 +81,7 @@ fn ln_of_parts<S: Lanes>(mantissa: Vector<S>, exponent: Vector<S>) -> Vector<S> 
     let exponent = mantissa.if_below(SQRT_2, exponent, exponent + 1.0);
     let mantissa = mantissa.if_below(SQRT_2, mantissa, mantissa * 0.5);
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let small = ratio.mul_add((ratio * ratio).polynomial(SERIES), exponent * LN_2_LOW);
+    let small = ratio.mul_add((ratio * ratio).polynomial_by_pairs(SERIES), exponent * LN_2_LOW);
     exponent.mul_add(LN_2_HIGH, small)
 }
 
@@ -112,6 +117,7 @@ impl Lanes for pulp::x86::V4 {
             1.8340080864093424,
             1.9152065613971474,
         ];
+        const TAYLOR: [f64; 7] = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
         const ROUNDER: f64 = 1.5 * TWO_TO_52 / 16.0;
         let avx = x.simd.avx512f;
         let rounded = x.mul_add(LOG2_E, ROUNDER);
@@ -120,7 +126,7 @@ impl Lanes for pulp::x86::V4 {
         let [low, high]: [[f64; 8]; 2] = cast(POWERS_OF_TWO);
         let power =
             x.wrap(cast(avx._mm512_permutex2var_pd(cast(low), cast(rounded.raw), cast(high))));
-        let mantissa = power * rest.polynomial(const { exp_series::<7>() });
+        let mantissa = power * rest.polynomial(TAYLOR);
         x.wrap(cast(avx._mm512_scalef_pd(cast(mantissa.raw), cast(exponent.raw))))
     }
 

@@ -237,6 +237,18 @@ impl<S: Lanes> Vector<S> {
         value
     }
 
+    /// [`Self::polynomial`] with half the chain of steps that wait on one another, for an even `N`.
+    #[inline(always)]
+    pub fn polynomial_by_pairs<const N: usize>(self, coefficients: [f64; N]) -> Self {
+        const { assert!(N.is_multiple_of(2)) };
+        let square = self * self;
+        let mut value = self.mul_add(coefficients[0], coefficients[1]);
+        for &[odd, even] in &coefficients.as_chunks().0[1..] {
+            value = value.mul_add(square, self.mul_add(odd, even));
+        }
+        value
+    }
+
     /// Always finite: 0 below -700, and the value at 700 above that.
     #[inline(always)]
     pub fn exp(self) -> Self {

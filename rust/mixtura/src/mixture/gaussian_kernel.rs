@@ -1,11 +1,18 @@
 //! Log-densities and sums of a correlated normal component, vectorised over rows.
 
+use smallvec::SmallVec;
+
 use super::Block;
 use crate::math::linear::{at, entries, packed_len};
 use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
 
 /// Vectors or matrix rows handled together, so that independent chains hide the latency of a multiply-add.
 const TILE: usize = 4;
+
+/// Whether a square tile and its operands fit in the registers.
+const fn has_room_for_tiles<S: Lanes>() -> bool {
+    S::REGISTER_COUNT >= 2 * TILE * TILE
+}
 
 /// A component on the columns that are present.
 pub(super) struct Whitened<'a> {
@@ -62,6 +69,21 @@ impl Whitened<'_> {
         let precision: f64 =
             (a..self.mean.len()).map(|c| self.whitening[at(c, a)] * self.whitening[at(c, b)]).sum();
         if a == b { precision } else { 2.0 * precision }
+    }
+
+    /// The `HEIGHT` rows of the whitening from `top` on, laid out so that the kernel looks nothing up.
+    fn band<'b, const HEIGHT: usize>(
+        &self,
+        block: &'b Block,
+        top: usize,
+    ) -> SmallVec<[BandColumn<'b, HEIGHT>; 16]> {
+        let entry = |a: usize, b: usize| if b <= a { self.whitening[at(a, b)] } else { 0.0 };
+        let column = |b: usize| BandColumn {
+            centre: &block.features[self.present[b]].centre,
+            mean: self.mean[b],
+            entries: std::array::from_fn(|a| entry(top + a, b)),
+        };
+        (0..top + HEIGHT).map(column).collect()
     }
 
     #[inline(always)]
@@ -154,7 +176,7 @@ fn accumulate_small<S: Lanes, const D: usize, const T: usize>(
 
 #[inline(always)]
 fn ln_densities_tiled<S: Lanes>(simd: S, normal: &Whitened, block: &Block, out: &mut Strip) {
-    if S::REGISTER_COUNT >= 2 * TILE * TILE {
+    if has_room_for_tiles::<S>() {
         write_tiles::<S, TILE>(simd, normal, block, out);
     } else {
         write_tiles::<S, 2>(simd, normal, block, out);
@@ -177,69 +199,68 @@ fn write_tiles<S: Lanes, const WIDTH: usize>(
     out: &mut Strip,
 ) {
     let d = normal.mean.len();
-    for tile in 0..vectors(simd, block.rows).end.div_ceil(WIDTH).min(BLOCK / S::F64_LANES / WIDTH) {
-        let mut rows = Tile::<S, WIDTH> {
-            simd,
-            normal,
-            block,
-            first: tile * WIDTH,
-            distance: [splat(simd, 0.0); WIDTH],
-        };
-        for top in (0..d).step_by(TILE) {
-            match d - top {
-                1 => rows.add::<1>(top),
-                2 => rows.add::<2>(top),
-                3 => rows.add::<3>(top),
-                _ => rows.add::<TILE>(top),
-            }
-        }
-        for t in 0..WIDTH {
-            out.store(rows.first + t, rows.distance[t].mul_add(-0.5, normal.peak));
+    out.0.fill(normal.peak);
+    for top in (0..d).step_by(TILE) {
+        match d - top {
+            1 => subtract_band::<S, WIDTH, 1>(simd, normal, block, top, out),
+            2 => subtract_band::<S, WIDTH, 2>(simd, normal, block, top, out),
+            3 => subtract_band::<S, WIDTH, 3>(simd, normal, block, top, out),
+            _ => subtract_band::<S, WIDTH, TILE>(simd, normal, block, top, out),
         }
     }
 }
 
-/// A few vectors of rows, whose squared distances are summed a few matrix rows at a time.
-struct Tile<'a, S: Lanes, const WIDTH: usize> {
+/// Subtracts half the squares of the `HEIGHT` whitened coordinates from `top` on.
+#[inline(always)]
+fn subtract_band<S: Lanes, const WIDTH: usize, const HEIGHT: usize>(
     simd: S,
-    normal: &'a Whitened<'a>,
-    block: &'a Block,
-    first: usize,
-    distance: [Vector<S>; WIDTH],
-}
-
-impl<S: Lanes, const WIDTH: usize> Tile<'_, S, WIDTH> {
-    /// Adds the squares of the `HEIGHT` whitened coordinates from `top` on.
-    #[inline(always)]
-    fn add<const HEIGHT: usize>(&mut self, top: usize) {
-        let mut matrix = [&[][..]; HEIGHT];
-        for (a, row) in matrix.iter_mut().enumerate() {
-            *row = &self.normal.whitening[packed_len(top + a)..][..top + a + 1];
+    normal: &Whitened,
+    block: &Block,
+    top: usize,
+    out: &mut Strip,
+) {
+    let columns = normal.band::<HEIGHT>(block, top);
+    let Some((left, diagonal)) = columns.split_last_chunk::<HEIGHT>() else { return };
+    for tile in 0..vectors(simd, block.rows).end.div_ceil(WIDTH).min(BLOCK / S::F64_LANES / WIDTH) {
+        let first = tile * WIDTH;
+        let mut z = [[splat(simd, 0.0); HEIGHT]; WIDTH];
+        for column in left {
+            column.add(simd, first, 0, &mut z);
         }
-        let mut z = [[splat(self.simd, 0.0); WIDTH]; HEIGHT];
-        for b in 0..top {
-            self.add_column(b, &matrix, &mut z);
+        for (from, column) in diagonal.iter().enumerate() {
+            column.add(simd, first, from, &mut z);
         }
-        for b in 0..HEIGHT {
-            self.add_column(top + b, &matrix[b..], &mut z[b..]);
-        }
-        for z in z {
-            for (distance, z) in self.distance.iter_mut().zip(z) {
-                *distance = z.mul_add(z, *distance);
+        for (t, z) in z.iter().enumerate() {
+            let mut distance = z[0] * z[0];
+            for &z in &z[1..] {
+                distance = z.mul_add(z, distance);
             }
+            out.store(first + t, distance.mul_add(-0.5, out.load(simd, first + t)));
         }
     }
+}
 
+/// A column's values and mean, with its entries in a few rows of the whitening.
+struct BandColumn<'a, const HEIGHT: usize> {
+    centre: &'a Strip,
+    mean: f64,
+    entries: [f64; HEIGHT],
+}
+
+impl<const HEIGHT: usize> BandColumn<'_, HEIGHT> {
+    /// Adds its part of the coordinates from `from` on, for the vectors from `first` on.
     #[inline(always)]
-    fn add_column(&self, b: usize, matrix: &[&[f64]], z: &mut [[Vector<S>; WIDTH]]) {
-        let centre = &self.block.features[self.normal.present[b]].centre;
-        let mut offsets = [splat(self.simd, self.normal.mean[b]); WIDTH];
-        for (t, offset) in offsets.iter_mut().enumerate() {
-            *offset = centre.load(self.simd, self.first + t) - *offset;
-        }
-        for (z, row) in z.iter_mut().zip(matrix) {
-            for t in 0..WIDTH {
-                z[t] = offsets[t].mul_add(row[b], z[t]);
+    fn add<S: Lanes, const WIDTH: usize>(
+        &self,
+        simd: S,
+        first: usize,
+        from: usize,
+        z: &mut [[Vector<S>; HEIGHT]; WIDTH],
+    ) {
+        for (t, z) in z.iter_mut().enumerate() {
+            let offset = self.centre.load(simd, first + t) - self.mean;
+            for (z, &entry) in z[from..].iter_mut().zip(&self.entries[from..]) {
+                *z = offset.mul_add(entry, *z);
             }
         }
     }
@@ -267,13 +288,10 @@ fn accumulate_tiled<S: Lanes>(
     sums[0] += mass.sum();
     let (first, second) = sums[1..].split_at_mut(d);
     let panel = Panel { rows: block.rows, weight, offsets };
-    for top in (0..d).step_by(TILE) {
-        match d - top {
-            1 => panel.add::<S, 1>(simd, top, first, second),
-            2 => panel.add::<S, 2>(simd, top, first, second),
-            3 => panel.add::<S, 3>(simd, top, first, second),
-            _ => panel.add::<S, TILE>(simd, top, first, second),
-        }
+    if has_room_for_tiles::<S>() {
+        panel.add_bands::<S, TILE>(simd, first, second);
+    } else {
+        panel.add_bands::<S, 3>(simd, first, second);
     }
     for (covariance, sum) in block.covariances.iter().zip(second) {
         let mut total = zero;
@@ -292,9 +310,28 @@ struct Panel<'a> {
 }
 
 impl Panel<'_> {
+    /// Adds Σδ and Σδδᵀ, in tiles of at most `SIDE` squared entries.
+    #[inline(always)]
+    fn add_bands<S: Lanes, const SIDE: usize>(
+        &self,
+        simd: S,
+        first: &mut [f64],
+        second: &mut [f64],
+    ) {
+        let d = self.offsets.len();
+        for top in (0..d).step_by(SIDE) {
+            match (d - top).min(SIDE) {
+                1 => self.add::<S, SIDE, 1>(simd, top, first, second),
+                2 => self.add::<S, SIDE, 2>(simd, top, first, second),
+                3 => self.add::<S, SIDE, 3>(simd, top, first, second),
+                _ => self.add::<S, SIDE, SIDE>(simd, top, first, second),
+            }
+        }
+    }
+
     /// Adds the `HEIGHT` entries of Σδ from `top` on, and those rows of Σδδᵀ.
     #[inline(always)]
-    fn add<S: Lanes, const HEIGHT: usize>(
+    fn add<S: Lanes, const SIDE: usize, const HEIGHT: usize>(
         &self,
         simd: S,
         top: usize,
@@ -303,18 +340,18 @@ impl Panel<'_> {
     ) {
         let Some(tops) = self.offsets[top..].first_chunk::<HEIGHT>() else { return };
         let zero = splat(simd, 0.0);
-        for (tile, lefts) in self.offsets[..top].as_chunks::<TILE>().0.iter().enumerate() {
-            let mut products = [[zero; TILE]; HEIGHT];
+        for (tile, lefts) in self.offsets[..top].as_chunks::<SIDE>().0.iter().enumerate() {
+            let mut products = [[zero; SIDE]; HEIGHT];
             for i in vectors(simd, self.rows) {
                 for a in 0..HEIGHT {
                     let weighted = self.weight.load(simd, i) * tops[a].load(simd, i);
-                    for b in 0..TILE {
+                    for b in 0..SIDE {
                         products[a][b] = weighted.mul_add(lefts[b].load(simd, i), products[a][b]);
                     }
                 }
             }
             for (a, products) in products.into_iter().enumerate() {
-                for (sum, product) in second[at(top + a, tile * TILE)..].iter_mut().zip(products) {
+                for (sum, product) in second[at(top + a, tile * SIDE)..].iter_mut().zip(products) {
                     *sum += product.sum();
                 }
             }
