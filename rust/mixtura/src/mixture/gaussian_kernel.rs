@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Block;
-use crate::math::linear::{at, entries, packed_len};
+use crate::math::linear::{at, entries};
 use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
 
 /// Vectors or matrix rows handled together, so that independent chains hide the latency of a multiply-add.
