@@ -6,6 +6,8 @@ TOOLS := $(VENV)/.tools
 BUILT := $(VENV)/.built
 OLDEST := target/oldest
 FUZZ_SECONDS ?= 180
+# The whole workspace in the extension's profile, so that cargo reuses what maturin compiled.
+CARGO_TEST := cargo test --locked --release --workspace
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name target -prune -o \( -name '*.rs' -o -name Cargo.toml \) -print)
 
 .PHONY: demo test test-oldest check-packaging fuzz lint bench build lock
@@ -13,10 +15,11 @@ RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name target -prune -o \
 demo: build
 	$(BIN)/mixtura fit python/mixtura/datasets/galaxies.csv
 
-# The whole workspace in the extension's profile, so that cargo reuses what maturin compiled.
+# The Rust tests compile on the cores that pytest leaves idle; the second call reports any error.
 test: build
-	cargo test --locked --release --workspace
-	$(BIN)/python -m pytest
+	nice -n 19 $(CARGO_TEST) --no-run >/dev/null 2>&1 & \
+	$(BIN)/python -m pytest; status=$$?; wait; exit $$status
+	$(CARGO_TEST)
 
 # The Python tests on the oldest versions that pyproject.toml allows. PYTHON must be its oldest too.
 test-oldest: build
