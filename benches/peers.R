@@ -11,6 +11,7 @@ sizes <- shape[3]:shape[4]
 
 by_bic <- function(loglik_at) {
   logliks <- sapply(sizes, function(k) tryCatch(loglik_at(k), error = function(e) -Inf))
+  if (!any(is.finite(logliks))) stop("no size could be fitted")
   best <- which.max(2 * logliks - sizes * (d + 1) * (d + 2) / 2 * log(n))
   c(sizes[best], logliks[best])
 }

@@ -5,6 +5,7 @@
 Each side runs in a process of its own, on the same rows. The score is the log-likelihood less that
 of the generating mixture, less half of BIC's penalty for extra components; higher is better.
 Memory is the growth of the process's peak while fitting (Linux only).
+On several columns flexmix also needs R's mvtnorm.
 """
 
 from __future__ import annotations
