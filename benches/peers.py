@@ -176,7 +176,7 @@ def draw(entries: list[dict[str, Any]], path: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=list(CASES))
-    parser.add_argument("--limit", type=float, default=90, help="seconds allowed to one side")
+    parser.add_argument("--limit", type=float, default=100, help="seconds allowed to one side")
     parser.add_argument("--chart")
     arguments = parser.parse_args()
     packages = list(filter(has_package, R_PACKAGES))
