@@ -198,3 +198,18 @@ def test_a_fit_that_stops_short_says_so():
     with pytest.warns(mx.MixturaWarning, match="not converged"):
         fit = mx.fit(three("gamma").sample(2000), k=4, max_iter=2)
     assert not fit.converged
+
+
+@pytest.mark.parametrize(
+    ("family", "n", "weights", "parameters"),
+    [
+        ("normal", 3000, [0.98, 0.02], {"mean": [0, 0.3], "sd": [1, 1e-4]}),
+        ("lognormal", 100_000, [0.75, 0.25], {"meanlog": [0, 8], "sdlog": [2, 0.01]}),
+        ("weibull", 100_000, [0.5, 0.5], {"shape": [0.8, 300], "scale": [1, 12]}),
+    ],
+)
+def test_a_sharp_peak_on_a_wide_one_leaves_no_spare_component(family, n, weights, parameters):
+    truth = mx.Mixture(family, weights, **parameters)
+    for seed in range(25):
+        x = truth.sample(n, seed=seed)
+        assert mx.fit(x, family).bic < mx.fit(x, start=truth).bic + 0.1, seed

@@ -322,9 +322,7 @@ impl<'a> Estimator<'a> {
         for (index, pair) in stages.windows(2).enumerate() {
             ladder.step_up(&pair[1], index + 2 == stages.len())?;
             if searched {
-                ladder.revisit(&pair[1], &pair[0])?;
-                ladder.adopt_strays(&pair[1])?;
-                ladder.drop_empty(&pair[1])?;
+                ladder.reconsider(&pair[1], &pair[0])?;
             }
         }
         let last = &stages[stages.len() - 1];

@@ -14,6 +14,7 @@ mod options;
 mod partition;
 mod plan;
 mod race;
+mod refine;
 mod score;
 mod strays;
 mod windows;
