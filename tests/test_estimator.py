@@ -213,3 +213,19 @@ def test_a_sharp_peak_on_a_wide_one_leaves_no_spare_component(family, n, weights
     for seed in range(25):
         x = truth.sample(n, seed=seed)
         assert mx.fit(x, family).bic < mx.fit(x, start=truth).bic + 0.1, seed
+
+
+@pytest.mark.parametrize(("n", "weight"), [(10_000, 0.004), (100_000, 0.001)])
+def test_a_start_narrower_than_the_cells_is_not_lost(n, weight):
+    truth = mx.Mixture("normal", [1 - weight, weight], mean=[0, 0.5], sd=[1, 1e-4])
+    for seed in range(5):
+        x = truth.sample(n, seed=seed)
+        assert mx.fit(x, start=truth).loglik >= loglik(truth.to_dict(), x), seed
+
+
+def test_a_needle_is_not_left_on_a_floor_that_jumps():
+    # About 18 of its rows reach the sample behind the floor, which looks at 20 at a time.
+    truth = mx.Mixture("normal", [0.9955, 0.0045], mean=[0, 0.5], sd=[1, 1e-5])
+    for seed in range(150):
+        x = truth.sample(40_000, seed=seed)
+        assert mx.fit(x, k=2).table()["sd"].min() == pytest.approx(1e-5, rel=0.25), seed

@@ -185,3 +185,16 @@ def test_prediction_is_lazy(frame):
     assert mixture.predict(frame.lazy().head(0)).collect().schema == {"component": pl.Int64}
     with pytest.raises(mx.DataError, match="no column 'a'"):
         mixture.predict(frame.lazy().drop("a"))
+
+
+@pytest.mark.parametrize(("weight", "mean", "sd"), [(0.5, 4.5, 0.003), (0.002, 0.5, 1e-5)])
+def test_cells_beside_a_sharp_peak_earn_no_component(weight, mean, sd):
+    truth = mx.Mixture("normal", [1 - weight, weight], mean=[0, mean], sd=[1, sd])
+    for seed in range(6):
+        assert mx.fit(pl.LazyFrame({"x": truth.sample(1_000_000, seed)})).k == 2, seed
+
+
+def test_a_start_narrower_than_the_cells_is_not_lost():
+    truth = mx.Mixture("normal", [0.999, 0.001], mean=[0, 0.5], sd=[1, 1e-4])
+    x = truth.sample(400_000, 0)
+    assert mx.fit(pl.LazyFrame({"x": x}), start=truth).loglik >= loglik(truth, x)

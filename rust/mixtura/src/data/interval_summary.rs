@@ -3,7 +3,7 @@
 use super::sample::distinct_values;
 use super::{
     Cells, Checked, Fidelity, IntervalKind, Intervals, Request, Resolution, Summary, Tier, line,
-    tree,
+    mesh, tree,
 };
 use crate::family::{Axis, Subset};
 
@@ -216,7 +216,7 @@ fn grouped(intervals: &Intervals, request: &Request, target: usize) -> Intervals
         } else {
             let (positions, weights): (Vec<f64>, Vec<f64>) =
                 kind.iter().map(|entry| (entry.1, intervals.weights[entry.2])).unzip();
-            let ends = line::cuts(&positions, &weights, target);
+            let ends = mesh::cuts(&positions, &weights, target);
             [0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));
         }
     }

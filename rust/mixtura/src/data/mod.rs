@@ -6,6 +6,7 @@ mod histogram;
 mod interval_summary;
 mod intervals;
 pub(crate) mod line;
+mod mesh;
 mod observations;
 mod resolution;
 mod rows;

@@ -197,7 +197,7 @@ impl<'a> Ascent<'a> {
 
     /// The solution, after further runs if it has converged against floors that no longer apply.
     pub fn finish(mut self, stop: Stop) -> Result<Solution> {
-        for _ in 0..2 {
+        for is_last in [false, true] {
             if !self.converged()
                 || !self.problem.floors_have_moved(
                     &self.here.model,
@@ -207,8 +207,13 @@ impl<'a> Ascent<'a> {
             {
                 break;
             }
-            self = Self::new(self.problem, self.source, Solution::new(self.here.model));
-            self.advance(stop)?;
+            let mut again =
+                Self::new(self.problem, self.source, Solution::new(self.here.model.clone()));
+            again.advance(stop)?;
+            // A floor can jump within a component's own width, and send it back and forth.
+            if !is_last || again.loglik() > self.loglik() {
+                self = again;
+            }
         }
         let (loglik, tolerance, last_steps) = (self.loglik(), self.tolerance, self.steps);
         Ok(Solution {

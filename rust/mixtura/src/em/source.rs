@@ -86,4 +86,17 @@ pub(crate) trait Source: Sync {
         self.expect(layout, model, &mut statistics)?;
         Ok(statistics)
     }
+
+    /// Whether this summary of `rows` gives some component clearly less than its share of them, as
+    /// cells do to one that is narrower than they are. EM here could then empty that component.
+    fn hides(&self, rows: &dyn Source, layout: &Layout, model: &[f64]) -> Result<bool> {
+        let shares = |statistics: Statistics, mass: f64| -> Vec<f64> {
+            statistics.sums.iter().step_by(layout.sums_stride()).map(|own| own / mass).collect()
+        };
+        let here = shares(self.statistics(Wanted::Sums, layout, model)?, self.mass());
+        let falls_short = |due: Vec<f64>| here.iter().zip(due).any(|(&own, due)| own < 0.95 * due);
+        // The first test usually spares the pass over the rows.
+        Ok(falls_short(layout.weights(model).collect())
+            && falls_short(shares(rows.statistics(Wanted::Sums, layout, model)?, rows.mass())))
+    }
 }

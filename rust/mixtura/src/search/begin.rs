@@ -5,8 +5,31 @@ use std::sync::Arc;
 use super::guide::Guide;
 use super::ladder::{Ladder, Stage};
 use super::{Estimator, Material, Options, Start, Variant, from_rebmix};
+use crate::data::Fidelity;
 use crate::error::{Error, Result, refuse};
 use crate::math::random::stream;
+use crate::mixture::{Layout, Mixture};
+
+/// The first stage that will not lead these given starts to another optimum than the rows would.
+pub(super) fn first_faithful(
+    stages: &[Stage],
+    layout: &Layout,
+    starts: &[Mixture],
+) -> Result<usize> {
+    let last = stages.len() - 1;
+    'stages: for (index, stage) in stages[..last].iter().enumerate() {
+        if stage.fidelity == Fidelity::Loose {
+            continue;
+        }
+        for start in starts {
+            if stage.source.hides(stages[last].source, layout, &layout.flatten(start))? {
+                continue 'stages;
+            }
+        }
+        return Ok(index);
+    }
+    Ok(last)
+}
 
 impl Estimator<'_> {
     /// Fills the ladder on the first stage. True if that was by the search.
@@ -19,7 +42,7 @@ impl Estimator<'_> {
     ) -> Result<bool> {
         let (layout, guide, seed) = (&ladder.problem.layout, stage.guide, self.options.seed);
         let largest = ladder.wanted.and_then(<[usize]>::last).copied();
-        let flattened = |starts: &[crate::Mixture], ladder: &Ladder| -> Vec<Vec<f64>> {
+        let flattened = |starts: &[Mixture], ladder: &Ladder| -> Vec<Vec<f64>> {
             starts
                 .iter()
                 .filter(|start| ladder.is_wanted(start.k()))

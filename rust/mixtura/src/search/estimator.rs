@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::begin::first_faithful;
 use super::guide::Guide;
 use super::ladder::{Ladder, Stage};
 use super::plan::{auto_families, checked_variants, given_families, most_components};
@@ -304,10 +305,8 @@ impl<'a> Estimator<'a> {
             })
         };
         let mut stages: Vec<Stage> = (0..tiers.len()).filter_map(stage).collect();
-        if matches!(options.start, Start::Mixtures(_)) {
-            // A rough summary could lead a given start to another optimum.
-            let first = stages.iter().position(|stage| stage.fidelity != Fidelity::Loose);
-            stages.drain(..first.unwrap_or(stages.len() - 1));
+        if let Start::Mixtures(starts) = &options.start {
+            stages.drain(..first_faithful(&stages, &problem.layout, starts)?);
         }
         let mut ladder = Ladder {
             problem: &problem,

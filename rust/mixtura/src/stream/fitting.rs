@@ -13,7 +13,7 @@ use crate::data::{Fidelity, Missing, Tier};
 use crate::em::{Level, Solution, Source, Stop, polish};
 use crate::error::{Error, Result, refuse};
 use crate::runtime::Monitor;
-use crate::search::{Estimator, Fit, Options, Scorer, Variant, adapted, given_families};
+use crate::search::{Estimator, Fit, Options, Scorer, Start, Variant, adapted, given_families};
 
 /// Passes spent on EM over the rows, where corrections of the summary have not served.
 const MOST_PLAIN_PASSES: usize = 50;
@@ -131,23 +131,49 @@ impl Sketch {
     /// Takes the search's winner to the optimum of all that is known: the rows, or the summary.
     fn finish(&self, mut fit: Fit, pass: Option<Pass>, monitor: &Monitor) -> Result<Fit> {
         let (problem, stop) = (&fit.problem, Stop::new(fit.options.tol, fit.options.max_iter));
+        let scorer = Scorer::new(fit.options.criterion, None, &problem.layout, false)?;
+        let loss = |(solution, score): &(Solution, f64)| {
+            fit.options.criterion.loss(*score, problem.layout.k(&solution.model))
+        };
         let (solution, score) = self.with_sources(&fit, pass, monitor, |summary, rows| {
-            let mut solution = Solution::new(fit.model.clone());
-            problem.climb(summary, &mut solution, stop)?;
-            if let Some(rows) = rows {
-                solution = polish(problem, summary, rows, solution, stop, MOST_PLAIN_PASSES)?;
+            let scored = |solution: Solution| -> Result<(Solution, f64)> {
+                let (model, loglik) = (&solution.model, solution.loglik);
+                let score = scorer.score(problem, rows.unwrap_or(summary), model, loglik)?;
+                Ok((solution, score))
+            };
+            let converge = |model: Vec<f64>| {
+                let mut solution = Solution::new(model);
+                problem.climb(summary, &mut solution, stop)?;
+                if let Some(rows) = rows {
+                    solution = polish(problem, summary, rows, solution, stop, MOST_PLAIN_PASSES)?;
+                }
+                scored(solution)
+            };
+            let better = |a, b| if loss(&b) < loss(&a) { b } else { a };
+            let mut best = converge(fit.model.clone())?;
+            let Some(rows) = rows else { return Ok(best) };
+            if let Some(smaller) = without_drained(&fit, &best.0.model) {
+                best = better(best, converge(smaller)?);
             }
-            let scorer = Scorer::new(fit.options.criterion, None, &problem.layout, false)?;
-            let (model, loglik) = (&solution.model, solution.loglik);
-            let score = scorer.score(problem, rows.unwrap_or(summary), model, loglik)?;
-            Ok((solution, score))
+            for start in given_starts(&fit) {
+                if summary.hides(rows, &problem.layout, &start)? {
+                    let mut solution = Solution::new(start);
+                    let max_steps = stop.max_steps.min(MOST_PLAIN_PASSES);
+                    problem.climb(rows, &mut solution, Stop { max_steps, ..stop })?;
+                    best = better(best, scored(solution)?);
+                }
+            }
+            Ok(best)
         })?;
         if solution.loglik <= -1e100 {
             return Err(Error::Fit(
                 "the best mixture of the summary gives some row a density of 0; load the rows whole, or choose another family".into(),
             ));
         }
+        let outdated = problem.guard_warnings(&fit.model, fit.n, &self.names);
         (fit.problem, fit.model) = problem.ordered(&solution.model)?;
+        fit.warnings.retain(|warning| outdated.as_ref() != Some(warning));
+        fit.warnings.extend(fit.problem.guard_warnings(&fit.model, fit.n, &self.names));
         fit.mixture = fit.problem.layout.mixture(&fit.model)?.with_columns(self.names.clone())?;
         if fit.converged && !solution.converged() {
             fit.converged = false;
@@ -234,4 +260,29 @@ impl Sketch {
         });
         skipped.into_iter().chain(inexact).collect()
     }
+}
+
+/// The polished model less the components that have lost half their weight on the rows, if there
+/// are any and that size may be chosen. They fitted cells that straddle the edge of a sharp peak.
+fn without_drained(fit: &Fit, polished: &[f64]) -> Option<Vec<f64>> {
+    let layout = &fit.problem.layout;
+    let components = polished.chunks_exact(layout.stride()).zip(layout.weights(&fit.model));
+    let kept = components.filter(|(component, weight)| component[0] > 0.5 * weight);
+    let model: Vec<f64> = kept.flat_map(|(component, _)| component).copied().collect();
+    (layout.k(&model) < fit.k() && may_replace(fit, layout.k(&model))).then_some(model)
+}
+
+/// The starts that the options give, as models that may replace the fit's own.
+fn given_starts(fit: &Fit) -> Vec<Vec<f64>> {
+    let Start::Mixtures(starts) = &fit.options.start else { return Vec::new() };
+    let usable = starts.iter().filter(|start| may_replace(fit, start.k()));
+    usable.map(|start| fit.problem.layout.flatten(start)).collect()
+}
+
+/// Whether size `k` may be chosen, and no family or fixed value is tied to a component's place.
+fn may_replace(fit: &Fit, k: usize) -> bool {
+    let (layout, fixed) = (&fit.problem.layout, &fit.problem.fixed);
+    fixed.is_empty()
+        && layout.channels.len() == layout.d
+        && fit.candidates.iter().any(|candidate| candidate.k == k)
 }
