@@ -27,11 +27,14 @@ def client():
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+        # Lets a killed worker be replaced before the cluster closes.
+        client.wait_for_workers(options["n_workers"], timeout=120)
 
 
 @pytest.fixture
 def on_cluster(client):
-    with dask.config.set(scheduler=client):
+    # Not through dask.config: that is pickled for a replacement worker, and a client cannot be.
+    with client.as_current():
         yield
 
 
