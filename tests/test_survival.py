@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import stats
+from sklearn.isotonic import isotonic_regression
 
 import mixtura as mx
 from mixtura import _core
@@ -47,7 +48,7 @@ def test_one_inspection_each_is_isotonic_regression():
     data = mx.Censored(np.where(failed, -np.inf, inspected), np.where(failed, inspected, np.inf))
     _, upper, remaining = estimate(data)
     found = 1 - np.r_[1, remaining][np.searchsorted(upper, inspected, "right")]
-    np.testing.assert_allclose(found, optimize.isotonic_regression(failed).x, atol=1e-7)
+    np.testing.assert_allclose(found, isotonic_regression(failed.astype(float)), atol=1e-7)
 
 
 def test_weights_count_as_repeats():
