@@ -73,6 +73,7 @@ CALLS = {
     "sample": ("comb(2, 'gamma')", "data.sample(10**9, threads=1)"),
     "predict": ("comb(50_000), np.zeros(10**7)", "data[0].predict(data[1])"),
     "ppf": ("comb(1000, 'gamma'), np.full(10**6, 0.3)", "data[0].ppf(data[1])"),
+    "cutoffs": ("comb(1000, 'gamma')", "data.cutoffs()"),
     "streamed": (f"pl.LazyFrame({WIDE})", "mx.fit(data, 'student', range(1, 300))"),
     "sketch": (f"mx.Sketch('student').update({WIDE})", "mx.fit(data, k=range(1, 300))"),
 }

@@ -163,7 +163,7 @@ impl PyMixture {
     }
 
     fn cutoffs<'py>(&self, py: Python<'py>, run: Run) -> PyResult<Vector<'py>> {
-        Ok(run.call(py, |_| self.0.cutoffs())?.to_pyarray(py))
+        Ok(run.call(py, |monitor| self.0.cutoffs_with(monitor))?.to_pyarray(py))
     }
 }
 

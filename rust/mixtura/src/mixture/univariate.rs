@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::{Marginal, Mixture};
 use crate::error::{Result, refuse};
 use crate::family::Distribution;
+use crate::runtime::Monitor;
 
 /// Below this ln P(X > x), subtracting it from the log-density would leave too few digits.
 const FAR_TAIL: f64 = -1e6;
@@ -55,15 +56,21 @@ impl Mixture {
     ///
     /// For counts each lies half way between two whole numbers.
     pub fn cutoffs(&self) -> Result<Vec<f64>> {
+        self.cutoffs_with(&Monitor::default())
+    }
+
+    /// [`Self::cutoffs`] that `monitor` can cancel: its time grows with the square of `k`.
+    pub fn cutoffs_with(&self, monitor: &Monitor) -> Result<Vec<f64>> {
         let line = Line::ordered(self, "cutoffs")?;
         let probes = line.probes();
         // Far out, rounding hides the leader, so both sweeps start where the density is highest.
-        let height = |x: f64| line.leader(x).1.min(f64::MAX);
-        let peak = probes.iter().enumerate().max_by(|a, b| height(*a.1).total_cmp(&height(*b.1)));
+        let height = |&x: &f64| monitor.check().map(|()| line.leader(x).1.min(f64::MAX));
+        let heights = probes.iter().map(height).collect::<Result<Vec<_>>>()?;
+        let peak = heights.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1));
         let Some((peak, _)) = peak else { return Ok(Vec::new()) };
-        let mut cutoffs = line.changes(probes[peak], probes[..peak].iter().rev());
+        let mut cutoffs = line.changes(probes[peak], probes[..peak].iter().rev(), monitor)?;
         cutoffs.reverse();
-        cutoffs.extend(line.changes(probes[peak], probes[peak + 1..].iter()));
+        cutoffs.extend(line.changes(probes[peak], probes[peak + 1..].iter(), monitor)?);
         Ok(cutoffs)
     }
 }
@@ -242,7 +249,12 @@ impl Line {
     }
 
     /// Where the lead changes hands, on a walk from `from` through the probes.
-    fn changes<'a>(&self, mut from: f64, probes: impl Iterator<Item = &'a f64>) -> Vec<f64> {
+    fn changes<'a>(
+        &self,
+        mut from: f64,
+        probes: impl Iterator<Item = &'a f64>,
+        monitor: &Monitor,
+    ) -> Result<Vec<f64>> {
         let mut changes = Vec::new();
         let mut current = self.leader(from).0;
         let is_beaten = |part: usize, x: f64, margin: f64| {
@@ -250,6 +262,7 @@ impl Line {
             best - self.0[part].ln_joint(x) > margin * (1.0 + best.abs().min(f64::MAX))
         };
         for &to in probes {
+            monitor.check()?;
             while from != to && is_beaten(current, to, 1e-12) {
                 let (before, after) = self.boundary(from, to, |x| is_beaten(current, x, 0.0));
                 changes.push(0.5 * before + 0.5 * after);
@@ -259,7 +272,7 @@ impl Line {
                 from = to;
             }
         }
-        changes
+        Ok(changes)
     }
 
     /// Narrows a point where `holds` is false and one where it is true down to neighbours.
