@@ -9,22 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import print_table
+from timing import cargo_bench, print_table
 
 if __name__ == "__main__":
     found: dict[str, dict[str, float]] = {}
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            "cargo",
-            "bench",
-            "--quiet",
-            "-p",
-            "mixtura",
-            "--features",
-            "benchmarks",
-            "--bench",
-            "kernels",
-        ]
+        command = cargo_bench("kernels")
         environment = {**os.environ, "CRITERION_HOME": folder}
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         if done.returncode:

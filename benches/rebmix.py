@@ -9,6 +9,7 @@ score stands in brackets.
 
 from __future__ import annotations
 
+import subprocess
 import sys
 import time
 import warnings
@@ -18,6 +19,7 @@ from typing import Any
 
 import numpy as np
 from cases import FIVE, clouds
+from timing import cargo_bench
 
 import mixtura as mx
 
@@ -33,17 +35,8 @@ def timed(work: Callable[..., Any], *arguments: Any, runs: int = 7, **options: A
 
 
 def growth() -> None:
-    """Two runs that differ in max_k do the same work on the rows, so the difference is passes."""
-    print("preprocessing        n  passes  per pass, ms")
-    small = [10**4, 10**5]
-    for name, sizes in [("histogram", [*small, 10**6]), ("kde", small), ("knn", small)]:
-        for n in sizes:
-            bins = round(n**0.5) if name == "knn" else 50
-            run = partial(mx.rebmix, FIVE.sample(n), preprocessing=name, bins=bins)
-            few, many = (8, 40) if name == "histogram" else (1, 6)
-            (short, first), (long, second) = timed(run, max_k=few), timed(run, max_k=many)
-            passes = len(second.candidates) - len(first.candidates)
-            print(f"{name:13} {n:8} {passes:7} {1e3 * (long - short) / passes:13.2f}")
+    """Only Rust can time the passes apart from the preprocessing."""
+    subprocess.run(cargo_bench("passes"), check=True)
 
 
 def variants() -> None:

@@ -18,6 +18,11 @@ def median_time(work: Callable[[], Any], budget: float = 3.0, most: int = 9) -> 
     return statistics.median(seconds), result
 
 
+def cargo_bench(name: str) -> list[str]:
+    """The command that runs one of the library's own benchmarks."""
+    return ["cargo", "bench", "-q", "-p", "mixtura", "--features", "benchmarks", "--bench", name]
+
+
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -157,8 +157,7 @@ def _number_groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray[Any, An
     if any(kind.is_float() for kind in own.dtypes):
         own = own.fill_nan(None)
     # A group's rows mostly stand together, so only the first of each run is looked up.
-    changed = [series.ne_missing(series.shift()).to_numpy()[1:] for series in own]
-    starts = np.flatnonzero(np.r_[True, np.any(changed, axis=0)])
+    starts = np.r_[0, np.flatnonzero(reduce(np.logical_or, map(_changes, own))) + 1]
     firsts = own[starts]
     distinct = firsts.unique().sort(own.columns, nulls_last=True)
     found = firsts.join(
@@ -167,3 +166,14 @@ def _number_groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray[Any, An
     distinct.columns = keys.columns
     numbers = found["index"].to_numpy().astype(np.uint32)
     return distinct, np.repeat(numbers, np.diff(starts, append=len(own)))
+
+
+def _changes(key: pl.Series) -> np.ndarray[Any, Any]:
+    """For each row but the first, whether its key differs from the one before."""
+    import polars as pl
+
+    # NumPy compares these in place, several times as fast.
+    if key.dtype in (pl.Int64, pl.Int32, pl.UInt32) and not key.has_nulls():
+        values = key.to_numpy()
+        return np.asarray(values[1:] != values[:-1])
+    return key[1:].ne_missing(key[:-1]).to_numpy()

@@ -1,4 +1,6 @@
-//! The kernels as closures, for this crate's own benchmarks. No part of the stable interface.
+//! The kernels and REBMIX's passes, for this crate's own benchmarks. No part of the stable interface.
+
+use std::time::Duration;
 
 use rand::RngExt;
 
@@ -9,6 +11,7 @@ use crate::family::Family;
 use crate::math::random::stream;
 use crate::math::simd::{BLOCK, InstructionSet, Strip, splat, vectorised, vectors};
 use crate::mixture::{Columns, Component, Gaussian, Layout, Marginal, Mixture};
+use crate::rebmix::{self, Input, Settings};
 use crate::runtime::Monitor;
 
 const ROWS: usize = 8192;
@@ -42,6 +45,13 @@ pub fn for_each_kernel(
         }
     }
     Ok(())
+}
+
+/// How many passes REBMIX makes on one normal column, and their time without the preprocessing.
+pub fn time_passes(values: &[f64], settings: &Settings, bins: usize) -> Result<(usize, Duration)> {
+    let (columns, names) = (&Columns::from(values), &["x".to_owned()]);
+    let input = Input { columns, weights: None, names, families: &[Family::normal()] };
+    rebmix::time_passes(&input, settings, bins)
 }
 
 fn total(set: InstructionSet, strips: &[Strip], of_exp: bool) -> f64 {

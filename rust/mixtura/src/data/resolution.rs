@@ -1,6 +1,7 @@
 //! How fine a detail a column can show: the measure behind the guard against collapsed components.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use crate::family::{Axis, Subset};
 
@@ -26,7 +27,7 @@ pub(crate) struct Resolution {
     /// No floor exceeds the spread of the whole column.
     ceiling: f64,
     /// Ascending distinct positions: all of them, or a share `thinning` of them.
-    positions: Vec<f64>,
+    positions: Arc<[f64]>,
     thinning: f64,
     tied: bool,
     /// Where a closer look found values more crowded than the sample showed: a centre, how far
@@ -40,7 +41,7 @@ impl Resolution {
         if let Some((values, weights)) = without_jitter(values, weights) {
             return Self::measure(axis, &values, &weights, sampled);
         }
-        let positions: Vec<f64> = values.iter().map(|&value| axis.position(value)).collect();
+        let positions: Arc<[f64]> = values.iter().map(|&value| axis.position(value)).collect();
         let spreads = vec![0.0; values.len()];
         let spread =
             Subset { centres: &positions, spreads: &spreads, weights }.centre_and_spread().1;
@@ -79,7 +80,7 @@ impl Resolution {
             least_sd,
             gap_floor: 0.0,
             ceiling: f64::INFINITY,
-            positions: Vec::new(),
+            positions: Arc::default(),
             tied: false,
             crowds: Vec::new(),
             ..*self

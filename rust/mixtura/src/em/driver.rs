@@ -1,8 +1,8 @@
 //! EM, accelerated, and safeguarded so that the likelihood never falls.
 
-use super::m_step::Workspace;
-use super::quasi_newton::{History, LANES, Slopes};
-use super::{Problem, Source, Statistics, Wanted};
+use super::buffers::{Buffers, Parts};
+use super::quasi_newton::History;
+use super::{Problem, Source};
 use crate::error::Result;
 use crate::family::Link;
 use crate::math::linear::dot;
@@ -71,45 +71,6 @@ impl Problem {
     }
 }
 
-/// A model with what one E-step says about it.
-struct Point {
-    model: Vec<f64>,
-    loglik: f64,
-    /// The other [`Parts`], each padded, in one allocation.
-    rest: Vec<f64>,
-}
-
-struct Parts<'a> {
-    model: &'a mut [f64],
-    free: &'a mut [f64],
-    /// For a unit of mass.
-    gradient: &'a mut [f64],
-    em_step: &'a mut [f64],
-    em_model: &'a mut [f64],
-}
-
-impl Point {
-    fn new(model: Vec<f64>) -> Self {
-        let rest = vec![0.0; 4 * model.len().next_multiple_of(LANES)];
-        Self { model, loglik: f64::NEG_INFINITY, rest }
-    }
-
-    #[inline(always)]
-    fn slopes(&self) -> Slopes<'_> {
-        let len = self.rest.len() / 4;
-        [&self.rest[..len], &self.rest[len..][..len], &self.rest[2 * len..][..len]]
-    }
-
-    #[inline(always)]
-    fn parts(&mut self) -> Parts<'_> {
-        let (size, len) = (self.model.len(), self.rest.len() / 4);
-        let (free, rest) = self.rest.split_at_mut(len);
-        let (gradient, rest) = rest.split_at_mut(len);
-        let (em_step, em_model) = rest.split_at_mut(len);
-        Parts { model: &mut self.model, free, gradient, em_step, em_model: &mut em_model[..size] }
-    }
-}
-
 /// A run of EM that can be paused, so that several can race.
 pub(crate) struct Ascent<'a> {
     problem: &'a Problem,
@@ -117,12 +78,10 @@ pub(crate) struct Ascent<'a> {
     /// They depend on where the components lie. Holding them for a run keeps it monotone.
     floors: Vec<f64>,
     links: Vec<Link>,
-    statistics: Statistics,
-    work: Workspace,
     history: History,
-    here: Point,
-    trial: Point,
-    direction: Vec<f64>,
+    /// The model that the run began with, and at the end the one that it reached.
+    model: Vec<f64>,
+    buffers: Buffers,
     /// The tolerance met by the run before this one, and then by this one.
     tolerance: f64,
     steps: usize,
@@ -133,6 +92,12 @@ pub(crate) struct Ascent<'a> {
     stretch: f64,
 }
 
+impl Drop for Ascent<'_> {
+    fn drop(&mut self) {
+        self.buffers.release();
+    }
+}
+
 impl<'a> Ascent<'a> {
     pub fn new(problem: &'a Problem, source: &'a dyn Source, solution: Solution) -> Self {
         let Solution { model, tolerance, history, .. } = solution;
@@ -141,12 +106,9 @@ impl<'a> Ascent<'a> {
             source,
             floors: problem.floors(&model, source.mass()),
             links: problem.links(problem.layout.k(&model)),
-            statistics: Statistics::zero(Wanted::Sums, &problem.layout, &model),
-            work: Workspace::default(),
             history,
-            direction: vec![0.0; model.len().next_multiple_of(LANES)],
-            here: Point::new(model.clone()),
-            trial: Point::new(model),
+            buffers: Buffers::at(&problem.layout, &model),
+            model,
             tolerance,
             steps: 0,
             initial: 0.0,
@@ -157,11 +119,11 @@ impl<'a> Ascent<'a> {
     }
 
     pub fn model(&self) -> &[f64] {
-        &self.here.model
+        &self.buffers.here.model
     }
 
     pub fn loglik(&self) -> f64 {
-        if self.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.here.loglik }
+        if self.buffers.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.buffers.here.loglik }
     }
 
     pub fn converged(&self) -> bool {
@@ -183,11 +145,15 @@ impl<'a> Ascent<'a> {
         let is_warm = self.steps == 0 && self.tolerance <= stop.tol;
         if self.steps == 0 {
             self.tolerance = f64::INFINITY;
-            self.problem.constrain(&mut self.trial.model, &self.floors, &mut self.work);
+            self.problem.constrain(
+                &mut self.buffers.trial.model,
+                &self.floors,
+                &mut self.buffers.work,
+            );
             self.locate_trial();
             self.evaluate_trial()?;
-            std::mem::swap(&mut self.here, &mut self.trial);
-            self.initial = self.here.loglik;
+            std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
+            self.initial = self.buffers.here.loglik;
         }
         if self.tolerance > stop.tol {
             self.tolerance = if self.ascend(stop, is_warm)? { stop.tol } else { f64::INFINITY };
@@ -200,15 +166,18 @@ impl<'a> Ascent<'a> {
         for is_last in [false, true] {
             if !self.converged()
                 || !self.problem.floors_have_moved(
-                    &self.here.model,
+                    &self.buffers.here.model,
                     &self.floors,
                     self.source.mass(),
                 )
             {
                 break;
             }
-            let mut again =
-                Self::new(self.problem, self.source, Solution::new(self.here.model.clone()));
+            let mut again = Self::new(
+                self.problem,
+                self.source,
+                Solution::new(self.buffers.here.model.clone()),
+            );
             again.advance(stop)?;
             // A floor can jump within a component's own width, and send it back and forth.
             if !is_last || again.loglik() > self.loglik() {
@@ -216,27 +185,28 @@ impl<'a> Ascent<'a> {
             }
         }
         let (loglik, tolerance, last_steps) = (self.loglik(), self.tolerance, self.steps);
+        self.model.copy_from_slice(&self.buffers.here.model);
         Ok(Solution {
-            model: self.here.model,
+            model: std::mem::take(&mut self.model),
             loglik,
             tolerance,
             last_steps,
             last_gain: loglik - self.initial,
-            history: self.history,
+            history: std::mem::take(&mut self.history),
         })
     }
 
     /// Whether it converged.
     fn ascend(&mut self, stop: Stop, mut is_warm: bool) -> Result<bool> {
         loop {
-            let noise = 4e-15 * (self.here.loglik.abs() + self.source.mass());
+            let noise = 4e-15 * (self.buffers.here.loglik.abs() + self.source.mass());
             let tol = (stop.tol * self.problem.unit_weight).max(100.0 * noise);
             let is_plain = self.history.is_empty() && self.stretch == 1.0;
             let (length, slope) =
                 if is_plain { (1.0, self.propose_em()) } else { self.propose_accelerated() };
             let to_come = 0.5 * slope / length.min(1.0);
             // EM's own step is a lower bound, so a history that promises much less has misled.
-            let [_, gradient, em_step] = self.here.slopes();
+            let [_, gradient, em_step] = self.buffers.here.slopes();
             let assured = 0.5 * self.source.mass() * dot(gradient, em_step);
             if !is_plain && (to_come <= 0.25 * assured.max(0.0) || to_come.is_nan()) {
                 self.forget();
@@ -254,24 +224,25 @@ impl<'a> Ascent<'a> {
             {
                 return Ok(true);
             }
-            if self.steps > stop.max_steps || self.here.loglik + self.hope() < stop.rival {
+            if self.steps > stop.max_steps || self.buffers.here.loglik + self.hope() < stop.rival {
                 return Ok(false);
             }
             if !self.find_ascent(length, slope, noise, if is_plain { 12 } else { 2 })? {
                 if is_plain {
                     // Not even a sliver of an EM step gains: a floor or rounding has stopped it.
-                    return Ok(self.here.loglik.is_finite());
+                    return Ok(self.buffers.here.loglik.is_finite());
                 }
                 self.forget();
                 continue;
             }
-            let gain = (self.trial.loglik - self.here.loglik).max(0.0);
+            let gain = (self.buffers.trial.loglik - self.buffers.here.loglik).max(0.0);
             self.gains = [to_come, gain, self.gains[1]];
             self.calm = if is_calm && gain < 0.3 * tol { self.calm + 1 } else { 0 };
             // Where the likelihood curves upward, as when leaving a saddle, longer steps pay.
-            let is_concave = self.history.record(self.here.slopes(), self.trial.slopes());
+            let is_concave =
+                self.history.record(self.buffers.here.slopes(), self.buffers.trial.slopes());
             self.stretch = if is_concave { 1.0 } else { (3.0 * self.stretch).min(1e4) };
-            std::mem::swap(&mut self.here, &mut self.trial);
+            std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
         }
     }
 
@@ -283,18 +254,19 @@ impl<'a> Ascent<'a> {
 
     /// Makes the EM update the trial, and returns the slope of the log-likelihood towards it.
     fn propose_em(&mut self) -> f64 {
-        let here = self.here.parts();
-        self.direction.copy_from_slice(here.em_step);
-        self.trial.model.copy_from_slice(here.em_model);
+        let here = self.buffers.here.parts();
+        self.buffers.direction.copy_from_slice(here.em_step);
+        self.buffers.trial.model.copy_from_slice(here.em_model);
         self.locate_trial()
     }
 
     /// Makes a quasi-Newton step the trial, and returns its length and the slope towards it.
     fn propose_accelerated(&mut self) -> (f64, f64) {
-        let ([_, gradient, em_step], spare) = (self.here.slopes(), self.trial.parts().gradient);
-        self.direction.copy_from_slice(em_step);
+        let ([_, gradient, em_step], spare) =
+            (self.buffers.here.slopes(), self.buffers.trial.parts().gradient);
+        self.buffers.direction.copy_from_slice(em_step);
         spare.copy_from_slice(gradient);
-        self.history.accelerate(self.links.len(), spare, &mut self.direction);
+        self.history.accelerate(self.links.len(), spare, &mut self.buffers.direction);
         // No weight or scale changes by more than a factor of e, unless EM's own step does.
         let reach = |step: &[f64]| {
             let logarithms = step
@@ -303,23 +275,25 @@ impl<'a> Ascent<'a> {
                 .filter(|(_, link)| matches!(link, Link::Log | Link::Logit));
             logarithms.fold(0.0, |reach: f64, (step, _)| reach.max(step.abs()))
         };
-        let length = self.stretch.min(reach(em_step).max(1.0) / reach(&self.direction));
+        let length = self.stretch.min(reach(em_step).max(1.0) / reach(&self.buffers.direction));
         (length, self.move_trial(length))
     }
 
     fn move_trial(&mut self, length: f64) -> f64 {
-        let moves = self.here.slopes()[0].iter().zip(&self.direction).zip(&self.links);
-        for (value, ((free, direction), link)) in self.trial.model.iter_mut().zip(moves) {
+        let moves =
+            self.buffers.here.slopes()[0].iter().zip(&self.buffers.direction).zip(&self.links);
+        for (value, ((free, direction), link)) in self.buffers.trial.model.iter_mut().zip(moves) {
             *value =
                 link.value(if *link == Link::Edge { *free } else { free + length * direction });
         }
-        self.problem.constrain(&mut self.trial.model, &self.floors, &mut self.work);
+        self.problem.constrain(&mut self.buffers.trial.model, &self.floors, &mut self.buffers.work);
         self.locate_trial()
     }
 
     /// Finds the trial's free coordinates, and returns the slope of the log-likelihood towards it.
     fn locate_trial(&mut self) -> f64 {
-        let ([origin, gradient, _], trial) = (self.here.slopes(), self.trial.parts());
+        let ([origin, gradient, _], trial) =
+            (self.buffers.here.slopes(), self.buffers.trial.parts());
         let mut slope = 0.0;
         for (((free, value), link), (origin, gradient)) in
             trial.free.iter_mut().zip(trial.model).zip(&self.links).zip(origin.iter().zip(gradient))
@@ -340,7 +314,7 @@ impl<'a> Ascent<'a> {
     ) -> Result<bool> {
         for _ in 0..=retries {
             self.evaluate_trial()?;
-            let gain = self.trial.loglik - self.here.loglik;
+            let gain = self.buffers.trial.loglik - self.buffers.here.loglik;
             if gain >= -noise {
                 return Ok(true);
             }
@@ -355,19 +329,19 @@ impl<'a> Ascent<'a> {
     }
 
     fn evaluate_trial(&mut self) -> Result<()> {
-        let (problem, statistics) = (self.problem, &mut self.statistics);
+        let (problem, statistics) = (self.problem, &mut self.buffers.statistics);
         self.steps += 1;
         statistics.clear();
-        self.source.expect(&problem.layout, &self.trial.model, statistics)?;
-        self.trial.loglik = statistics.loglik;
-        let Parts { model, free, gradient, em_step, em_model } = self.trial.parts();
+        self.source.expect(&problem.layout, &self.buffers.trial.model, statistics)?;
+        self.buffers.trial.loglik = statistics.loglik;
+        let Parts { model, free, gradient, em_step, em_model } = self.buffers.trial.parts();
         problem.gradient(model, &statistics.sums, &mut gradient[..model.len()]);
         let per_mass = 1.0 / self.source.mass();
         for slope in gradient {
             *slope = if slope.is_finite() { *slope * per_mass } else { 0.0 };
         }
         em_model.copy_from_slice(model);
-        problem.maximise(em_model, &statistics.sums, &self.floors, &mut self.work);
+        problem.maximise(em_model, &statistics.sums, &self.floors, &mut self.buffers.work);
         for (((step, value), free), link) in
             em_step.iter_mut().zip(em_model).zip(free).zip(&self.links)
         {

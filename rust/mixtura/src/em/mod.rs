@@ -1,6 +1,7 @@
 //! The one EM driver. Every kind of observation reaches it as a [`Source`] of sums.
 
 mod boxes;
+mod buffers;
 mod constrained;
 mod covariance;
 mod driver;

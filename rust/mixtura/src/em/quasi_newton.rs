@@ -3,6 +3,8 @@
 //! The EM step is the gradient times an unknown matrix. Carrying each gradient's EM step through
 //! the usual two loops applies that matrix without ever forming it.
 
+use crate::math::simd::{InstructionSet, vectorised};
+
 const MEMORY: usize = 16;
 
 /// Vectors are padded with zeros to a multiple of this, so that no loop has a remainder.
@@ -62,6 +64,11 @@ impl History {
     /// Turns the EM step in `direction` into the quasi-Newton step, for a model of `size` numbers.
     /// `gradient` is used up.
     pub fn accelerate(&self, size: usize, gradient: &mut [f64], direction: &mut [f64]) {
+        vectorised!(InstructionSet::current(), |_simd| self.two_loops(size, gradient, direction));
+    }
+
+    #[inline(always)]
+    fn two_loops(&self, size: usize, gradient: &mut [f64], direction: &mut [f64]) {
         let gradient: &mut [Lanes] = gradient.as_chunks_mut().0;
         let len = gradient.len();
         let direction: &mut [Lanes] = &mut direction.as_chunks_mut().0[..len];

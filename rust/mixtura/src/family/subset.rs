@@ -1,5 +1,7 @@
 //! The mean and spread of weighted cells, from which a family starts.
 
+use crate::math::simd::{InstructionSet, vectorised};
+
 /// Running results kept side by side, so that none waits on another.
 const LANES: usize = 4;
 
@@ -15,6 +17,11 @@ pub(crate) struct Subset<'a> {
 impl Subset<'_> {
     /// The mean and standard deviation of the positions, without overflow at any scale.
     pub fn centre_and_spread(&self) -> (f64, f64) {
+        vectorised!(InstructionSet::current(), |_simd| self.moments())
+    }
+
+    #[inline(always)]
+    fn moments(&self) -> (f64, f64) {
         let first = self.weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
         let end = self.weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last + 1);
         let [centres, spreads, weights] =

@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use super::elementary::map_words;
 use super::random::{Random, scramble};
-use super::simd::{InstructionSet, Lanes, Vector, WIDEST, vectorised};
+use super::simd::{BLOCK, Halfway, InstructionSet, Lanes, Vector, WIDEST, vectorised, vectors};
 
 /// Draws come in multiples of this: a pair of the widest vectors.
 pub(crate) const RUN: usize = 2 * WIDEST;
@@ -18,12 +18,13 @@ type Words = [u64; WIDEST];
 pub(crate) struct Draws {
     set: InstructionSet,
     state: [Words; 4],
+    halfway: Halfway,
 }
 
 impl Draws {
     pub fn seeded_by(random: &mut Random) -> Self {
         let state = std::array::from_fn(|_| std::array::from_fn(|_| scramble(random.random())));
-        Self { set: InstructionSet::current(), state }
+        Self { set: InstructionSet::current(), state, halfway: Halfway::ZERO }
     }
 
     /// Uniform draws from 1 up to 2, whose mantissas are random bits. The length is a multiple of [`RUN`].
@@ -35,7 +36,9 @@ impl Draws {
     pub fn fill_normal(&mut self, out: &mut [f64]) {
         self.fill_uniform(out);
         let (first, second) = out.split_at_mut(out.len() / 2);
-        vectorised!(self.set, |simd| to_normal_pairs(simd, first, second));
+        for (first, second) in first.chunks_mut(BLOCK).zip(second.chunks_mut(BLOCK)) {
+            vectorised!(self.set, |simd| to_normal_pairs(simd, first, second, &mut self.halfway));
+        }
     }
 }
 
@@ -46,18 +49,25 @@ fn generate<S: Lanes>(simd: S, state: &mut [Words; 4], out: &mut [f64]) {
         let [mut a, mut b, mut c, mut d]: [S::u64s; 4] =
             std::array::from_fn(|word| pod_read_unaligned(cast_slice(&state[word][lanes.clone()])));
         for out in out.as_chunks_mut::<WIDEST>().0 {
-            let word = simd.add_u64s(map_words(simd.add_u64s(a, d), |x| x.rotate_left(23)), a);
+            let word = simd.add_u64s(rotated::<S, 23>(simd, simd.add_u64s(a, d)), a);
             let uniform = map_words(word, |x| x >> 12 | 1f64.to_bits());
             out[lanes.clone()].copy_from_slice(cast_slice(&[uniform]));
             let shifted = map_words(b, |x| x << 17);
             (c, d) = (simd.xor_u64s(c, a), simd.xor_u64s(d, b));
             (a, b) = (simd.xor_u64s(a, d), simd.xor_u64s(b, c));
-            (c, d) = (simd.xor_u64s(c, shifted), map_words(d, |x| x.rotate_left(45)));
+            (c, d) = (simd.xor_u64s(c, shifted), rotated::<S, 45>(simd, d));
         }
         for (words, word) in state.iter_mut().zip([a, b, c, d]) {
             words[lanes.clone()].copy_from_slice(cast_slice(&[word]));
         }
     }
+}
+
+/// Each word rotated to the left. AVX2 has no rotation, and the compiler would take the words out of
+/// the vector one by one if it saw that this is one.
+#[inline(always)]
+fn rotated<S: Lanes, const BITS: u32>(simd: S, words: S::u64s) -> S::u64s {
+    simd.add_u64s(map_words(words, |x| x << BITS), map_words(words, |x| x >> (64 - BITS)))
 }
 
 /// Taylor coefficients in x², highest power first: of cos x from the power 0, and of sin(x) / x from 1.
@@ -72,19 +82,25 @@ const fn alternating_series(first_power: usize) -> [f64; 11] {
     series
 }
 
+/// For at most a block of pairs.
 #[inline(always)]
-fn to_normal_pairs<S: Lanes>(simd: S, first: &mut [f64], second: &mut [f64]) {
-    for lanes in first.chunks_exact_mut(S::F64_LANES) {
-        ((-Vector::read(simd, lanes) + 2.0).ln() * -2.0).write(lanes);
+fn to_normal_pairs<S: Lanes>(simd: S, first: &mut [f64], second: &mut [f64], work: &mut Halfway) {
+    for (i, lanes) in vectors(simd, BLOCK).zip(first.chunks_exact(S::F64_LANES)) {
+        work.store(i, S::begin_ln(-Vector::read(simd, lanes) + 2.0));
     }
-    for (first, second) in
-        first.chunks_exact_mut(S::F64_LANES).zip(second.chunks_exact_mut(S::F64_LANES))
-    {
-        let radius = Vector::read(simd, first).max(0.0).sqrt();
+    for (i, lanes) in vectors(simd, BLOCK).zip(first.chunks_exact_mut(S::F64_LANES)) {
+        (S::finish_ln(work.load(simd, i)) * -2.0).write(lanes);
+    }
+    for (i, lanes) in vectors(simd, BLOCK).zip(second.chunks_exact(S::F64_LANES)) {
         // Half the angle lies within a quarter turn of 0, where the series are exact.
-        let half = (Vector::read(simd, second) - 1.5) * PI;
-        let cos = (half * half).polynomial(const { alternating_series(0) });
-        let sin = half * (half * half).polynomial(const { alternating_series(1) });
+        let half = (Vector::read(simd, lanes) - 1.5) * PI;
+        let cos = (half * half).polynomial_by_pairs(const { alternating_series(0) });
+        let sin = half * (half * half).polynomial_by_pairs(const { alternating_series(1) });
+        work.store(i, [cos, sin]);
+    }
+    let pairs = first.chunks_exact_mut(S::F64_LANES).zip(second.chunks_exact_mut(S::F64_LANES));
+    for (i, (first, second)) in vectors(simd, BLOCK).zip(pairs) {
+        let (radius, [cos, sin]) = (Vector::read(simd, first).max(0.0).sqrt(), work.load(simd, i));
         (radius * (cos - sin) * (cos + sin)).write(first);
         (radius * (sin + sin) * cos).write(second);
     }

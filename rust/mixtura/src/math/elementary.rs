@@ -30,25 +30,58 @@ const ECONOMISED_EXP: [f64; 12] = [
 ];
 
 /// An instruction set with its elementary functions.
+///
+/// Each comes in two halves. A whole one is a longer chain of steps than the processor can overlap
+/// with the next, so the hottest kernels give each half a loop of its own.
 pub(crate) trait Lanes: Simd {
-    /// For arguments within ±708.
+    /// For arguments within ±708: a small rest, and the power of 2 that multiplies its exponential.
     #[inline(always)]
-    fn exp(x: Vector<Self>) -> Vector<Self> {
+    fn begin_exp(x: Vector<Self>) -> [Vector<Self>; 2] {
         // Adding this rounds to an integer, and leaves the biased exponent in the low bits.
         const ROUNDER: f64 = 1.5 * TWO_TO_52 + 1023.0;
         let rounded = x.mul_add(LOG2_E, ROUNDER);
         let exponent = rounded - ROUNDER;
         let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
-        rest.polynomial_by_pairs(ECONOMISED_EXP) * map_bits(rounded, |bits| bits << 52)
+        [rest, map_bits(rounded, |bits| bits << 52)]
+    }
+
+    #[inline(always)]
+    fn finish_exp([rest, power]: [Vector<Self>; 2]) -> Vector<Self> {
+        rest.polynomial_by_pairs(ECONOMISED_EXP) * power
+    }
+
+    /// For positive arguments that are not subnormal: (m - 1) / (m + 1) and e, where x = m × 2^e
+    /// and m is within a factor of √2 of 1.
+    #[inline(always)]
+    fn begin_ln(x: Vector<Self>) -> [Vector<Self>; 2] {
+        const LEAST: u64 = (0.5 * SQRT_2).to_bits();
+        let shifted = map_bits(x, |bits| bits.wrapping_add(1f64.to_bits() - LEAST));
+        let exponent = map_bits(shifted, |bits| bits >> 52 | TWO_TO_52.to_bits());
+        let mantissa = map_bits(shifted, |bits| (bits & MANTISSA) + LEAST);
+        [(mantissa - 1.0) / (mantissa + 1.0), exponent - (TWO_TO_52 + 1023.0)]
+    }
+
+    /// By the series of artanh.
+    #[inline(always)]
+    fn finish_ln([ratio, exponent]: [Vector<Self>; 2]) -> Vector<Self> {
+        const SERIES: [f64; 10] = {
+            let mut series = [0.0; 10];
+            let mut term = 0;
+            while term < 10 {
+                series[9 - term] = 2.0 / (2 * term + 1) as f64;
+                term += 1;
+            }
+            series
+        };
+        let small = ratio.mul_add((ratio * ratio).polynomial_by_pairs(SERIES), exponent * LN_2_LOW);
+        exponent.mul_add(LN_2_HIGH, small)
     }
 
     /// For positive finite arguments.
     #[inline(always)]
     fn ln(x: Vector<Self>) -> Vector<Self> {
-        let normal = x.if_below(f64::MIN_POSITIVE, x * TWO_TO_52, x);
-        let bias = x.if_below(f64::MIN_POSITIVE, TWO_TO_52 + 1075.0, TWO_TO_52 + 1023.0);
-        let exponent = map_bits(normal, |bits| bits >> 52 | TWO_TO_52.to_bits()) - bias;
-        ln_of_parts(map_bits(normal, |bits| bits & MANTISSA | 1f64.to_bits()), exponent)
+        let [ratio, exponent] = Self::begin_ln(x.if_below(f64::MIN_POSITIVE, x * TWO_TO_52, x));
+        Self::finish_ln([ratio, exponent - x.if_below(f64::MIN_POSITIVE, 52.0, 0.0)])
     }
 }
 
@@ -66,25 +99,6 @@ fn map_bits<S: Lanes>(x: Vector<S>, change: impl Fn(u64) -> u64) -> Vector<S> {
     x.wrap(map_words(x.raw, change))
 }
 
-/// ln(mantissa × 2^exponent) for a mantissa in [1, 2), by the series of artanh.
-#[inline(always)]
-fn ln_of_parts<S: Lanes>(mantissa: Vector<S>, exponent: Vector<S>) -> Vector<S> {
-    const SERIES: [f64; 10] = {
-        let mut series = [0.0; 10];
-        let mut term = 0;
-        while term < 10 {
-            series[9 - term] = 2.0 / (2 * term + 1) as f64;
-            term += 1;
-        }
-        series
-    };
-    let exponent = mantissa.if_below(SQRT_2, exponent, exponent + 1.0);
-    let mantissa = mantissa.if_below(SQRT_2, mantissa, mantissa * 0.5);
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let small = ratio.mul_add((ratio * ratio).polynomial_by_pairs(SERIES), exponent * LN_2_LOW);
-    exponent.mul_add(LN_2_HIGH, small)
-}
-
 impl Lanes for pulp::Scalar {}
 
 #[cfg(target_arch = "aarch64")]
@@ -97,7 +111,7 @@ impl Lanes for pulp::x86::V3 {}
 impl Lanes for pulp::x86::V4 {
     /// A table of sixteen powers fits in two registers, which halves the polynomial.
     #[inline(always)]
-    fn exp(x: Vector<Self>) -> Vector<Self> {
+    fn begin_exp(x: Vector<Self>) -> [Vector<Self>; 2] {
         use bytemuck::cast;
         const POWERS_OF_TWO: [f64; 16] = [
             1.0,
@@ -117,26 +131,20 @@ impl Lanes for pulp::x86::V4 {
             1.8340080864093424,
             1.9152065613971474,
         ];
-        const TAYLOR: [f64; 7] = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
         const ROUNDER: f64 = 1.5 * TWO_TO_52 / 16.0;
         let avx = x.simd.avx512f;
         let rounded = x.mul_add(LOG2_E, ROUNDER);
         let exponent = rounded - ROUNDER;
         let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
         let [low, high]: [[f64; 8]; 2] = cast(POWERS_OF_TWO);
-        let power =
-            x.wrap(cast(avx._mm512_permutex2var_pd(cast(low), cast(rounded.raw), cast(high))));
-        let mantissa = power * rest.polynomial(TAYLOR);
-        x.wrap(cast(avx._mm512_scalef_pd(cast(mantissa.raw), cast(exponent.raw))))
+        let power = avx._mm512_permutex2var_pd(cast(low), cast(rounded.raw), cast(high));
+        [rest, x.wrap(cast(avx._mm512_scalef_pd(power, cast(exponent.raw))))]
     }
 
     #[inline(always)]
-    fn ln(x: Vector<Self>) -> Vector<Self> {
-        use bytemuck::cast;
-        let avx = x.simd.avx512f;
-        let exponent = x.wrap(cast(avx._mm512_getexp_pd(cast(x.raw))));
-        let mantissa = x.wrap(cast(avx._mm512_scalef_pd(cast(x.raw), cast((-exponent).raw))));
-        ln_of_parts(mantissa, exponent)
+    fn finish_exp([rest, power]: [Vector<Self>; 2]) -> Vector<Self> {
+        const TAYLOR: [f64; 7] = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
+        power * rest.polynomial(TAYLOR)
     }
 }
 

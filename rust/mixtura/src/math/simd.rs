@@ -143,6 +143,24 @@ pub(crate) struct Vector<S: Lanes> {
     pub raw: S::f64s,
 }
 
+/// What the first half of an elementary function leaves for the second, for each row of a block.
+pub(crate) struct Halfway([Strip; 2]);
+
+impl Halfway {
+    pub const ZERO: Self = Self([Strip::ZERO; 2]);
+
+    #[inline(always)]
+    pub fn load<S: Lanes>(&self, simd: S, index: usize) -> [Vector<S>; 2] {
+        [self.0[0].load(simd, index), self.0[1].load(simd, index)]
+    }
+
+    #[inline(always)]
+    pub fn store<S: Lanes>(&mut self, index: usize, [first, second]: [Vector<S>; 2]) {
+        self.0[0].store(index, first);
+        self.0[1].store(index, second);
+    }
+}
+
 #[inline(always)]
 pub(crate) fn splat<S: Lanes>(simd: S, value: f64) -> Vector<S> {
     Vector { simd, raw: simd.splat_f64s(value) }
@@ -237,13 +255,15 @@ impl<S: Lanes> Vector<S> {
         value
     }
 
-    /// [`Self::polynomial`] with half the chain of steps that wait on one another, for an even `N`.
+    /// [`Self::polynomial`] with half the chain of steps that wait on one another.
     #[inline(always)]
     pub fn polynomial_by_pairs<const N: usize>(self, coefficients: [f64; N]) -> Self {
-        const { assert!(N.is_multiple_of(2)) };
         let square = self * self;
-        let mut value = self.mul_add(coefficients[0], coefficients[1]);
-        for &[odd, even] in &coefficients.as_chunks().0[1..] {
+        let (mut value, rest) = match N % 2 {
+            0 => (self.mul_add(coefficients[0], coefficients[1]), &coefficients[2..]),
+            _ => (self.with(coefficients[0]), &coefficients[1..]),
+        };
+        for &[odd, even] in rest.as_chunks().0 {
             value = value.mul_add(square, self.mul_add(odd, even));
         }
         value
@@ -258,7 +278,14 @@ impl<S: Lanes> Vector<S> {
     /// [`Self::exp`] for arguments that cannot overflow. The cut at -700 keeps out slow subnormals.
     #[inline(always)]
     pub fn exp_nonpositive(self) -> Self {
-        self.if_below(-700.0, 0.0, S::exp(self))
+        self.if_below(-700.0, 0.0, S::finish_exp(S::begin_exp(self)))
+    }
+
+    /// The first half of [`Self::exp_nonpositive`], for [`Lanes::finish_exp`].
+    #[inline(always)]
+    pub fn begin_exp_nonpositive(self) -> [Self; 2] {
+        let [rest, power] = S::begin_exp(self);
+        [self.if_below(-700.0, 0.0, rest), self.if_below(-700.0, 0.0, power)]
     }
 
     /// For positive finite arguments.

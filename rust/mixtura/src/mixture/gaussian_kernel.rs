@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Block;
-use crate::math::linear::{at, entries};
+use crate::math::linear::{at, entries, packed_len};
 use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
 
 /// Vectors or matrix rows handled together, so that independent chains hide the latency of a multiply-add.
@@ -24,15 +24,16 @@ pub(super) struct Whitened<'a> {
     pub peak: f64,
 }
 
-/// Runs `$small::<_, D, T>` where the whole matrix fits in registers, and `$general` otherwise.
+/// Runs `$small::<_, D, T>` for the listed numbers of columns, and `$general` for the rest.
 macro_rules! by_dimension {
-    ($set:expr, $d:expr, $small:ident($($a:expr),+), $general:ident($($b:expr),+)) => {
+    ($set:expr, $d:expr, [$($listed:literal)+] $small:ident $a:tt, $general:ident($($b:expr),+)) => {
         match $d {
-            2 => vectorised!($set, |simd| $small::<_, 2, 3>(simd, $($a),+)),
-            3 => vectorised!($set, |simd| $small::<_, 3, 6>(simd, $($a),+)),
-            4 => vectorised!($set, |simd| $small::<_, 4, 10>(simd, $($a),+)),
+            $($listed => by_dimension!($set, $listed, $small $a),)+
             _ => vectorised!($set, |simd| $general(simd, $($b),+)),
         }
+    };
+    ($set:expr, $d:literal, $small:ident($($a:expr),+)) => {
+        vectorised!($set, |simd| $small::<_, $d, { packed_len($d) }>(simd, $($a),+))
     };
 }
 
@@ -41,7 +42,7 @@ impl Whitened<'_> {
         by_dimension!(
             set,
             self.mean.len(),
-            ln_densities_small(self, block, out),
+            [2 3 4 5 6 7 8 9 10 11 12] ln_densities_small(self, block, out),
             ln_densities_tiled(self, block, out)
         );
     }
@@ -59,7 +60,7 @@ impl Whitened<'_> {
         by_dimension!(
             set,
             self.mean.len(),
-            accumulate_small(self, block, weights, sums),
+            [2 3] accumulate_small(self, block, weights, sums),
             accumulate_tiled(self, block, weights, spare, sums)
         );
     }
@@ -117,14 +118,22 @@ fn ln_densities_small<S: Lanes, const D: usize, const T: usize>(
     for i in vectors(simd, block.rows) {
         let mut offsets = [zero; D];
         let mut distance = zero;
-        for a in 0..D {
-            offsets[a] = centres[a].load(simd, i) - mean[a];
-            let mut z = offsets[0] * whitening[at(a, 0)];
-            for b in 1..a + 1 {
-                z = offsets[b].mul_add(whitening[at(a, b)], z);
-            }
-            distance = z.mul_add(z, distance);
+        // Spelt out, since the compiler stops unrolling a loop over the rows at eight.
+        macro_rules! add_rows {
+            ($($a:literal)+) => {$(
+                if let Some(centre) = centres.get($a) {
+                    let a = D.min($a + 1) - 1;
+                    offsets[a] = centre.load(simd, i) - mean[a];
+                    let mut z = offsets[0] * whitening[at(a, 0)];
+                    for b in 1..a + 1 {
+                        z = offsets[b].mul_add(whitening[at(a, b)], z);
+                    }
+                    distance = z.mul_add(z, distance);
+                }
+            )+};
         }
+        const { assert!(D <= 12) };
+        add_rows!(0 1 2 3 4 5 6 7 8 9 10 11);
         if let Some(covariances) = covariances {
             for entry in 0..T {
                 distance = covariances[entry].load(simd, i).mul_add(trace[entry], distance);

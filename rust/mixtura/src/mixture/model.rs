@@ -32,7 +32,7 @@ impl Mixture {
                     component.d()
                 );
             }
-            if d == 1 {
+            if d == 1 && matches!(component, Component::Correlated(_)) {
                 *component = component.select(&[0])?;
             }
         }

@@ -3,7 +3,7 @@
 use super::{Layout, Mixture};
 use crate::math::draws::Draws;
 use crate::math::linear::at;
-use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, WIDEST, splat, vectorised};
+use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, WIDEST, vectorised, vectors};
 
 /// Up to this many components, a vector sweep for each is quicker than a look-up for each row.
 const SWEPT: usize = 12;
@@ -137,15 +137,18 @@ fn sweep<S: Lanes>(
     standard: &[f64],
     rows: &mut [f64],
 ) {
-    for (i, out) in rows.chunks_mut(S::F64_LANES).enumerate() {
-        let ticket = lottery.tickets.load(simd, i);
-        let (mut mean, mut sd) = (splat(simd, pairs[0][0]), splat(simd, pairs[0][1]));
-        for (&start, next) in lottery.bounds.iter().zip(&pairs[1..]) {
-            (mean, sd) =
-                (ticket.if_below(start, mean, next[0]), ticket.if_below(start, sd, next[1]));
+    // Two strips in turn: a change in place would compile to masked stores, which AMD does slowly.
+    let mut strips = [Strip::ZERO; 2];
+    let [mut placed, mut next] = strips.each_mut();
+    let starts = [1.0].iter().chain(&lottery.bounds);
+    for (&start, &[mean, sd]) in starts.zip(pairs) {
+        for (i, z) in vectors(simd, rows.len()).zip(standard.chunks_exact(S::F64_LANES)) {
+            let (ticket, own) = (lottery.tickets.load(simd, i), Vector::read(simd, z) * sd + mean);
+            next.store(i, ticket.if_below(start, placed.load(simd, i), own));
         }
-        (mean + sd * Vector::read(simd, &standard[i * S::F64_LANES..])).write(out);
+        std::mem::swap(&mut placed, &mut next);
     }
+    rows.copy_from_slice(&placed.0[..rows.len()]);
 }
 
 impl Factors {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use crate::math::simd::{InstructionSet, Lanes, Strip, splat, vectorised, vectors};
+use crate::math::simd::{Halfway, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
 
 /// Stands for the log-density of a row that no component can produce, so that sums stay ordered.
 pub(crate) const IMPOSSIBLE: f64 = -1e200;
@@ -35,6 +35,7 @@ pub(crate) struct Posterior {
     /// What turns a relative term into the row's weight times its responsibility.
     pub scale: Strip,
     pub(super) spare: Vec<Strip>,
+    halfway: Halfway,
 }
 
 impl Default for Posterior {
@@ -48,6 +49,7 @@ impl Default for Posterior {
             total: zero(),
             scale: zero(),
             spare: Vec::new(),
+            halfway: Halfway::ZERO,
         }
     }
 }
@@ -81,11 +83,15 @@ impl Posterior {
         for i in vectors(simd, self.rows) {
             let (a, b) = (first.load(simd, i), second.load(simd, i));
             let top = a.max(b).max(IMPOSSIBLE);
+            self.top.store(i, top);
+            self.halfway.store(i, (a.min(b) - top).begin_exp_nonpositive());
+        }
+        for i in vectors(simd, self.rows) {
+            let (a, b) = (first.load(simd, i), second.load(simd, i));
             let larger = a.max(b).if_below(IMPOSSIBLE, 0.0, 1.0);
-            let smaller = (a.min(b) - top).exp_nonpositive();
+            let smaller = S::finish_exp(self.halfway.load(simd, i));
             first.store(i, a.if_below(b, smaller, larger));
             second.store(i, a.if_below(b, larger, smaller));
-            self.top.store(i, top);
             self.total.store(i, larger + smaller + LEAST_TOTAL);
         }
     }
@@ -103,7 +109,11 @@ impl Posterior {
         }
         for term in terms {
             for i in vectors(simd, rows) {
-                let relative = (term.load(simd, i) - self.top.load(simd, i)).exp_nonpositive();
+                let ln_relative = term.load(simd, i) - self.top.load(simd, i);
+                self.halfway.store(i, ln_relative.begin_exp_nonpositive());
+            }
+            for i in vectors(simd, rows) {
+                let relative = S::finish_exp(self.halfway.load(simd, i));
                 term.store(i, relative);
                 self.total.store(i, self.total.load(simd, i) + relative);
             }
@@ -112,39 +122,61 @@ impl Posterior {
 
     /// After [`Self::exponentiate`]: fills `scale`, and returns the weighted log-likelihood.
     pub fn weigh(&mut self, set: InstructionSet, weights: &Strip, unweighted: bool) -> f64 {
-        vectorised!(set, |simd| self.weigh_with(simd, weights, unweighted))
+        match unweighted {
+            true => vectorised!(set, |simd| self.weigh_evenly(simd, weights)),
+            false => vectorised!(set, |simd| self.weigh_unevenly(simd, weights)),
+        }
     }
 
+    /// For weights of 1, and 0 in the padding. Totals lie between 1 and k, so one logarithm serves
+    /// many rows.
     #[inline(always)]
-    fn weigh_with<S: Lanes>(&mut self, simd: S, weights: &Strip, unweighted: bool) -> f64 {
+    fn weigh_evenly<S: Lanes>(&mut self, simd: S, weights: &Strip) -> f64 {
         let one = splat(simd, 1.0);
         let (mut loglik, mut product) = (splat(simd, 0.0), one);
         for i in vectors(simd, self.rows) {
-            let (weight, total, top) =
-                (weights.load(simd, i), self.total.load(simd, i), self.top.load(simd, i));
+            let (weight, total) = (weights.load(simd, i), self.total.load(simd, i));
             self.scale.store(i, weight / total);
-            if unweighted {
-                // Totals lie between 1 and k, so one logarithm serves many rows.
-                loglik = weight.mul_add(top, loglik);
-                product = product * weight.mul_add(total, one - weight);
-                if i % 16 == 15 {
-                    loglik += std::mem::replace(&mut product, one).ln();
-                }
-            } else {
-                loglik = weight.mul_add(top + total.ln(), loglik);
+            loglik = weight.mul_add(self.top.load(simd, i), loglik);
+            product = product * weight.mul_add(total, one - weight);
+            if i % 32 == 31 {
+                loglik += std::mem::replace(&mut product, one).ln();
             }
         }
         (loglik + product.ln()).sum()
     }
 
+    #[inline(always)]
+    fn weigh_unevenly<S: Lanes>(&mut self, simd: S, weights: &Strip) -> f64 {
+        for i in vectors(simd, self.rows) {
+            self.halfway.store(i, S::begin_ln(self.total.load(simd, i)));
+        }
+        let mut loglik = splat(simd, 0.0);
+        for i in vectors(simd, self.rows) {
+            let (weight, ln_total) =
+                (weights.load(simd, i), S::finish_ln(self.halfway.load(simd, i)));
+            self.scale.store(i, weight / self.total.load(simd, i));
+            loglik = weight.mul_add(self.top.load(simd, i) + ln_total, loglik);
+        }
+        loglik.sum()
+    }
+
     /// After [`Self::exponentiate`]: writes each row's log-density, -∞ where it is impossible.
     pub fn ln_densities(&mut self, set: InstructionSet, out: &mut [f64]) {
-        vectorised!(set, |simd| for i in vectors(simd, self.rows) {
-            let top = self.top.load(simd, i);
-            let ln_density = top + self.total.load(simd, i).ln();
-            self.scale.store(i, top.if_below(IMPOSSIBLE.next_up(), f64::NEG_INFINITY, ln_density));
-        });
+        vectorised!(set, |simd| self.write_ln_densities(simd));
         out.copy_from_slice(&self.scale.0[..self.rows]);
+    }
+
+    #[inline(always)]
+    fn write_ln_densities<S: Lanes>(&mut self, simd: S) {
+        for i in vectors(simd, self.rows) {
+            self.halfway.store(i, S::begin_ln(self.total.load(simd, i)));
+        }
+        for i in vectors(simd, self.rows) {
+            let top = self.top.load(simd, i);
+            let ln_density = top + S::finish_ln(self.halfway.load(simd, i));
+            self.scale.store(i, top.if_below(IMPOSSIBLE.next_up(), f64::NEG_INFINITY, ln_density));
+        }
     }
 
     /// After [`Self::weigh`]: the weighted sums of -τ ln τ and of τ², τ being the responsibility.

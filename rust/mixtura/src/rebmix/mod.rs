@@ -31,4 +31,6 @@ pub use bins::Bins;
 pub use cells::EmpiricalDensity;
 pub use settings::{Preprocessing, Restraints, Settings, Variant};
 pub use solve::Solution;
+#[cfg(feature = "benchmarks")]
+pub(crate) use solve::time_passes;
 pub(crate) use solve::{Input, best, empirical_density, solutions};

@@ -83,8 +83,7 @@ pub(crate) fn solutions(
     let grid = settings.bins.grid(&sample, settings.preprocessing, monitor)?;
     let problem = Problem::new(&sample, settings);
     let source = Source::new(&sample, settings.preprocessing);
-    let scores_rows = problem.tuning.uses_rows && matches!(source, Source::Histogram(_));
-    let rows = scores_rows.then(|| score::rows(&problem, grid[grid.len() - 1]));
+    let rows = source.scored_rows(&problem, grid[grid.len() - 1]);
     let is_automatic = settings.bins == Bins::Auto;
     let d = sample.variables.len() as f64;
     let most_cells = ((1.0 + 1.0 / d) * sample.n.powf(d / (d + 1.0))).max(AFFORDABLE_CELLS);
@@ -153,6 +152,23 @@ pub(crate) fn empirical_density(
         .into_density(&sample, bins))
 }
 
+/// The number of passes with this many bins, and the time that they take after the preprocessing.
+#[cfg(feature = "benchmarks")]
+pub(crate) fn time_passes(
+    input: &Input,
+    settings: &Settings,
+    bins: usize,
+) -> Result<(usize, std::time::Duration)> {
+    let (sample, monitor) = (Sample::new(input, settings)?, Monitor::default());
+    let problem = Problem::new(&sample, settings);
+    let source = Source::new(&sample, settings.preprocessing);
+    let rows = source.scored_rows(&problem, bins);
+    let cells = source.cells(bins, problem.tuning.uses_rows, &monitor)?;
+    let started = std::time::Instant::now();
+    let found = passes(&Frame::new(&problem, cells), rows.as_deref(), bins, &monitor)?;
+    Ok((found.len(), started.elapsed()))
+}
+
 /// The rows, ready to become cells for any number of bins.
 enum Source<'a> {
     Histogram(&'a Sample),
@@ -167,6 +183,12 @@ impl<'a> Source<'a> {
             Preprocessing::Kde => Self::Parzen(Neighbours::new(sample)),
             Preprocessing::Knn => Self::Nearest(Neighbours::new(sample)),
         }
+    }
+
+    /// What solutions with up to `bins` bins are scored on, where that is not their own cells.
+    fn scored_rows(&self, problem: &Problem, bins: usize) -> Option<Vec<Block>> {
+        (problem.tuning.uses_rows && matches!(self, Self::Histogram(_)))
+            .then(|| score::rows(problem, bins))
     }
 
     fn cells(&self, bins: usize, with_moments: bool, monitor: &Monitor) -> Result<Cells> {

@@ -1,5 +1,6 @@
 //! A fit for each group of rows.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -28,7 +29,7 @@ pub fn fit_groups(
             data.rows()
         );
     }
-    let mut members: Vec<Vec<usize>> = vec![Vec::new(); count];
+    let mut members: Vec<Vec<Range<usize>>> = vec![Vec::new(); count];
     let mut row = 0;
     for run in groups.chunk_by(|a, b| a == b) {
         let Some(members) = members.get_mut(run[0] as usize) else {
@@ -37,15 +38,17 @@ pub fn fit_groups(
                 problem: format!("its group is {}, but there are {count}, counted from 0", run[0]),
             });
         };
-        members.extend(row..row + run.len());
+        members.push(row..row + run.len());
         row += run.len();
     }
     monitor.plan(count);
     let nested = monitor.nested();
     let estimator = Estimator::new(Arc::new(options.clone()), data.names(), &nested);
-    let fit_group = |rows: &Vec<usize>| {
+    let fit_group = |runs: &Vec<Range<usize>>| {
         monitor.check()?;
-        let fit = data.with_rows(rows, |group| estimator.fit(&group.check(options.missing)?));
+        let mut rows = Vec::new();
+        runs.iter().for_each(|run| rows.extend(run.clone()));
+        let fit = data.with_rows(&rows, |group| estimator.fit(&group.check(options.missing)?));
         monitor.advance();
         fit.map_err(|error| match error {
             Error::Row { row, problem } => Error::Row { row: rows[row], problem },

@@ -63,8 +63,8 @@ impl Guide<'_> {
         monitor: &Monitor,
     ) -> Result<Vec<Split>> {
         let (problem, stride) = (self.problem, self.problem.layout.stride());
-        let members: Vec<usize> =
-            (0..self.cells.len()).filter(|&cell| responsibilities[cell] > OWN).collect();
+        let mut members: Vec<usize> = (0..self.cells.len()).collect();
+        members.retain(|&cell| responsibilities[cell] > OWN);
         if members.is_empty() {
             return Ok(Vec::new());
         }

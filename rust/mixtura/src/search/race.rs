@@ -1,6 +1,7 @@
 //! Racing several starts of one size, so that only the promising ones run for long.
 
 use rayon::prelude::*;
+use smallvec::{SmallVec, smallvec};
 
 use crate::em::{Ascent, Problem, Solution, Source, Stop};
 use crate::error::Result;
@@ -10,6 +11,9 @@ const HEATS: [usize; 3] = [2, 4, 7];
 
 /// Cells times components times columns in an E-step, from which runners are worth their own threads.
 const PARALLEL_FROM: usize = 1500;
+
+/// A short list, which mostly needs no allocation.
+type Few<T> = SmallVec<[T; 8]>;
 
 /// The log-likelihood less what is owed to components with too few rows.
 pub(super) fn merit(problem: &Problem, source: &dyn Source, model: &[f64], loglik: f64) -> f64 {
@@ -40,10 +44,15 @@ pub(super) fn race(
         } else {
             runners.iter_mut().try_for_each(advance)?;
         }
-        let mut ranking: Vec<(f64, usize)> = runners.iter().map(merit_of).zip(0..).collect();
+        if let [runner] = &runners[..]
+            && runner.converged()
+        {
+            break;
+        }
+        let mut ranking: Few<(f64, usize)> = runners.iter().map(merit_of).zip(0..).collect();
         ranking.sort_by(|a, b| b.0.total_cmp(&a.0));
         rival = rival.max(ranking[0].0 - stop.tol);
-        let mut kept: Vec<usize> = vec![ranking[0].1];
+        let mut kept: Few<usize> = smallvec![ranking[0].1];
         for &(merit, index) in &ranking[1..] {
             let runner = &runners[index];
             let can_win = !runner.converged() && merit + runner.hope() > rival + 1.5 * stop.tol;
@@ -85,7 +94,7 @@ fn is_following(problem: &Problem, model: &[f64], ahead: &[f64]) -> bool {
                     && (a.0 - b.0).abs().max((a.1 - b.1).abs()) < NEAR * b.1
             })
     };
-    let mut unmatched: Vec<usize> = (0..layout.k(ahead)).collect();
+    let mut unmatched: Few<usize> = (0..layout.k(ahead)).collect();
     (0..layout.k(model)).all(|j| {
         unmatched
             .iter()
