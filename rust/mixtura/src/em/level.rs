@@ -14,8 +14,8 @@ use crate::math::simd::{BLOCK, InstructionSet};
 use crate::mixture::{Block, Conditional, Density, Layout, Posterior, reuse};
 use crate::runtime::Monitor;
 
-/// Rows times components that are worth handing to another thread: some tens of microseconds.
-const PIECE_WORK: usize = 1 << 15;
+/// Rows times components that are worth handing to another thread: ten or twenty microseconds.
+const PIECE_WORK: usize = 1 << 13;
 
 /// An interval costs about as much as this many rows.
 const INTERVAL_COST: usize = 64;

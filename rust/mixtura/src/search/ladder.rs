@@ -1,5 +1,7 @@
 //! The search: a best model for each number of components, by growing and pruning.
 
+use rayon::prelude::*;
+
 use super::Options;
 use super::edges::move_limits;
 use super::guide::Guide;
@@ -202,17 +204,12 @@ impl Ladder<'_> {
         if stage.is_censored && !layout.law(0, 0).is_discrete() {
             starts.extend(guide.straddles(&parent.model));
         }
-        let random_start = |index| {
-            guide.k_means(
-                k + 1,
-                index as usize % 3 * 2,
-                &mut stream(self.options.seed, (k as u64) << 32 | index),
-            )
-        };
-        starts.extend(
-            (0..if with_random { self.random_starts(stage, k + 1) } else { 0 })
-                .filter_map(|index| Some(random_start(index)?.0)),
-        );
+        if with_random && let count @ 1.. = self.random_starts(stage, k + 1) {
+            starts.par_extend((0..count).into_par_iter().filter_map(|index| {
+                let mut random = stream(self.options.seed, (k as u64) << 32 | index);
+                Some(guide.k_means(k + 1, index as usize % 3 * 2, &mut random)?.0)
+            }));
+        }
         let gained = self.contest(stage, starts, effort)?;
         // A larger model can always match a smaller one.
         if self.rung(k + 1).is_none_or(|rung| rung.solution.loglik < parent.loglik - SEARCH_TOL) {
