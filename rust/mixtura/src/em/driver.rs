@@ -90,6 +90,8 @@ pub(crate) struct Ascent<'a> {
     gains: [f64; 3],
     calm: usize,
     stretch: f64,
+    /// The length and slope of the trial step, if the run paused before taking it.
+    pending: Option<(f64, f64)>,
 }
 
 impl Drop for Ascent<'_> {
@@ -115,6 +117,7 @@ impl<'a> Ascent<'a> {
             gains: [f64::INFINITY; 3],
             calm: 0,
             stretch: 1.0,
+            pending: None,
         }
     }
 
@@ -141,6 +144,11 @@ impl<'a> Ascent<'a> {
 
     /// Carries on until the run stops, counting its steps from the start.
     pub fn advance(&mut self, stop: Stop) -> Result<()> {
+        self.advance_until(stop, &|_| false)
+    }
+
+    /// The same, but it also pauses as soon as `is_needless` says so.
+    pub fn advance_until(&mut self, stop: Stop, is_needless: &dyn Fn(&Self) -> bool) -> Result<()> {
         // Curvature learnt on a summary holds for the rows too, so its first estimate is trusted.
         let is_warm = self.steps == 0 && self.tolerance <= stop.tol;
         if self.steps == 0 {
@@ -152,11 +160,13 @@ impl<'a> Ascent<'a> {
             );
             self.locate_trial();
             self.evaluate_trial()?;
+            self.find_trial_slopes();
             std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
             self.initial = self.buffers.here.loglik;
         }
         if self.tolerance > stop.tol {
-            self.tolerance = if self.ascend(stop, is_warm)? { stop.tol } else { f64::INFINITY };
+            let converged = self.ascend(stop, is_warm, is_needless)?;
+            self.tolerance = if converged { stop.tol } else { f64::INFINITY };
         }
         Ok(())
     }
@@ -197,13 +207,21 @@ impl<'a> Ascent<'a> {
     }
 
     /// Whether it converged.
-    fn ascend(&mut self, stop: Stop, mut is_warm: bool) -> Result<bool> {
-        loop {
+    fn ascend(
+        &mut self,
+        stop: Stop,
+        mut is_warm: bool,
+        is_needless: &dyn Fn(&Self) -> bool,
+    ) -> Result<bool> {
+        while !is_needless(self) {
             let noise = 4e-15 * (self.buffers.here.loglik.abs() + self.source.mass());
             let tol = (stop.tol * self.problem.unit_weight).max(100.0 * noise);
             let is_plain = self.history.is_empty() && self.stretch == 1.0;
-            let (length, slope) =
-                if is_plain { (1.0, self.propose_em()) } else { self.propose_accelerated() };
+            let (length, slope) = match self.pending.take() {
+                Some(step) => step,
+                None if is_plain => (1.0, self.propose_em()),
+                None => self.propose_accelerated(),
+            };
             let to_come = 0.5 * slope / length.min(1.0);
             // EM's own step is a lower bound, so a history that promises much less has misled.
             let [_, gradient, em_step] = self.buffers.here.slopes();
@@ -225,6 +243,7 @@ impl<'a> Ascent<'a> {
                 return Ok(true);
             }
             if self.steps > stop.max_steps || self.buffers.here.loglik + self.hope() < stop.rival {
+                self.pending = Some((length, slope));
                 return Ok(false);
             }
             if !self.find_ascent(length, slope, noise, if is_plain { 12 } else { 2 })? {
@@ -244,6 +263,7 @@ impl<'a> Ascent<'a> {
             self.stretch = if is_concave { 1.0 } else { (3.0 * self.stretch).min(1e4) };
             std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
         }
+        Ok(false)
     }
 
     /// Falls back on a plain EM step.
@@ -316,6 +336,7 @@ impl<'a> Ascent<'a> {
             self.evaluate_trial()?;
             let gain = self.buffers.trial.loglik - self.buffers.here.loglik;
             if gain >= -noise {
+                self.find_trial_slopes();
                 return Ok(true);
             }
             let peak = 0.5 * slope / (slope - gain);
@@ -334,6 +355,12 @@ impl<'a> Ascent<'a> {
         statistics.clear();
         self.source.expect(&problem.layout, &self.buffers.trial.model, statistics)?;
         self.buffers.trial.loglik = statistics.loglik;
+        Ok(())
+    }
+
+    /// Works out the gradient and the EM step at the trial, from its E-step.
+    fn find_trial_slopes(&mut self) {
+        let (problem, statistics) = (self.problem, &self.buffers.statistics);
         let Parts { model, free, gradient, em_step, em_model } = self.buffers.trial.parts();
         problem.gradient(model, &statistics.sums, &mut gradient[..model.len()]);
         let per_mass = 1.0 / self.source.mass();
@@ -347,6 +374,5 @@ impl<'a> Ascent<'a> {
         {
             *step = link.free(*value) - *free;
         }
-        Ok(())
     }
 }

@@ -104,8 +104,9 @@ fn add(out: &mut Lanes, factor: f64, values: Lanes) {
 
 #[inline(always)]
 fn dot(pairs: impl Iterator<Item = (Lanes, Lanes)>) -> f64 {
-    let sums: Lanes = pairs.fold([0.0; LANES], |sums, (a, b)| {
-        std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane])
-    });
+    let mut sums = [0.0; LANES];
+    for (a, b) in pairs {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
     (sums[0] + sums[2]) + (sums[1] + sums[3])
 }

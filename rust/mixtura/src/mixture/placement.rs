@@ -3,7 +3,7 @@
 use super::{Layout, Mixture};
 use crate::math::draws::Draws;
 use crate::math::linear::at;
-use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, WIDEST, vectorised, vectors};
+use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, WIDEST, splat, vectorised};
 
 /// Up to this many components, a vector sweep for each is quicker than a look-up for each row.
 const SWEPT: usize = 12;
@@ -137,18 +137,29 @@ fn sweep<S: Lanes>(
     standard: &[f64],
     rows: &mut [f64],
 ) {
-    // Two strips in turn: a change in place would compile to masked stores, which AMD does slowly.
-    let mut strips = [Strip::ZERO; 2];
-    let [mut placed, mut next] = strips.each_mut();
-    let starts = [1.0].iter().chain(&lottery.bounds);
-    for (&start, &[mean, sd]) in starts.zip(pairs) {
-        for (i, z) in vectors(simd, rows.len()).zip(standard.chunks_exact(S::F64_LANES)) {
-            let (ticket, own) = (lottery.tickets.load(simd, i), Vector::read(simd, z) * sd + mean);
-            next.store(i, ticket.if_below(start, placed.load(simd, i), own));
+    // Several vectors share the loading of each component's numbers.
+    const TOGETHER: usize = 2;
+    let width = TOGETHER * S::F64_LANES;
+    let inputs = standard.chunks_exact(width).zip(lottery.tickets.0.chunks_exact(width));
+    for (rows, (standard, tickets)) in rows.chunks_mut(width).zip(inputs) {
+        let mut draws = [[splat(simd, 0.0); 3]; TOGETHER];
+        for (i, draw) in draws.iter_mut().enumerate() {
+            let z = Vector::read(simd, &standard[i * S::F64_LANES..]);
+            *draw = [
+                Vector::read(simd, &tickets[i * S::F64_LANES..]),
+                z,
+                z * pairs[0][1] + pairs[0][0],
+            ];
         }
-        std::mem::swap(&mut placed, &mut next);
+        for (&start, &[mean, sd]) in lottery.bounds.iter().zip(&pairs[1..]) {
+            for [ticket, z, placed] in &mut draws {
+                *placed = ticket.if_below(start, *placed, *z * sd + mean);
+            }
+        }
+        for (rows, [.., placed]) in rows.chunks_mut(S::F64_LANES).zip(draws) {
+            placed.write(rows);
+        }
     }
-    rows.copy_from_slice(&placed.0[..rows.len()]);
 }
 
 impl Factors {

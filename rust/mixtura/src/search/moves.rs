@@ -1,5 +1,7 @@
 //! Starts with one component more or one fewer than a given model.
 
+use std::borrow::Cow;
+
 use rand::RngExt;
 use rayon::prelude::*;
 
@@ -63,16 +65,10 @@ impl Guide<'_> {
         monitor: &Monitor,
     ) -> Result<Vec<Split>> {
         let (problem, stride) = (self.problem, self.problem.layout.stride());
-        let mut members: Vec<usize> = (0..self.cells.len()).collect();
-        members.retain(|&cell| responsibilities[cell] > OWN);
-        if members.is_empty() {
+        let own = self.share(responsibilities);
+        if own.weights.is_empty() {
             return Ok(Vec::new());
         }
-        let mut own = self.cells.select(&members);
-        own.weights
-            .iter_mut()
-            .zip(&members)
-            .for_each(|(weight, &cell)| *weight *= responsibilities[cell]);
         let halves = halvings(&own, problem, model, j)
             .into_iter()
             .filter_map(|sides| self.halves(&own, &sides));
@@ -94,6 +90,21 @@ impl Guide<'_> {
             splits.dedup_by(|a, b| (a.gain - b.gain).abs() < 0.02 * b.gain.abs());
         }
         Ok(splits)
+    }
+
+    /// A component's own cells, weighted by its responsibilities.
+    fn share(&self, responsibilities: &[f64]) -> Cow<'_, Cells> {
+        if responsibilities.iter().all(|&responsibility| responsibility == 1.0) {
+            return Cow::Borrowed(self.cells);
+        }
+        let mut members: Vec<usize> = (0..self.cells.len()).collect();
+        members.retain(|&cell| responsibilities[cell] > OWN);
+        let mut own = self.cells.select(&members);
+        own.weights
+            .iter_mut()
+            .zip(&members)
+            .for_each(|(weight, &cell)| *weight *= responsibilities[cell]);
+        Cow::Owned(own)
     }
 
     fn halves(&self, own: &Cells, sides: &[f64]) -> Option<Vec<f64>> {

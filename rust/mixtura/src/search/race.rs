@@ -35,10 +35,14 @@ pub(super) fn race(
         .collect();
     let merit_of = |runner: &Ascent| merit(problem, source, runner.model(), runner.loglik());
     let mut rival = stop.rival;
+    // The best model of the heat before, with its merit.
+    let mut ahead = (Few::new(), f64::NEG_INFINITY);
     for (heat, steps) in HEATS.into_iter().chain([stop.max_steps]).enumerate() {
-        let advance = |runner: &mut Ascent| {
-            runner.advance(Stop { max_steps: steps.min(stop.max_steps), rival, ..stop })
+        let trails = |runner: &Ascent| {
+            merit_of(runner) < ahead.1 - stop.tol && is_following(problem, runner.model(), &ahead.0)
         };
+        let stop = Stop { max_steps: steps.min(stop.max_steps), rival, ..stop };
+        let advance = |runner: &mut Ascent| runner.advance_until(stop, &trails);
         if is_heavy && runners.iter().filter(|runner| !runner.converged()).count() > 1 {
             runners.par_iter_mut().try_for_each(advance)?;
         } else {
@@ -52,6 +56,7 @@ pub(super) fn race(
         let mut ranking: Few<(f64, usize)> = runners.iter().map(merit_of).zip(0..).collect();
         ranking.sort_by(|a, b| b.0.total_cmp(&a.0));
         rival = rival.max(ranking[0].0 - stop.tol);
+        ahead = (Few::from_slice(runners[ranking[0].1].model()), ranking[0].0);
         let mut kept: Few<usize> = smallvec![ranking[0].1];
         for &(merit, index) in &ranking[1..] {
             let runner = &runners[index];
