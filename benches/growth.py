@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from cases import CASES, FIVE, GAMMAS, WEIBULLS, clouds
-from timing import duration, median_time, print_table
+from timing import duration, in_turns, median_time, print_table
 
 import mixtura as mx
 
@@ -50,14 +50,15 @@ def threads() -> Rows:
     work = {"five, n = 3e7": (FIVE.sample(30_000_000), 5)}
     work |= {name: (CASES[name].rows(), CASES[name].sizes) for name in ("plane", "ten")}
     for name, (x, k) in work.items():
-        one, two = (timed_fit(x, k=k, threads=count)[0] for count in (1, 2))
-        yield [name, duration(one), duration(two), f"{one / two:.2f}"]
+        fit = partial(mx.fit, x, k=k, progress=False)
+        one, two, ratio = in_turns(partial(fit, threads=1), partial(fit, threads=2), budget=30)
+        yield [name, duration(one), duration(two), f"{ratio:.2f}"]
 
 
 def families() -> Rows:
     yield ["k = 3", "time", "× normal"]
     lives, waits = WEIBULLS.sample(100_000), GAMMAS.sample(100_000)
-    normal = timed_fit(lives, "normal", k=3)[0]
+    fit = partial(mx.fit, k=3, progress=False)
     counts, edges = np.histogram(lives, 100)
     work = {
         "normal, 1e5 points": (lives, "normal"),
@@ -70,8 +71,8 @@ def families() -> Rows:
         ),
     }
     for name, (data, family) in work.items():
-        seconds = normal if family == "normal" else timed_fit(data, family, k=3)[0]
-        yield [name, duration(seconds), f"{seconds / normal:.2f}"]
+        seconds, _, ratio = in_turns(partial(fit, data, family), partial(fit, lives, "normal"))
+        yield [name, duration(seconds), f"{ratio:.2f}"]
 
 
 def using() -> Rows:
@@ -88,10 +89,10 @@ def using() -> Rows:
             ("logpdf", theirs.score_samples, x),
             ("sample", theirs.sample, n),
         ]:
-            mine, other = (
-                median_time(partial(f, argument), 1)[0] for f in (getattr(ours, call), peer)
+            other, mine, ratio = in_turns(
+                partial(peer, argument), partial(getattr(ours, call), argument)
             )
-            yield [name, call, duration(mine), duration(other), f"{other / mine:.1f}"]
+            yield [name, call, duration(mine), duration(other), f"{ratio:.1f}"]
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import TWO
-from timing import median_time
+from timing import in_turns, median_time
 
 import mixtura as mx
 
@@ -95,7 +95,7 @@ def beside_mclust(repeats: int, replicates: int) -> None:
         )
 
 
-def on_two_threads(repeats: int, replicates: int) -> None:
+def on_two_threads(replicates: int) -> None:
     """Print what a second thread gains on long work."""
     x = TWO.sample(ROWS)
     tasks: dict[str, Callable[..., object]] = {
@@ -103,8 +103,8 @@ def on_two_threads(repeats: int, replicates: int) -> None:
         f"likelihood ratio x {replicates}": partial(mx.lrt, x, replicates=replicates),
     }
     for name, task in tasks.items():
-        one, two = (seconds(partial(task, threads=threads), repeats) for threads in (1, 2))
-        print(f"{name:24} two threads are {one / two:.2f} times one")
+        *_, ratio = in_turns(partial(task, threads=1), partial(task, threads=2), budget=30)
+        print(f"{name:24} two threads are {ratio:.2f} times one")
 
 
 def memory(replicates: int) -> None:
@@ -125,7 +125,7 @@ def main() -> None:
     given = parser.parse_args()
     memory(given.replicates)
     beside_mclust(given.repeats, given.replicates)
-    on_two_threads(given.repeats, given.replicates)
+    on_two_threads(given.replicates)
 
 
 if __name__ == "__main__":

@@ -7,12 +7,16 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from timing import cargo_bench, print_table
 
-if __name__ == "__main__":
-    found: dict[str, dict[str, float]] = {}
+ROUNDS = 5
+
+
+def one_round() -> Iterator[tuple[str, str, float]]:
+    """Each kernel and instruction set, with its median time."""
     with tempfile.TemporaryDirectory() as folder:
         command = cargo_bench("kernels")
         environment = {**os.environ, "CRITERION_HOME": folder}
@@ -23,7 +27,16 @@ if __name__ == "__main__":
             about = json.loads(path.read_text())
             time = json.loads(path.with_name("estimates.json").read_text())["median"]
             per_element = time["point_estimate"] / about["throughput"]["Elements"]
-            found.setdefault(about["group_id"], {})[about["function_id"]] = per_element
+            yield about["group_id"], about["function_id"], per_element
+
+
+if __name__ == "__main__":
+    found: dict[str, dict[str, float]] = {}
+    # The least of several rounds, since a busy machine slows a whole stretch of kernels.
+    for _ in range(ROUNDS):
+        for kernel, instructions, time in one_round():
+            times = found.setdefault(kernel, {})
+            times[instructions] = min(time, times.get(instructions, time))
     sets = sorted(found["exp"], key=found["exp"].__getitem__)
     rows = ([name, *(f"{times[each]:.2f}" for each in sets)] for name, times in found.items())
     print_table(["kernel", *sets], rows)

@@ -18,6 +18,21 @@ def median_time(work: Callable[[], Any], budget: float = 3.0, most: int = 9) -> 
     return statistics.median(seconds), result
 
 
+def in_turns(
+    first: Callable[[], Any], second: Callable[[], Any], budget: float = 8.0, most: int = 41
+) -> tuple[float, float, float]:
+    """The median seconds of each, and the median of the first's over the second's.
+
+    They take turns, so that a change in the machine's speed falls on both alike.
+    """
+    pairs: list[list[float]] = []
+    while len(pairs) < 3 or (len(pairs) < most and sum(map(sum, pairs)) < budget):
+        pairs.append([median_time(work, most=1)[0] for work in (first, second)])
+    firsts, seconds = zip(*pairs, strict=True)
+    ratio = statistics.median(a / b for a, b in pairs)
+    return statistics.median(firsts), statistics.median(seconds), ratio
+
+
 def cargo_bench(name: str) -> list[str]:
     """The command that runs one of the library's own benchmarks."""
     return ["cargo", "bench", "-q", "-p", "mixtura", "--features", "benchmarks", "--bench", name]
