@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
 import mixtura as mx
@@ -15,6 +16,15 @@ def clouds(seed, k, d):
     roots = rng.normal(size=(k, d, d)) / np.sqrt(d)
     covariances = roots @ roots.transpose(0, 2, 1) + 0.2 * np.eye(d)
     return mx.Mixture.gaussian(rng.dirichlet([8] * k), rng.normal(0, 6, (k, d)), covariances)
+
+
+@pytest.mark.parametrize("d", range(2, 17))
+def test_the_density_matches_scipy_in_any_number_of_columns(d):
+    mixture = clouds(d, 3, d)
+    x = mixture.sample(301)
+    parts = zip(mixture.weights, mixture.means, mixture.covariances, strict=True)
+    expected = sum(w * multivariate_normal(mean, cov).pdf(x) for w, mean, cov in parts)
+    np.testing.assert_allclose(mixture.logpdf(x), np.log(expected), rtol=1e-11)
 
 
 @pytest.mark.parametrize(("k", "d", "n"), [(9, 2, 40_000), (5, 3, 9000), (4, 7, 20_000)])

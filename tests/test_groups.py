@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mixtura as mx
 
@@ -56,3 +58,17 @@ def test_no_group_fits():
     with pytest.warns(mx.MixturaWarning):
         fits = mx.fit_groups({"g": ["a", "b"], "x": [1, 1]}, "g")
     assert len(fits.errors) == 2 and fits.table().is_empty() and fits.summary().is_empty()
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    runs=st.lists(st.sampled_from([None, 1, 2, 3]), min_size=1, max_size=8),
+    kind=st.sampled_from([pl.Int64, pl.UInt32, pl.Int8, pl.Float64, pl.String]),
+)
+def test_a_group_may_come_in_several_runs_of_rows(runs, kind):
+    keys = pl.Series([key for key in runs for _ in range(5)], dtype=pl.Int64).cast(kind)
+    frame = pl.DataFrame({"key": keys, "x": np.sqrt(np.arange(len(keys)))})
+    expected = frame.group_by("key").agg(pl.col("x").mean()).sort("key", nulls_last=True)
+    table = mx.fit_groups(frame, "key", k=1).table()
+    assert table["key"].equals(expected["key"])
+    np.testing.assert_allclose(table["mean"], expected["x"])
