@@ -23,11 +23,12 @@ def in_turns(
 ) -> tuple[float, float, float]:
     """The median seconds of each, and the median of the first's over the second's.
 
-    They take turns, so that a change in the machine's speed falls on both alike.
+    They take turns, so that a change in the machine's speed falls on both alike. A short call
+    is repeated within its turn, as the other's idle threads go on spinning for a while.
     """
     pairs: list[list[float]] = []
     while len(pairs) < 3 or (len(pairs) < most and sum(map(sum, pairs)) < budget):
-        pairs.append([median_time(work, most=1)[0] for work in (first, second)])
+        pairs.append([median_time(work, budget=0.25)[0] for work in (first, second)])
     firsts, seconds = zip(*pairs, strict=True)
     ratio = statistics.median(a / b for a, b in pairs)
     return statistics.median(firsts), statistics.median(seconds), ratio
