@@ -41,7 +41,8 @@ fn fill_by_pieces<T: Send>(
         fill(index * PIECE..index * PIECE + out.len() / width, out)
     };
     // Collecting first makes the error that of the earliest row, on any number of threads.
-    let outcomes: Vec<_> = out.par_chunks_mut(PIECE * width).enumerate().map(piece).collect();
+    let outcomes: Vec<_> =
+        out.par_chunks_mut(PIECE * width).with_max_len(1).enumerate().map(piece).collect();
     outcomes.into_iter().collect()
 }
 

@@ -92,7 +92,7 @@ pub fn classify(
             Error::Interrupted => Error::Interrupted,
         })
     };
-    let outcomes: Vec<Result<Fit>> = tasks.par_iter().map(fit_task).collect();
+    let outcomes: Vec<Result<Fit>> = tasks.par_iter().with_max_len(1).map(fit_task).collect();
     let fits = outcomes.into_iter().collect::<Result<Vec<Fit>>>()?;
     let fits: Vec<&[Fit]> = fits.chunks_exact(classes.len()).collect();
 

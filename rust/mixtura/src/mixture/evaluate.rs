@@ -151,7 +151,7 @@ impl Mixture {
         }
         // Collecting first makes the error that of the earliest row, on any number of threads.
         let outcomes: Vec<Result<()>> =
-            out.par_chunks_mut(PIECE * width).enumerate().map(piece).collect();
+            out.par_chunks_mut(PIECE * width).with_max_len(1).enumerate().map(piece).collect();
         outcomes.into_iter().collect()
     }
 

@@ -33,11 +33,13 @@ impl Mixture {
             .chunks_mut(CHUNK * d)
             .map(|rows| (rows, labels.as_mut().and_then(Iterator::next)))
             .collect();
-        chunks.into_par_iter().enumerate().try_for_each(|(index, (rows, labels))| {
-            monitor.check()?;
-            self.draw(&mut stream(seed, index as u64), rows, labels);
-            Ok(())
-        })
+        chunks.into_par_iter().with_max_len(1).enumerate().try_for_each(
+            |(index, (rows, labels))| {
+                monitor.check()?;
+                self.draw(&mut stream(seed, index as u64), rows, labels);
+                Ok(())
+            },
+        )
     }
 
     /// [`Self::sample`] on this thread, from the caller's stream.

@@ -78,7 +78,7 @@ impl<'a> Estimator<'a> {
             if let [variant] = alike {
                 fits.push(run(variant))
             } else {
-                fits.par_extend(alike.par_iter().map(run))
+                fits.par_extend(alike.par_iter().with_max_len(1).map(run))
             }
         }
         let mut fit = Fit::best_of(fits)?;

@@ -55,7 +55,7 @@ pub fn fit_groups(
             other => other,
         })
     };
-    let fits = members.par_iter().map(fit_group).collect();
+    let fits = members.par_iter().with_max_len(1).map(fit_group).collect();
     monitor.check().map(|()| fits)
 }
 

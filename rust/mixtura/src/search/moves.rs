@@ -43,7 +43,7 @@ impl Guide<'_> {
             self.splits_of(model, j, &attribution.responsibilities[j], must_rank, monitor)
         };
         let nested: Result<Vec<Vec<Split>>> = if must_rank {
-            (0..k).into_par_iter().map(of_component).collect()
+            (0..k).into_par_iter().with_max_len(1).map(of_component).collect()
         } else {
             (0..k).map(of_component).collect()
         };

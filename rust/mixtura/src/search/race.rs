@@ -44,7 +44,7 @@ pub(super) fn race(
         let stop = Stop { max_steps: steps.min(stop.max_steps), rival, ..stop };
         let advance = |runner: &mut Ascent| runner.advance_until(stop, &trails);
         if is_heavy && runners.iter().filter(|runner| !runner.converged()).count() > 1 {
-            runners.par_iter_mut().try_for_each(advance)?;
+            runners.par_iter_mut().with_max_len(1).try_for_each(advance)?;
         } else {
             runners.iter_mut().try_for_each(advance)?;
         }

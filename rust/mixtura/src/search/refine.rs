@@ -34,7 +34,8 @@ impl Ladder<'_> {
                 .loglik;
             self.rate(stage, rung.solution, false).map(Some)
         };
-        self.rungs = old.into_par_iter().enumerate().map(carry).collect::<Result<_>>()?;
+        self.rungs =
+            old.into_par_iter().with_max_len(1).enumerate().map(carry).collect::<Result<_>>()?;
         let Some(mut leader) = leader else { return Ok(()) };
         if stage.unsampled.is_some() && self.problem.fixed.is_empty() {
             let freed = strays::with_every_level(&self.problem.layout, &leader.model);

@@ -34,7 +34,7 @@ impl Search<'_> {
             let summary = self.summary(&variant.request(options), &sample)?;
             estimator.run(variant, &Material { summary: &summary, checked: None })
         };
-        Fit::best_of(self.variants(&sample)?.par_iter().map(run).collect())
+        Fit::best_of(self.variants(&sample)?.par_iter().with_max_len(1).map(run).collect())
     }
 
     fn variants(&self, sample: &Checked) -> Result<Vec<Variant>> {
