@@ -158,14 +158,22 @@ def _number_groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray[Any, An
         own = own.fill_nan(None)
     # A group's rows mostly stand together, so only the first of each run is looked up.
     starts = np.r_[0, np.flatnonzero(reduce(np.logical_or, map(_changes, own))) + 1]
-    firsts = own[starts]
-    distinct = firsts.unique().sort(own.columns, nulls_last=True)
-    found = firsts.join(
-        distinct.with_row_index(), own.columns, "left", nulls_equal=True, maintain_order="left"
-    )
+    distinct, numbers = _rank(own[starts])
     distinct.columns = keys.columns
-    numbers = found["index"].to_numpy().astype(np.uint32)
     return distinct, np.repeat(numbers, np.diff(starts, append=len(own)))
+
+
+def _rank(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray[Any, Any]]:
+    """The same for keys of which no two neighbours are equal."""
+    first = keys.to_series()
+    is_numbered = keys.width == 1 and first.dtype.is_integer() and not first.has_nulls()
+    if is_numbered and first.is_sorted():
+        return keys, np.arange(len(keys), dtype=np.uint32)
+    distinct = keys.unique().sort(keys.columns, nulls_last=True)
+    found = keys.join(
+        distinct.with_row_index(), keys.columns, "left", nulls_equal=True, maintain_order="left"
+    )
+    return distinct, found["index"].to_numpy().astype(np.uint32)
 
 
 def _changes(key: pl.Series) -> np.ndarray[Any, Any]:

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::Rows;
-use crate::family::{Axis, Features, Subset};
+use crate::family::{Axis, Subset};
 use crate::math::linear::{at, dot, entries, sum};
 use crate::math::parallel::chunks;
 use crate::math::simd::{BLOCK, InstructionSet, Strip};
@@ -219,8 +219,7 @@ impl Cells {
     fn block(&self, set: InstructionSet, layout: &Layout, range: Range<usize>) -> Block {
         let rows = range.len();
         let exact = self.spreads.iter().all(|spreads| sum(&spreads[range.clone()]) == 0.0);
-        let features = layout.channels.iter().map(|_| Features::EMPTY).collect();
-        let mut block = Block { rows, features, ..Block::default() };
+        let mut block = Block::spare(layout, rows);
         for (channel, features) in layout.channels.iter().zip(&mut block.features) {
             let law = channel.family.law();
             let (centres, spreads) = self.on_axis(channel.column, range.clone(), law.axis());
@@ -234,7 +233,7 @@ impl Cells {
             law.complete(set, features);
         }
         if layout.correlated && !exact {
-            block.covariances = vec![Strip::ZERO; entries(self.d()).count()];
+            block.covariances.resize(entries(self.d()).count(), Strip::ZERO);
             let mut write = |a: usize, b: usize, correlations: Option<&Vec<f64>>| {
                 for (out, cell) in block.covariances[at(a, b)].0.iter_mut().zip(range.clone()) {
                     *out = self.spreads[a][cell]

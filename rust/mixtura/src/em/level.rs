@@ -33,6 +33,12 @@ pub(crate) struct Level<'a> {
     monitor: Monitor,
 }
 
+impl Drop for Level<'_> {
+    fn drop(&mut self) {
+        Block::release(&mut self.blocks);
+    }
+}
+
 impl<'a> Level<'a> {
     pub fn new(
         tier: &Tier<'a>,

@@ -1,8 +1,15 @@
 //! A block of rows, in the form that the kernels read.
 
+use std::cell::RefCell;
+
 use super::Layout;
 use crate::family::Features;
 use crate::math::simd::{InstructionSet, Strip, WIDEST};
+
+/// A thread keeps this many blocks for later fits, each of at most this many channels.
+const KEPT: usize = 4;
+
+thread_local!(static SPARE: RefCell<Vec<Block>> = const { RefCell::new(Vec::new()) });
 
 /// Up to [`BLOCK`](crate::math::simd::BLOCK) rows or cells.
 #[derive(Clone, Debug)]
@@ -33,6 +40,25 @@ impl Default for Block {
 }
 
 impl Block {
+    /// A block with room for the layout's channels, which may still hold an earlier fit's numbers.
+    /// Fresh aligned memory for each of many small fits would leave the heap full of holes.
+    pub fn spare(layout: &Layout, rows: usize) -> Self {
+        let mut block = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        block.rows = rows;
+        block.features.reserve_exact(layout.channels.len().saturating_sub(block.features.len()));
+        block.features.resize_with(layout.channels.len(), || Features::EMPTY);
+        block.covariances.clear();
+        block
+    }
+
+    /// Leaves some of these blocks to this thread's next calls of [`Self::spare`].
+    pub fn release(blocks: &mut Vec<Self>) {
+        SPARE.with_borrow_mut(|spare| {
+            let small = blocks.drain(..).filter(|block| block.features.len() <= KEPT);
+            spare.extend(small.take(KEPT - spare.len()));
+        });
+    }
+
     /// Loads the `present` columns of `rows` rows, whose values `fill` writes for a given channel.
     pub fn load_values(
         &mut self,
