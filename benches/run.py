@@ -6,7 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+FOLDER = Path(__file__).resolve().parent
+ARGUMENTS = {"peers": ["--chart", str(FOLDER.parent / "target" / "peers.png")]}
+
 if __name__ == "__main__":
     for name in ("peers", "growth", "kernels", "inference", "rebmix", "files", "startup"):
         print(f"\n## {name}", flush=True)
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
+        command = [sys.executable, str(FOLDER / f"{name}.py"), *ARGUMENTS.get(name, [])]
+        subprocess.run(command, check=True)
