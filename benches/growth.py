@@ -5,14 +5,16 @@ python benches/growth.py [rows] [components] [columns] [threads] [families] [usi
 
 from __future__ import annotations
 
+import multiprocessing
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
-from cases import CASES, FIVE, GAMMAS, WEIBULLS, clouds
+from cases import CASES, FIVE, GAMMAS, TWO, WEIBULLS, clouds
 from timing import duration, in_turns, median_time, print_table
 
 import mixtura as mx
@@ -45,14 +47,44 @@ def columns() -> Rows:
     yield from (against_truth(d, clouds(d, 5, 20), 100_000) for d in (2, 5, 10, 20, 50))
 
 
+def long_work(name: str) -> Callable[..., object]:
+    if name == "bootstrap":
+        return partial(mx.bootstrap, mx.fit(TWO.sample(1000), k=2), 10_000, progress=False)
+    if name == "lrt":
+        return partial(mx.lrt, TWO.sample(1000), replicates=1000, progress=False)
+    rows = FIVE.sample(30_000_000) if name == "five" else CASES[name].rows()
+    return partial(mx.fit, rows, k=CASES[name].sizes, progress=False)
+
+
+def serve(name: str, pipe: Connection) -> None:
+    """Another process, which does the same work on one thread whenever it is asked."""
+    work = long_work(name)
+    while pipe.recv():
+        work(threads=1)
+        pipe.send(True)
+
+
+def beside_twin(work: Callable[[], object], twin: Connection) -> None:
+    twin.send(True)
+    work()
+    twin.recv()
+
+
 def threads() -> Rows:
-    yield ["work", "one thread", "two threads", "ratio"]
-    work = {"five, n = 3e7": (FIVE.sample(30_000_000), 5)}
-    work |= {name: (CASES[name].rows(), CASES[name].sizes) for name in ("plane", "ten")}
-    for name, (x, k) in work.items():
-        fit = partial(mx.fit, x, k=k, progress=False)
-        one, two, ratio = in_turns(partial(fit, threads=1), partial(fit, threads=2), budget=30)
-        yield [name, duration(one), duration(two), f"{ratio:.2f}"]
+    """Two processes share nothing, so their gain is all that the machine's second core offers."""
+    yield ["work", "one thread", "two threads", "gain", "gain of two processes"]
+    for name in ("five", "plane", "ten", "bootstrap", "lrt"):
+        twin, far_end = multiprocessing.Pipe()
+        multiprocessing.get_context("spawn").Process(
+            target=serve, args=(name, far_end), daemon=True
+        ).start()
+        work = long_work(name)
+        alone = partial(work, threads=1)
+        (one, _), (two, gain), (_, pace) = in_turns(
+            alone, partial(work, threads=2), partial(beside_twin, alone, twin), budget=45
+        )
+        twin.send(False)
+        yield [name, duration(one), duration(two), f"{gain:.2f}", f"{2 * pace:.2f}"]
 
 
 def families() -> Rows:
@@ -71,7 +103,9 @@ def families() -> Rows:
         ),
     }
     for name, (data, family) in work.items():
-        seconds, _, ratio = in_turns(partial(fit, data, family), partial(fit, lives, "normal"))
+        (seconds, _), (_, ratio) = in_turns(
+            partial(fit, data, family), partial(fit, lives, "normal")
+        )
         yield [name, duration(seconds), f"{ratio:.2f}"]
 
 
@@ -89,7 +123,7 @@ def using() -> Rows:
             ("logpdf", theirs.score_samples, x),
             ("sample", theirs.sample, n),
         ]:
-            other, mine, ratio = in_turns(
+            (other, _), (mine, ratio) = in_turns(
                 partial(peer, argument), partial(getattr(ours, call), argument)
             )
             yield [name, call, duration(mine), duration(other), f"{ratio:.1f}"]

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import TWO
-from timing import in_turns, median_time
+from timing import median_time
 
 import mixtura as mx
 
@@ -95,18 +95,6 @@ def beside_mclust(repeats: int, replicates: int) -> None:
         )
 
 
-def on_two_threads(replicates: int) -> None:
-    """Print what a second thread gains on long work."""
-    x = TWO.sample(ROWS)
-    tasks: dict[str, Callable[..., object]] = {
-        f"bootstrap x {10 * replicates}": partial(mx.bootstrap, mx.fit(x, k=2), 10 * replicates),
-        f"likelihood ratio x {replicates}": partial(mx.lrt, x, replicates=replicates),
-    }
-    for name, task in tasks.items():
-        *_, ratio = in_turns(partial(task, threads=1), partial(task, threads=2), budget=30)
-        print(f"{name:24} two threads are {ratio:.2f} times one")
-
-
 def memory(replicates: int) -> None:
     """Print the peak memory after few and after many replicates of many rows."""
     fit = mx.fit(TWO.sample(100_000), k=2)
@@ -125,7 +113,6 @@ def main() -> None:
     given = parser.parse_args()
     memory(given.replicates)
     beside_mclust(given.repeats, given.replicates)
-    on_two_threads(given.replicates)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
+from operator import truediv
 from typing import Any
 
 
@@ -18,20 +19,20 @@ def median_time(work: Callable[[], Any], budget: float = 3.0, most: int = 9) -> 
     return statistics.median(seconds), result
 
 
-def in_turns(
-    first: Callable[[], Any], second: Callable[[], Any], budget: float = 8.0, most: int = 41
-) -> tuple[float, float, float]:
-    """The median seconds of each, and the median of the first's over the second's.
+def in_turns(*works: Callable[[], Any], budget: float = 8.0) -> list[tuple[float, float]]:
+    """For each work, its median seconds and the median of the first one's time over its own.
 
-    They take turns, so that a change in the machine's speed falls on both alike. A short call
-    is repeated within its turn, as the other's idle threads go on spinning for a while.
+    They take turns, so that a change in the machine's speed falls on all alike. A short call is
+    repeated for a quarter of a second, which outlasts the spinning of the last one's idle threads.
     """
-    pairs: list[list[float]] = []
-    while len(pairs) < 3 or (len(pairs) < most and sum(map(sum, pairs)) < budget):
-        pairs.append([median_time(work, budget=0.25)[0] for work in (first, second)])
-    firsts, seconds = zip(*pairs, strict=True)
-    ratio = statistics.median(a / b for a, b in pairs)
-    return statistics.median(firsts), statistics.median(seconds), ratio
+    rounds: list[list[float]] = []
+    started = time.perf_counter()
+    while len(rounds) < 5 or time.perf_counter() - started < budget:
+        rounds.append([median_time(work, budget=0.25, most=1000)[0] for work in works])
+    return [
+        (statistics.median(own), statistics.median(map(truediv, (r[0] for r in rounds), own)))
+        for own in zip(*rounds, strict=True)
+    ]
 
 
 def cargo_bench(name: str) -> list[str]:
