@@ -2,9 +2,8 @@
 
     python benches/rebmix.py [growth] [variants] [starts] [FILE.csv ...]
 
-Times are CPU time on one thread; short ones are the least of seven. Each file, with a Weibull and a
-normal column as in the two cases of Nagode (2015), is fitted by AIC and timed; REBMIX's own
-score stands in brackets.
+All run on one thread. Each file, with a Weibull and a normal column as in the two cases of Nagode
+(2015), is fitted by AIC and timed; REBMIX's own score stands in brackets.
 """
 
 from __future__ import annotations
@@ -24,14 +23,11 @@ from timing import cargo_bench
 import mixtura as mx
 
 
-def timed(work: Callable[..., Any], *arguments: Any, runs: int = 7, **options: Any) -> Any:
-    """The least time of several runs, and the result."""
-    seconds = []
-    for _ in range(runs):
-        start = time.process_time()
-        result = work(*arguments, **options, threads=1, progress=False)
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    """The CPU seconds, and the result."""
+    start = time.process_time()
+    result = work(*arguments, **options, threads=1, progress=False)
+    return time.process_time() - start, result
 
 
 def growth() -> None:
@@ -45,7 +41,7 @@ def variants() -> None:
     for name, truth, n in [("five normals", FIVE, 10_000), ("plane", clouds(2, 10, 60, 0), 10_000)]:
         x = truth.sample(n)
         for variant in ("2015", "current"):
-            seconds, fit = timed(mx.rebmix, x, covariance="full", variant=variant, runs=1)
+            seconds, fit = timed(mx.rebmix, x, covariance="full", variant=variant)
             gap = (fit.loglik - truth.logpdf(x).sum()) / n
             print(f"{name:13} {variant:8} {fit.k:2} {gap:11.4f} {seconds:8.2f}")
 
@@ -63,8 +59,8 @@ def starts() -> None:
         gains, seconds = [], np.zeros(2)
         for seed in range(5):
             x = clouds(d, k, span, seed).sample(n)
-            own, default = timed(mx.fit, x, k=k, runs=1)
-            other, started = timed(mx.fit, x, k=k, start="rebmix", runs=1)
+            own, default = timed(mx.fit, x, k=k)
+            other, started = timed(mx.fit, x, k=k, start="rebmix")
             gains.append(f"{started.loglik - default.loglik:7.1f}")
             seconds += own, other
         print(f"{d:2} {k:3} {n:6} {seconds[1] / seconds[0]:11.1f}", *gains)
@@ -74,9 +70,7 @@ def file(path: str) -> None:
     """One of the paper's Weibull-normal cases."""
     data = mx.read(path)
     for options in ({"variant": "2015"}, {}, {"refine": True}):
-        seconds, fit = timed(
-            mx.rebmix, data, ["weibull", "normal"], criterion="aic", runs=1, **options
-        )
+        seconds, fit = timed(mx.rebmix, data, ["weibull", "normal"], criterion="aic", **options)
         print(f"{path} {options}: k {fit.k}, AIC {fit.aic:.0f} ({fit.score:.0f}), {seconds:.2f} s")
 
 
