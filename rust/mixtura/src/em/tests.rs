@@ -1,10 +1,10 @@
-//! The E-step against the scalar path and against finite differences.
+//! The E-step against the scalar path, finite differences and the rows behind its cells.
 
 use rand::RngExt;
 
 use super::{Covariance, Level, Problem, Source, Wanted};
-use crate::data::{Data, Missing, Request, Summary};
-use crate::family::{Family, Link};
+use crate::data::{Cells, Data, Missing, Request, Summary};
+use crate::family::{Axis, Family, Link};
 use crate::math::random::stream;
 use crate::math::simd::InstructionSet;
 use crate::mixture::{Columns, Layout};
@@ -120,4 +120,26 @@ fn the_gradient_matches_finite_differences() {
             );
         }
     });
+}
+
+/// The widths rise and fall, so that each level takes over the blocks of a different one.
+#[test]
+fn under_one_normal_cells_lose_nothing_of_their_rows() {
+    let mut random = stream(0, 0);
+    for d in (2..=14).chain([4, 2, 3]) {
+        let layout = Layout::correlated(d);
+        let mut draw = |count| (0..count).map(|_| random.random_range(1.0..2.0)).collect();
+        let rows =
+            Cells::points(vec![Axis::Linear; d], (0..d).map(|_| draw(90)).collect(), draw(90));
+        let mut model: Vec<f64> = draw(layout.stride());
+        model[0] = 1.0;
+        let [merged, exact] = [&rows.merged(&[1, 7, 40, 90]), &rows].map(|cells| {
+            let level = Level::of_cells(cells, &layout, &Monitor::default());
+            let found = level.statistics(Wanted::Sums, &layout, &model).unwrap();
+            [found.sums, vec![found.loglik]].concat()
+        });
+        for (merged, exact) in merged.into_iter().zip(exact) {
+            assert!((merged - exact).abs() < 1e-10 * exact.abs(), "{d}: {merged} and {exact}");
+        }
+    }
 }

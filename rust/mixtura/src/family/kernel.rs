@@ -17,6 +17,8 @@ pub(crate) struct Features {
     pub rows: usize,
     /// Whether these are plain rows, whose `spread` is 0 and not read.
     pub exact: bool,
+    /// Without this, the strips of a block's columns would all fall on the same sets of the cache.
+    pub(super) _stagger: [u8; 384],
 }
 
 impl Features {
@@ -26,6 +28,7 @@ impl Features {
         extra: [Strip::ZERO; 2],
         rows: 0,
         exact: true,
+        _stagger: [0; 384],
     };
 
     #[inline(always)]

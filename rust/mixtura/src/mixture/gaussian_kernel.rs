@@ -108,7 +108,8 @@ fn ln_densities_small<S: Lanes, const D: usize, const T: usize>(
     let centres: [&Strip; D] = std::array::from_fn(|a| &block.features[normal.present[a]].centre);
     let mean: [f64; D] = std::array::from_fn(|a| normal.mean[a]);
     let whitening: [f64; T] = std::array::from_fn(|entry| normal.whitening[entry]);
-    let covariances = block.covariances.first_chunk::<T>();
+    // Cells seldom have more columns, and there the branch would cost more than a second loop.
+    let covariances = block.covariances.first_chunk::<T>().filter(|_| D <= 3);
     let mut trace = [0.0; T];
     for (coefficient, (a, b)) in trace.iter_mut().zip(entries(D)).filter(|_| covariances.is_some())
     {
@@ -116,30 +117,35 @@ fn ln_densities_small<S: Lanes, const D: usize, const T: usize>(
     }
     let (zero, peak) = (splat(simd, 0.0), normal.peak);
     for i in vectors(simd, block.rows) {
-        let mut offsets = [zero; D];
-        let mut distance = zero;
-        // Spelt out, since the compiler stops unrolling a loop over the rows at eight.
-        macro_rules! add_rows {
-            ($($a:literal)+) => {$(
-                if let Some(centre) = centres.get($a) {
-                    let a = D.min($a + 1) - 1;
-                    offsets[a] = centre.load(simd, i) - mean[a];
-                    let mut z = offsets[0] * whitening[at(a, 0)];
-                    for b in 1..a + 1 {
-                        z = offsets[b].mul_add(whitening[at(a, b)], z);
+        let (mut z, mut parts) = ([zero; D], [zero; 3]);
+        // A column at a time, so that no product waits for the one before. They are spelt out, since
+        // the compiler stops unrolling at eight.
+        macro_rules! add_columns {
+            ($($b:literal)+) => {$(
+                if let Some(centre) = centres.get($b) {
+                    let b = D.min($b + 1) - 1;
+                    let offset = centre.load(simd, i) - mean[b];
+                    for a in b..D {
+                        let entry = whitening[at(a, b)];
+                        z[a] = if b == 0 { offset * entry } else { offset.mul_add(entry, z[a]) };
                     }
-                    distance = z.mul_add(z, distance);
+                    let part = &mut parts[if D > 3 { b % 3 } else { 0 }];
+                    *part = z[b].mul_add(z[b], *part);
                 }
             )+};
         }
         const { assert!(D <= 12) };
-        add_rows!(0 1 2 3 4 5 6 7 8 9 10 11);
+        add_columns!(0 1 2 3 4 5 6 7 8 9 10 11);
+        let mut distance = if D > 3 { parts[0] + parts[1] + parts[2] } else { parts[0] };
         if let Some(covariances) = covariances {
             for entry in 0..T {
                 distance = covariances[entry].load(simd, i).mul_add(trace[entry], distance);
             }
         }
         out.store(i, distance.mul_add(-0.5, peak));
+    }
+    if D > 3 {
+        subtract_traces(simd, normal, block, out);
     }
 }
 
@@ -190,6 +196,12 @@ fn ln_densities_tiled<S: Lanes>(simd: S, normal: &Whitened, block: &Block, out: 
     } else {
         write_tiles::<S, 2>(simd, normal, block, out);
     }
+    subtract_traces(simd, normal, block, out);
+}
+
+/// Lowers the log-densities of cells by what their covariances add to the distance.
+#[inline(always)]
+fn subtract_traces<S: Lanes>(simd: S, normal: &Whitened, block: &Block, out: &mut Strip) {
     let d = normal.mean.len();
     for (covariance, (a, b)) in block.covariances.iter().zip(entries(d)) {
         let coefficient = -0.5 * normal.trace_coefficient(a, b);
