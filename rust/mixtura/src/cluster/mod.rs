@@ -16,16 +16,15 @@ pub use path::{Merge, Rule};
 pub use split::split;
 pub use train::{Design, Selected, Training, classify};
 
-use rayon::prelude::*;
-
 use crate::data::{Data, Observations};
 use crate::error::{Error, Result, refuse};
+use crate::math::parallel::fill_rows;
 use crate::runtime::Monitor;
 
 /// Rows in one thread's piece of work, which bounds the memory that their probabilities take.
 const PIECE: usize = 2048;
 
-/// Calls `fill` in parallel with each piece's rows and its share of `out`, `width` values to a row.
+/// [`fill_rows`] in pieces of [`PIECE`], which can be cancelled.
 fn fill_by_pieces<T: Send>(
     rows: usize,
     width: usize,
@@ -33,17 +32,7 @@ fn fill_by_pieces<T: Send>(
     monitor: &Monitor,
     fill: impl Fn(std::ops::Range<usize>, &mut [T]) -> Result<()> + Sync,
 ) -> Result<()> {
-    if out.len() != rows * width {
-        refuse!("the output holds {} values, but {} are needed", out.len(), rows * width);
-    }
-    let piece = |(index, out): (usize, &mut [T])| {
-        monitor.check()?;
-        fill(index * PIECE..index * PIECE + out.len() / width, out)
-    };
-    // Collecting first makes the error that of the earliest row, on any number of threads.
-    let outcomes: Vec<_> =
-        out.par_chunks_mut(PIECE * width).with_max_len(1).enumerate().map(piece).collect();
-    outcomes.into_iter().collect()
+    fill_rows(rows, PIECE, width, out, |rows, out| monitor.check().and_then(|()| fill(rows, out)))
 }
 
 /// The position of the first of the largest values.

@@ -44,11 +44,16 @@ impl Block {
     /// Fresh aligned memory for each of many small fits would leave the heap full of holes.
     pub fn spare(layout: &Layout, rows: usize) -> Self {
         let mut block = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
-        block.rows = rows;
-        block.features.reserve_exact(layout.channels.len().saturating_sub(block.features.len()));
-        block.features.resize_with(layout.channels.len(), || Features::EMPTY);
-        block.covariances.clear();
+        block.prepare(layout, rows);
         block
+    }
+
+    fn prepare(&mut self, layout: &Layout, rows: usize) {
+        self.rows = rows;
+        self.covariances.clear();
+        let missing = layout.channels.len().saturating_sub(self.features.len());
+        self.features.reserve_exact(missing);
+        self.features.extend((0..missing).map(|_| Features::EMPTY));
     }
 
     /// Leaves some of these blocks to this thread's next calls of [`Self::spare`].
@@ -68,11 +73,7 @@ impl Block {
         rows: usize,
         mut fill: impl FnMut(usize, &mut [f64]),
     ) {
-        self.rows = rows;
-        self.covariances.clear();
-        if self.features.len() < layout.channels.len() {
-            self.features.resize(layout.channels.len(), Features::EMPTY);
-        }
+        self.prepare(layout, rows);
         for (index, (channel, features)) in
             layout.channels.iter().zip(&mut self.features).enumerate()
         {

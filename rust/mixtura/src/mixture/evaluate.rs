@@ -1,10 +1,9 @@
 //! Densities, labels and imputation for rows of data.
 
-use rayon::prelude::*;
-
 use super::{Block, Columns, Component, Conditional, Density, Layout, Mixture, Posterior};
 use crate::error::{Error, Result, refuse};
 use crate::math::linear::{at, dot, solve_lower};
+use crate::math::parallel::fill_rows;
 use crate::math::simd::{BLOCK, InstructionSet};
 use crate::math::special::LN_SQRT_TAU;
 
@@ -119,22 +118,13 @@ impl Mixture {
                 self.columns()
             );
         }
-        if out.len() != rows.rows() * width {
-            refuse!(
-                "the output holds {} values, but {} are needed",
-                out.len(),
-                rows.rows() * width
-            );
-        }
         let (layout, model) = Layout::of(self);
         let present: Vec<usize> = (0..self.d()).collect();
         let density = Density::new(InstructionSet::current(), &layout, &model, &present);
-        let piece = |(index, out): (usize, &mut [T])| {
+        fill_rows(rows.rows(), PIECE, width, out, |piece, out| {
             let mut block = Block::default();
             Posterior::borrow(|posterior| {
-                for (first, out) in
-                    (index * PIECE..).step_by(BLOCK).zip(out.chunks_mut(BLOCK * width))
-                {
+                for (first, out) in piece.step_by(BLOCK).zip(out.chunks_mut(BLOCK * width)) {
                     self.ln_terms(
                         &density,
                         &rows.slice(first..first + out.len() / width),
@@ -145,14 +135,7 @@ impl Mixture {
                 }
                 Ok(())
             })
-        };
-        if rows.rows() <= PIECE {
-            return piece((0, out));
-        }
-        // Collecting first makes the error that of the earliest row, on any number of threads.
-        let outcomes: Vec<Result<()>> =
-            out.par_chunks_mut(PIECE * width).with_max_len(1).enumerate().map(piece).collect();
-        outcomes.into_iter().collect()
+        })
     }
 
     /// Rows with a gap, or outside a support, are kept from the kernels and worked out one by one.
