@@ -71,7 +71,7 @@ def beside_twin(work: Callable[[], object], twin: Connection) -> None:
 
 
 def threads() -> Rows:
-    """Two processes share nothing, so their gain is all that the machine's second core offers."""
+    """Two processes share nothing, so their gain shows about what the second core offers."""
     yield ["work", "one thread", "two threads", "gain", "gain of two processes"]
     for name in ("five", "plane", "ten", "bootstrap", "lrt"):
         twin, far_end = multiprocessing.Pipe()

@@ -5,8 +5,9 @@ from __future__ import annotations
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
-from operator import truediv
 from typing import Any
+
+import numpy as np
 
 
 def median_time(work: Callable[[], Any], budget: float = 3.0, most: int = 9) -> tuple[float, Any]:
@@ -29,10 +30,8 @@ def in_turns(*works: Callable[[], Any], budget: float = 8.0) -> list[tuple[float
     started = time.perf_counter()
     while len(rounds) < 5 or time.perf_counter() - started < budget:
         rounds.append([median_time(work, budget=0.25, most=1000)[0] for work in works])
-    return [
-        (statistics.median(own), statistics.median(map(truediv, (r[0] for r in rounds), own)))
-        for own in zip(*rounds, strict=True)
-    ]
+    seconds = np.array(rounds)
+    return [(float(np.median(own)), float(np.median(seconds[:, 0] / own))) for own in seconds.T]
 
 
 def cargo_bench(name: str) -> list[str]:
