@@ -58,14 +58,18 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
 
 /// Replaces a symmetric matrix by its Cholesky factor. False if it is not positive definite.
 pub(crate) fn cholesky(matrix: &mut [f64], d: usize) -> bool {
-    for a in 0..d {
-        for b in 0..=a {
-            let known = dot(&matrix[packed_len(a)..][..b], &matrix[packed_len(b)..][..b]);
-            let rest = matrix[at(a, b)] - known;
-            if a == b && !(rest > 0.0 && rest.is_finite()) {
-                return false;
-            }
-            matrix[at(a, b)] = if a == b { rest.sqrt() } else { rest / matrix[at(b, b)] };
+    // A column at a time: its entries do not wait on one another, as those of a row would.
+    for b in 0..d {
+        let (row, mut below) = matrix[packed_len(b)..packed_len(d)].split_at_mut(b + 1);
+        let rest = row[b] - dot(&row[..b], &row[..b]);
+        if !(rest > 0.0 && rest.is_finite()) {
+            return false;
+        }
+        row[b] = rest.sqrt();
+        let per_pivot = 1.0 / row[b];
+        for a in b + 1..d {
+            below[b] = (below[b] - dot(&below[..b], &row[..b])) * per_pivot;
+            below = &mut below[a + 1..];
         }
     }
     true

@@ -2,11 +2,11 @@
 
 use smallvec::SmallVec;
 
-use super::gaussian_kernel::Whitened;
+use super::gaussian_kernel::{Whitened, is_remote, spare_strips};
 use super::{Block, Layout, Posterior};
 use crate::family::Constants;
 use crate::math::linear::{at, cholesky, entries, invert_lower, packed_len, square};
-use crate::math::simd::{InstructionSet, Strip};
+use crate::math::simd::InstructionSet;
 use crate::math::special::LN_SQRT_TAU;
 
 /// A model of so few members takes no allocation, which would be much of a step on few rows.
@@ -21,6 +21,8 @@ pub(crate) struct Density<'a> {
     k: usize,
     /// For each component: its log-weight or, if correlated, its peak, mean and whitening.
     leading: SmallVec<[f64; INLINE]>,
+    /// For each correlated component.
+    remote: SmallVec<[bool; 16]>,
     /// For each component and present column.
     constants: SmallVec<[Constants; INLINE]>,
 }
@@ -34,7 +36,7 @@ impl<'a> Density<'a> {
         present: &'a [usize],
     ) -> Self {
         let (k, leading, constants) = (layout.k(model), SmallVec::new(), SmallVec::new());
-        let mut density = Self { set, layout, model, present, k, leading, constants };
+        let mut density = Self { set, layout, model, present, k, leading, remote: SmallVec::new(), constants };
         if layout.correlated {
             density.whiten()
         } else {
@@ -83,13 +85,14 @@ impl<'a> Density<'a> {
                 .zip(present)
                 .for_each(|(mean, &column)| *mean = flat[layout.mean()][column]);
             invert_lower(factor, d, &mut out[1 + d..]);
+            self.remote.push(is_remote(&out[1..=d], &out[1 + d..]));
         }
     }
 
     fn whitened(&self, j: usize) -> Whitened<'_> {
         let flat = &self.leading[j * self.whitened_len()..][..self.whitened_len()];
         let (mean, whitening) = flat[1..].split_at(self.present.len());
-        Whitened { present: self.present, mean, whitening, peak: flat[0] }
+        Whitened { present: self.present, mean, whitening, peak: flat[0], is_remote: self.remote[j] }
     }
 
     /// Writes the log of each component's weight times its density into `posterior.terms`.
@@ -97,8 +100,9 @@ impl<'a> Density<'a> {
         let layout = self.layout;
         posterior.prepare(self.k, block.rows);
         if layout.correlated {
+            posterior.reserve_spare(spare_strips(layout.d));
             for (j, out) in posterior.terms[..self.k].iter_mut().enumerate() {
-                self.whitened(j).ln_densities(self.set, block, out);
+                self.whitened(j).ln_densities(self.set, block, &mut posterior.spare, out);
             }
             return;
         }
@@ -120,7 +124,7 @@ impl<'a> Density<'a> {
     pub fn accumulate(&self, block: &Block, posterior: &mut Posterior, sums: &mut [f64]) {
         let layout = self.layout;
         if layout.correlated {
-            posterior.spare.resize(posterior.spare.len().max(layout.d + 1), Strip::ZERO);
+            posterior.reserve_spare(spare_strips(layout.d));
             for (j, sums) in sums.chunks_mut(self.whitened_len()).take(self.k).enumerate() {
                 let weights = [&posterior.terms[j], &posterior.scale];
                 self.whitened(j).accumulate(self.set, block, weights, &mut posterior.spare, sums);

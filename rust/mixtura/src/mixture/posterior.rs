@@ -68,6 +68,10 @@ impl Posterior {
         }
     }
 
+    pub(super) fn reserve_spare(&mut self, strips: usize) {
+        self.spare.resize(self.spare.len().max(strips), Strip::ZERO);
+    }
+
     /// Turns the log-terms into relative terms, and fills `top` and `total`.
     pub fn exponentiate(&mut self, set: InstructionSet) {
         match self.k {
