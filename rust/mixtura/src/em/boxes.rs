@@ -9,7 +9,8 @@ use super::{Statistics, Wanted};
 use crate::data::Intervals;
 use crate::math::linear::{at, eigen, packed_len};
 use crate::math::simd::BLOCK;
-use crate::mixture::{Block, Density, IMPOSSIBLE, Posterior};
+use crate::family::IMPOSSIBLE;
+use crate::mixture::{Block, Density, Posterior};
 
 /// Finite boxes in two or three columns.
 pub(super) struct Boxes {

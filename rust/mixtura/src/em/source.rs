@@ -62,6 +62,12 @@ impl Statistics {
 
     /// The fused E-step for one block: nothing of it outlives the call but the sums.
     pub fn add_block(&mut self, density: &Density, block: &Block, posterior: &mut Posterior) {
+        if self.wanted == Wanted::Sums
+            && let Some(loglik) = density.expect_pair(block, posterior, &mut self.sums)
+        {
+            self.loglik += loglik;
+            return;
+        }
         density.ln_terms(block, posterior);
         self.add_terms(density.set, posterior, &block.weights, block.unweighted);
         if self.wanted == Wanted::Sums {

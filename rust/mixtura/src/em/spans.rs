@@ -9,7 +9,8 @@ use super::{Statistics, Wanted};
 use crate::data::{IntervalKind, Intervals};
 use crate::family::{Distribution, Tail};
 use crate::math::simd::{InstructionSet, Strip};
-use crate::mixture::{IMPOSSIBLE, Layout, Posterior};
+use crate::family::IMPOSSIBLE;
+use crate::mixture::{Layout, Posterior};
 
 /// At most a block of intervals. Neighbours share their edges' tails.
 pub(super) struct Spans {

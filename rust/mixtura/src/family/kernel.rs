@@ -1,6 +1,10 @@
 //! A family's part of the E-step: log-densities and scores for a block of rows.
 
+use super::pair::{self, Pair, PairSums, Room};
 use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, splat, vectorised, vectors};
+
+/// Stands for the log-density of a row that no component can produce, so that sums stay ordered.
+pub(crate) const IMPOSSIBLE: f64 = -1e200;
 
 /// What a family works out from its parameters once for each E-step.
 pub(crate) type Constants = [f64; 6];
@@ -32,7 +36,7 @@ impl Features {
     };
 
     #[inline(always)]
-    fn cell<S: Lanes>(&self, simd: S, index: usize, exact: bool) -> Cell<S> {
+    pub(super) fn cell<S: Lanes>(&self, simd: S, index: usize, exact: bool) -> Cell<S> {
         Cell {
             centre: self.centre.load(simd, index),
             spread: if exact { None } else { Some(self.spread.load(simd, index)) },
@@ -68,6 +72,11 @@ pub(crate) trait Kernel {
         weights: [&Strip; 2],
         sums: &mut [f64],
     );
+
+    /// The log-likelihood and sums of a mixture of two members, if the family can do that at once.
+    fn expect_pair(&self, _: InstructionSet, _: &Pair, _: Room) -> Option<PairSums> {
+        None
+    }
 }
 
 /// One vector of rows or cells; see [`Features`].
@@ -157,14 +166,18 @@ impl<T: Terms> Kernel for T {
         weights: [&Strip; 2],
         sums: &mut [f64],
     ) {
-        let (mass, moments) = vectorised!(set, |simd| match features.exact {
+        let found = vectorised!(set, |simd| match features.exact {
             true => sum_moments::<T, _, true>(simd, *constants, features, weights),
             false => sum_moments::<T, _, false>(simd, *constants, features, weights),
         });
-        sums[0] += mass;
-        for (sum, score) in sums[1..].iter_mut().zip(T::score(constants, mass, moments)) {
-            *sum += score;
-        }
+        sums.iter_mut().zip(found).for_each(|(sum, found)| *sum += found);
+    }
+
+    fn expect_pair(&self, set: InstructionSet, members: &Pair, room: Room) -> Option<PairSums> {
+        Some(vectorised!(set, |simd| match members.features.exact {
+            true => pair::expect::<T, _, true>(simd, members, room),
+            false => pair::expect::<T, _, false>(simd, members, room),
+        }))
     }
 }
 
@@ -191,16 +204,41 @@ fn sum_moments<T: Terms, S: Lanes, const EXACT: bool>(
     constants: Constants,
     features: &Features,
     weights: [&Strip; 2],
-) -> (f64, [f64; 3]) {
-    let mut mass = splat(simd, 0.0);
-    let mut sums = [mass; 3];
+) -> [f64; 4] {
+    let mut moments = Moments::zero(simd);
     for i in vectors(simd, features.rows) {
         let weight = weights[0].load(simd, i) * weights[1].load(simd, i);
-        let moments = T::moments(&constants, features.cell(simd, i, EXACT));
-        mass += weight;
-        for m in 0..T::MOMENTS {
-            sums[m] = weight.mul_add(moments[m], sums[m]);
+        moments.add::<T>(&constants, features.cell(simd, i, EXACT), weight);
+    }
+    moments.mass_and_score::<T>(&constants)
+}
+
+/// A member's running sums of weight and of weighted moments.
+#[derive(Clone, Copy)]
+pub(super) struct Moments<S: Lanes> {
+    mass: Vector<S>,
+    sums: [Vector<S>; 3],
+}
+
+impl<S: Lanes> Moments<S> {
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Self { mass: splat(simd, 0.0), sums: [splat(simd, 0.0); 3] }
+    }
+
+    #[inline(always)]
+    pub fn add<T: Terms>(&mut self, constants: &Constants, cell: Cell<S>, weight: Vector<S>) {
+        self.mass += weight;
+        for (sum, moment) in self.sums.iter_mut().zip(T::moments(constants, cell)).take(T::MOMENTS)
+        {
+            *sum = weight.mul_add(moment, *sum);
         }
     }
-    (mass.sum(), [sums[0].sum(), sums[1].sum(), sums[2].sum()])
+
+    #[inline(always)]
+    pub fn mass_and_score<T: Terms>(self, constants: &Constants) -> [f64; 4] {
+        let (mass, [first, second, third]) = (self.mass.sum(), self.sums);
+        let score = T::score(constants, mass, [first.sum(), second.sum(), third.sum()]);
+        [mass, score[0], score[1], score[2]]
+    }
 }

@@ -21,7 +21,7 @@ pub(crate) use density::Density;
 pub(crate) use exports::*;
 pub(crate) use layout::{Layout, Slot};
 pub(crate) use model::{check_names, default_names};
-pub(crate) use posterior::{IMPOSSIBLE, Posterior, reuse};
+pub(crate) use posterior::{Posterior, reuse};
 
 /// What the crate's root makes public.
 pub(crate) mod exports {

@@ -3,10 +3,8 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
+use crate::family::IMPOSSIBLE;
 use crate::math::simd::{Halfway, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
-
-/// Stands for the log-density of a row that no component can produce, so that sums stay ordered.
-pub(crate) const IMPOSSIBLE: f64 = -1e200;
 
 /// Lends `work` a thread's kept value, which saves allocating buffers at every step.
 pub(crate) fn reuse<B: Default, T>(
@@ -35,7 +33,7 @@ pub(crate) struct Posterior {
     /// What turns a relative term into the row's weight times its responsibility.
     pub scale: Strip,
     pub(super) spare: Vec<Strip>,
-    halfway: Halfway,
+    pub(super) halfway: Halfway,
 }
 
 impl Default for Posterior {
@@ -75,8 +73,20 @@ impl Posterior {
     /// Turns the log-terms into relative terms, and fills `top` and `total`.
     pub fn exponentiate(&mut self, set: InstructionSet) {
         match self.k {
+            1 => vectorised!(set, |simd| self.exponentiate_one(simd)),
             2 => vectorised!(set, |simd| self.exponentiate_pair(simd)),
             _ => vectorised!(set, |simd| self.exponentiate_with(simd)),
+        }
+    }
+
+    #[inline(always)]
+    fn exponentiate_one<S: Lanes>(&mut self, simd: S) {
+        let only = &mut self.terms[0];
+        for i in vectors(simd, self.rows) {
+            let relative = only.load(simd, i).if_below(IMPOSSIBLE, 0.0, 1.0);
+            self.top.store(i, only.load(simd, i).max(IMPOSSIBLE));
+            only.store(i, relative);
+            self.total.store(i, relative + LEAST_TOTAL);
         }
     }
 

@@ -7,7 +7,8 @@ use crate::data::Cells;
 use crate::em::{Source, Statistics, Wanted};
 use crate::error::Result;
 use crate::math::simd::{InstructionSet, Strip};
-use crate::mixture::{Block, Density, IMPOSSIBLE, Layout, Posterior};
+use crate::family::IMPOSSIBLE;
+use crate::mixture::{Block, Density, Layout, Posterior};
 use crate::runtime::Monitor;
 
 /// The data's distribution on a grid.
