@@ -133,7 +133,8 @@ pub(crate) fn distinct_values(
         let mut keys: Vec<i64> = keys.collect();
         keys.sort_unstable();
         if keys.windows(2).all(|pair| pair[0] != pair[1]) {
-            return (keys.iter().map(|&key| value(key)).collect(), vec![1.0; keys.len()]);
+            let ones = vec![1.0; keys.len()];
+            return (keys.into_iter().map(value).collect(), ones);
         }
         keys.chunk_by(|a, b| a == b).map(|same| (value(same[0]), same.len() as f64)).unzip()
     }

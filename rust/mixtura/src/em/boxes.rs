@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::{Statistics, Wanted};
 use crate::data::Intervals;
+use crate::family::IMPOSSIBLE;
 use crate::math::linear::{at, eigen, packed_len};
 use crate::math::simd::BLOCK;
-use crate::family::IMPOSSIBLE;
 use crate::mixture::{Block, Density, Posterior};
 
 /// Finite boxes in two or three columns.

@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 
 use super::m_step::Workspace;
-use super::quasi_newton::{LANES, Slopes};
-use super::{Statistics, Wanted};
-use crate::mixture::Layout;
+use super::quasi_newton::{History, LANES, Slopes};
+use super::{Problem, Statistics, Wanted};
+use crate::family::Link;
 
 /// A thread keeps this many sets of buffers: enough for the runners of a race.
 const KEPT: usize = 16;
@@ -22,12 +22,20 @@ pub(super) struct Buffers {
     pub direction: Vec<f64>,
     pub statistics: Statistics,
     pub work: Workspace,
+    /// They depend on where the components lie. Holding them for a run keeps it monotone.
+    pub floors: Vec<f64>,
+    pub links: Vec<Link>,
+    pub history: History,
 }
 
 impl Buffers {
-    /// With both points at `model`, and nothing known about it.
-    pub fn at(layout: &Layout, model: &[f64]) -> Self {
+    /// With both points at `model`, and nothing known about it, for data of total weight `mass`.
+    pub fn at(problem: &Problem, model: &[f64], mass: f64) -> Self {
+        let layout = &problem.layout;
         let mut buffers = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        problem.write_floors(model, mass, &mut buffers.floors);
+        problem.write_links(layout.k(model), &mut buffers.links);
+        buffers.history.clear();
         buffers.here.reset(model);
         buffers.trial.reset(model);
         fill_zeros(&mut buffers.direction, model.len().next_multiple_of(LANES));

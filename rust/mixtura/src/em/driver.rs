@@ -5,7 +5,7 @@ use super::quasi_newton::History;
 use super::{Problem, Source};
 use crate::error::Result;
 use crate::family::Link;
-use crate::math::linear::dot;
+use crate::math::linear::{dot, greater};
 
 /// Steps in a row whose estimate of the gain to come must be small.
 const CALM_STEPS: usize = 3;
@@ -75,10 +75,6 @@ impl Problem {
 pub(crate) struct Ascent<'a> {
     problem: &'a Problem,
     source: &'a dyn Source,
-    /// They depend on where the components lie. Holding them for a run keeps it monotone.
-    floors: Vec<f64>,
-    links: Vec<Link>,
-    history: History,
     /// The model that the run began with, and at the end the one that it reached.
     model: Vec<f64>,
     buffers: Buffers,
@@ -103,13 +99,14 @@ impl Drop for Ascent<'_> {
 impl<'a> Ascent<'a> {
     pub fn new(problem: &'a Problem, source: &'a dyn Source, solution: Solution) -> Self {
         let Solution { model, tolerance, history, .. } = solution;
+        let mut buffers = Buffers::at(problem, &model, source.mass());
+        if !history.is_empty() {
+            buffers.history = history;
+        }
         Self {
             problem,
             source,
-            floors: problem.floors(&model, source.mass()),
-            links: problem.links(problem.layout.k(&model)),
-            history,
-            buffers: Buffers::at(&problem.layout, &model),
+            buffers,
             model,
             tolerance,
             steps: 0,
@@ -153,12 +150,12 @@ impl<'a> Ascent<'a> {
         let is_warm = self.steps == 0 && self.tolerance <= stop.tol;
         if self.steps == 0 {
             self.tolerance = f64::INFINITY;
-            self.problem.constrain(
-                &mut self.buffers.trial.model,
-                &self.floors,
-                &mut self.buffers.work,
-            );
-            self.locate_trial();
+            let Buffers { trial, links, floors, work, .. } = &mut self.buffers;
+            let Parts { model, free, .. } = trial.parts();
+            self.problem.constrain(model, floors, work);
+            for ((free, value), link) in free.iter_mut().zip(model).zip(links) {
+                *free = link.free(*value);
+            }
             self.evaluate_trial()?;
             self.find_trial_slopes();
             std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
@@ -177,7 +174,7 @@ impl<'a> Ascent<'a> {
             if !self.converged()
                 || !self.problem.floors_have_moved(
                     &self.buffers.here.model,
-                    &self.floors,
+                    &self.buffers.floors,
                     self.source.mass(),
                 )
             {
@@ -202,7 +199,7 @@ impl<'a> Ascent<'a> {
             tolerance,
             last_steps,
             last_gain: loglik - self.initial,
-            history: std::mem::take(&mut self.history),
+            history: std::mem::take(&mut self.buffers.history),
         })
     }
 
@@ -216,7 +213,7 @@ impl<'a> Ascent<'a> {
         while !is_needless(self) {
             let noise = 4e-15 * (self.buffers.here.loglik.abs() + self.source.mass());
             let tol = (stop.tol * self.problem.unit_weight).max(100.0 * noise);
-            let is_plain = self.history.is_empty() && self.stretch == 1.0;
+            let is_plain = self.buffers.history.is_empty() && self.stretch == 1.0;
             let (length, slope) = match self.pending.take() {
                 Some(step) => step,
                 None if is_plain => (1.0, self.propose_em()),
@@ -233,8 +230,11 @@ impl<'a> Ascent<'a> {
             self.gains[0] = to_come;
             let is_calm = to_come < 0.1 * tol && !is_plain;
             // A long history has met the slow directions, mostly on the summaries before this source.
-            let calm_steps =
-                if self.history.is_rich() && self.source.cost() > LARGE { 1 } else { CALM_STEPS };
+            let calm_steps = if self.buffers.history.is_rich() && self.source.cost() > LARGE {
+                1
+            } else {
+                CALM_STEPS
+            };
             let is_trusted = std::mem::take(&mut is_warm) && to_come < 0.3 * tol;
             if is_trusted
                 || (is_calm && self.calm + 1 >= calm_steps)
@@ -258,8 +258,10 @@ impl<'a> Ascent<'a> {
             self.gains = [to_come, gain, self.gains[1]];
             self.calm = if is_calm && gain < 0.3 * tol { self.calm + 1 } else { 0 };
             // Where the likelihood curves upward, as when leaving a saddle, longer steps pay.
-            let is_concave =
-                self.history.record(self.buffers.here.slopes(), self.buffers.trial.slopes());
+            let is_concave = self
+                .buffers
+                .history
+                .record(self.buffers.here.slopes(), self.buffers.trial.slopes());
             self.stretch = if is_concave { 1.0 } else { (3.0 * self.stretch).min(1e4) };
             std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
         }
@@ -268,60 +270,61 @@ impl<'a> Ascent<'a> {
 
     /// Falls back on a plain EM step.
     fn forget(&mut self) {
-        self.history.clear();
+        self.buffers.history.clear();
         (self.stretch, self.calm) = (1.0, 0);
     }
 
     /// Makes the EM update the trial, and returns the slope of the log-likelihood towards it.
     fn propose_em(&mut self) -> f64 {
-        let here = self.buffers.here.parts();
+        let (here, trial) = (self.buffers.here.parts(), self.buffers.trial.parts());
         self.buffers.direction.copy_from_slice(here.em_step);
-        self.buffers.trial.model.copy_from_slice(here.em_model);
-        self.locate_trial()
+        trial.model.copy_from_slice(here.em_model);
+        for ((free, origin), step) in trial.free.iter_mut().zip(here.free).zip(here.em_step) {
+            *free = *origin + *step;
+        }
+        self.slope_to_trial()
     }
 
     /// Makes a quasi-Newton step the trial, and returns its length and the slope towards it.
     fn propose_accelerated(&mut self) -> (f64, f64) {
-        let ([_, gradient, em_step], spare) =
-            (self.buffers.here.slopes(), self.buffers.trial.parts().gradient);
-        self.buffers.direction.copy_from_slice(em_step);
-        spare.copy_from_slice(gradient);
-        self.history.accelerate(self.links.len(), spare, &mut self.buffers.direction);
+        let Buffers { here, trial, direction, links, history, .. } = &mut self.buffers;
+        history.accelerate(links.len(), here.slopes(), trial.parts().gradient, direction);
         // No weight or scale changes by more than a factor of e, unless EM's own step does.
-        let reach = |step: &[f64]| {
-            let logarithms = step
-                .iter()
-                .zip(&self.links)
-                .filter(|(_, link)| matches!(link, Link::Log | Link::Logit));
-            logarithms.fold(0.0, |reach: f64, (step, _)| reach.max(step.abs()))
-        };
-        let length = self.stretch.min(reach(em_step).max(1.0) / reach(&self.buffers.direction));
+        let (mut of_em, mut reach) = (1.0, 0.0);
+        for ((link, em_step), step) in links.iter().zip(here.slopes()[2]).zip(direction) {
+            if matches!(link, Link::Log | Link::Logit) {
+                (of_em, reach) = (greater(em_step.abs(), of_em), greater(step.abs(), reach));
+            }
+        }
+        let length = self.stretch.min(of_em / reach);
         (length, self.move_trial(length))
     }
 
+    /// Puts the trial `length` along the direction, and returns the slope towards it.
     fn move_trial(&mut self, length: f64) -> f64 {
-        let moves =
-            self.buffers.here.slopes()[0].iter().zip(&self.buffers.direction).zip(&self.links);
-        for (value, ((free, direction), link)) in self.buffers.trial.model.iter_mut().zip(moves) {
-            *value =
-                link.value(if *link == Link::Edge { *free } else { free + length * direction });
+        let Buffers { here, trial, direction, links, floors, work, .. } = &mut self.buffers;
+        // Until the trial's E-step, its EM update is free to hold the model as it was aimed.
+        let (origin, Parts { model, free, em_model: aimed, .. }) =
+            (here.slopes()[0], trial.parts());
+        for (i, link) in links.iter().enumerate() {
+            free[i] = origin[i] + if *link == Link::Edge { 0.0 } else { length * direction[i] };
+            aimed[i] = link.value(free[i]);
+            model[i] = aimed[i];
         }
-        self.problem.constrain(&mut self.buffers.trial.model, &self.floors, &mut self.buffers.work);
-        self.locate_trial()
+        self.problem.constrain(model, floors, work);
+        for (i, link) in links.iter().enumerate().filter(|&(i, _)| model[i] != aimed[i]) {
+            free[i] = link.free(model[i]);
+        }
+        self.slope_to_trial()
     }
 
-    /// Finds the trial's free coordinates, and returns the slope of the log-likelihood towards it.
-    fn locate_trial(&mut self) -> f64 {
-        let ([origin, gradient, _], trial) =
-            (self.buffers.here.slopes(), self.buffers.trial.parts());
-        let mut slope = 0.0;
-        for (((free, value), link), (origin, gradient)) in
-            trial.free.iter_mut().zip(trial.model).zip(&self.links).zip(origin.iter().zip(gradient))
-        {
-            *free = link.free(*value);
-            slope += gradient * (*free - origin);
-        }
-        slope * self.source.mass()
+    /// The slope of the log-likelihood towards the trial.
+    fn slope_to_trial(&self) -> f64 {
+        let ([origin, gradient, _], free) =
+            (self.buffers.here.slopes(), self.buffers.trial.slopes()[0]);
+        let terms = gradient.iter().zip(free).zip(origin);
+        terms.map(|((gradient, free), origin)| gradient * (free - origin)).sum::<f64>()
+            * self.source.mass()
     }
 
     /// Shortens the trial step, at most `retries` times, until the likelihood does not fall.
@@ -368,9 +371,9 @@ impl<'a> Ascent<'a> {
             *slope = if slope.is_finite() { *slope * per_mass } else { 0.0 };
         }
         em_model.copy_from_slice(model);
-        problem.maximise(em_model, &statistics.sums, &self.floors, &mut self.buffers.work);
+        problem.maximise(em_model, &statistics.sums, &self.buffers.floors, &mut self.buffers.work);
         for (((step, value), free), link) in
-            em_step.iter_mut().zip(em_model).zip(free).zip(&self.links)
+            em_step.iter_mut().zip(em_model).zip(free).zip(&self.buffers.links)
         {
             *step = link.free(*value) - *free;
         }

@@ -11,9 +11,16 @@ const CONDITION: f64 = 1e-10;
 impl Problem {
     /// The least spread of each component on each column, for data of this total weight.
     pub fn floors(&self, model: &[f64], mass: f64) -> Vec<f64> {
+        let mut floors = Vec::new();
+        self.write_floors(model, mass, &mut floors);
+        floors
+    }
+
+    /// [`Self::floors`] into an existing buffer.
+    pub(super) fn write_floors(&self, model: &[f64], mass: f64, floors: &mut Vec<f64>) {
         let (layout, rows) = (&self.layout, mass / self.unit_weight);
         let k = layout.k(model);
-        let mut floors = Vec::with_capacity(k * layout.d);
+        floors.clear();
         for (j, weight) in layout.weights(model).enumerate() {
             // Many rows can show a thin direction that no single column's gaps could.
             let relief = if layout.correlated {
@@ -41,7 +48,6 @@ impl Problem {
                 );
             }
         }
-        floors
     }
 
     /// Whether a component touches a floor that has changed since `floors` were set.
@@ -65,7 +71,7 @@ impl Problem {
         margin: f64,
     ) -> Vec<usize> {
         let (layout, d) = (&self.layout, self.layout.d);
-        let floors: Vec<f64> = floors[j * d..][..d].iter().map(|floor| floor * margin).collect();
+        let floor = |column: usize| floors[j * d + column] * margin;
         if !layout.correlated {
             let is_free = |column: usize| {
                 layout
@@ -74,10 +80,11 @@ impl Problem {
             };
             return (0..d)
                 .filter(|&column| {
-                    layout.centre_and_spread(model, j, column).1 < floors[column] && is_free(column)
+                    layout.centre_and_spread(model, j, column).1 < floor(column) && is_free(column)
                 })
                 .collect();
         }
+        let floors: Vec<f64> = (0..d).map(floor).collect();
         let covariance = square(&model[j * layout.stride()..][layout.factor()], d);
         let Some((scaled, _)) =
             below_floors(&covariance, &floors, CONDITION * margin * margin, &mut Vec::new())

@@ -3,6 +3,7 @@
 use super::covariance::Aspect;
 use super::guard::widen_matrix;
 use super::{Covariance, Problem};
+use crate::family::mean_score;
 use crate::math::linear::{cholesky, entries, square, write_square};
 use crate::mixture::Slot;
 
@@ -28,6 +29,14 @@ impl Problem {
         work: &mut Workspace,
     ) {
         let (layout, stride) = (&self.layout, self.layout.stride());
+        work.score.resize(stride, 0.0);
+        if self.is_separable() {
+            self.for_each_member(model, floors, |j, slot, p, floor| {
+                let own = &sums[j * layout.sums_stride()..][slot.sums.clone()];
+                slot.family.law().refit(p, own, floor, &mut work.score);
+            });
+            return share_weight(model, stride, |j, _| sums[j * layout.sums_stride()].max(0.0));
+        }
         let (free_weight, free_mass) = self.free_weight_and_mass(model, sums);
         self.make_room(model, work);
         for (j, flat) in model.chunks_mut(stride).enumerate() {
@@ -47,6 +56,12 @@ impl Problem {
     /// Moves any model to a nearby one that meets the constraints and the floors.
     pub(super) fn constrain(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
         let layout = &self.layout;
+        if self.is_separable() {
+            self.for_each_member(model, floors, |_, slot, p, floor| {
+                slot.family.law().confine(p, floor);
+            });
+            return share_weight(model, layout.stride(), |_, weight| weight.max(LEAST_WEIGHT));
+        }
         self.make_room(model, work);
         for (j, flat) in model.chunks_mut(layout.stride()).enumerate() {
             if layout.correlated {
@@ -58,6 +73,28 @@ impl Problem {
             }
         }
         self.settle(model, floors, work);
+    }
+
+    /// Whether each column of each component is free of all others, as in most fits.
+    #[inline]
+    fn is_separable(&self) -> bool {
+        !self.layout.correlated && self.fixed.is_empty() && self.constraint().is_none()
+    }
+
+    /// Calls `change` with each component's number and, column by column, its parameters and floor.
+    #[inline(always)]
+    fn for_each_member(
+        &self,
+        model: &mut [f64],
+        floors: &[f64],
+        mut change: impl FnMut(usize, &Slot, &mut [f64], f64),
+    ) {
+        let mut floors = floors.iter();
+        for (j, flat) in model.chunks_mut(self.layout.stride()).enumerate() {
+            for (slot, &floor) in self.layout.slots(j).iter().zip(&mut floors) {
+                change(j, slot, &mut flat[slot.parameters.clone()], floor);
+            }
+        }
     }
 
     #[inline]
@@ -77,15 +114,14 @@ impl Problem {
         fixed.filter(|fixed| fixed.contains(&true))
     }
 
-    fn maximise_columns(&self, j: usize, flat: &mut [f64], sums: &[f64], score: &mut Vec<f64>) {
+    fn maximise_columns(&self, j: usize, flat: &mut [f64], sums: &[f64], score: &mut [f64]) {
         let constrained = self.constraint().is_some();
         for slot in self.layout.slots(j) {
             let own = &sums[slot.sums.clone()];
             // Shared variances need one mass for all columns, so a missing cell counts as expected.
-            let per_mass = 1.0 / if constrained { sums[0] } else { own[0] };
-            score.clear();
-            score.extend(own[1..].iter().map(|sum| sum * per_mass));
-            if !score.iter().all(|value| value.is_finite()) {
+            let (mass, score) =
+                (if constrained { sums[0] } else { own[0] }, &mut score[..own.len() - 1]);
+            if !mean_score(&own[1..], mass, score) {
                 continue;
             }
             let (law, p) = (slot.family.law(), &mut flat[slot.parameters.clone()]);
@@ -147,15 +183,11 @@ impl Problem {
         match (layout.correlated, self.constraint()) {
             (true, constraint) => self.settle_matrices(constraint, model, floors, work),
             (false, Some(constraint)) => self.settle_variances(constraint, model, floors, work),
-            (false, None) => {
-                for (j, flat) in model.chunks_mut(stride).enumerate() {
-                    for (slot, &floor) in layout.slots(j).iter().zip(&floors[j * layout.d..]) {
-                        if floor > 0.0 {
-                            self.widen(j, slot, &mut flat[slot.parameters.clone()], floor);
-                        }
-                    }
+            (false, None) => self.for_each_member(model, floors, |j, slot, p, floor| {
+                if floor > 0.0 {
+                    self.widen(j, slot, p, floor);
                 }
-            }
+            }),
         }
     }
 
@@ -242,6 +274,18 @@ impl Problem {
             if !self.is_fixed(j * stride + layout.factor().start) && cholesky(matrix, d) {
                 flat[layout.factor()].copy_from_slice(matrix);
             }
+        }
+    }
+}
+
+/// Gives the components weights in proportion to what `size` makes of their numbers and old weights.
+#[inline(always)]
+fn share_weight(model: &mut [f64], stride: usize, size: impl Fn(usize, f64) -> f64) {
+    let total: f64 = model.chunks(stride).enumerate().map(|(j, flat)| size(j, flat[0])).sum();
+    let scale = 1.0 / total;
+    if scale > 0.0 && scale.is_finite() {
+        for (j, flat) in model.chunks_mut(stride).enumerate() {
+            flat[0] = (size(j, flat[0]) * scale).max(LEAST_WEIGHT);
         }
     }
 }

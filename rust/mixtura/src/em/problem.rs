@@ -49,8 +49,16 @@ impl Problem {
 
     /// The link of each number of a model with `k` components. One that stays is an edge.
     pub fn links(&self, k: usize) -> Vec<Link> {
+        let mut links = Vec::new();
+        self.write_links(k, &mut links);
+        links
+    }
+
+    /// [`Self::links`] into an existing buffer.
+    pub(super) fn write_links(&self, k: usize, links: &mut Vec<Link>) {
         let layout = &self.layout;
-        let mut links = vec![Link::Edge; k * layout.stride()];
+        links.clear();
+        links.resize(k * layout.stride(), Link::Edge);
         for (j, links) in links.chunks_exact_mut(layout.stride()).enumerate() {
             if layout.correlated {
                 links.fill(Link::Identity);
@@ -71,7 +79,6 @@ impl Problem {
             .zip(&self.fixed)
             .filter(|(_, fixed)| **fixed)
             .for_each(|(link, _)| *link = Link::Edge);
-        links
     }
 
     /// Writes the gradient of the log-likelihood in the free coordinates, from an E-step's sums.
@@ -89,7 +96,11 @@ impl Problem {
                 continue;
             }
             for slot in layout.slots(j) {
-                gradient[slot.parameters.clone()].copy_from_slice(&sums[slot.sums.clone()][1..]);
+                match (&mut gradient[slot.parameters.clone()], &sums[slot.sums.clone()]) {
+                    // Most families have two parameters, too few to pay for a call of `memcpy`.
+                    ([first, second], &[_, a, b]) => (*first, *second) = (a, b),
+                    (slopes, sums) => slopes.copy_from_slice(&sums[1..]),
+                }
             }
         }
         gradient
@@ -112,7 +123,7 @@ impl Problem {
     /// The same problem and model, with the components in the order that their mixture has.
     pub fn ordered(&self, model: &[f64]) -> crate::Result<(Self, Vec<f64>)> {
         let stride = self.layout.stride();
-        let mean = |j| Ok(self.layout.component(model, j)?.marginal(0).mean());
+        let mean = |j| Ok(self.layout.component(model, j)?.first_mean());
         let means = (0..self.layout.k(model)).map(mean).collect::<crate::Result<Vec<f64>>>()?;
         let mut order: Vec<usize> = (0..means.len()).collect();
         order.sort_by(|&a, &b| means[a].total_cmp(&means[b]));
@@ -124,7 +135,9 @@ impl Problem {
             resolutions: self.resolutions.clone(),
             ..*self
         };
-        Ok((problem, indices().map(|index| model[index]).collect()))
+        let mut ordered = Vec::with_capacity(model.len());
+        ordered.extend(indices().map(|index| model[index]));
+        Ok((problem, ordered))
     }
 }
 

@@ -42,7 +42,7 @@ impl History {
     /// Remembers a step, unless the likelihood is not concave along it.
     pub fn record(&mut self, from: Slopes, to: Slopes) -> bool {
         let len = from[0].len() / LANES;
-        let [from, to] = [from, to].map(|slopes| slopes.map(|part| &part.as_chunks().0[..len]));
+        let (from, to) = (in_lanes(from, len), in_lanes(to, len));
         let moved = |i: usize| less(to[0][i], from[0][i]);
         let fall = |part: usize, i: usize| less(from[part][i], to[part][i]);
         let curvature = dot((0..len).map(|i| (moved(i), fall(1, i))));
@@ -61,17 +61,23 @@ impl History {
         true
     }
 
-    /// Turns the EM step in `direction` into the quasi-Newton step, for a model of `size` numbers.
-    /// `gradient` is used up.
-    pub fn accelerate(&self, size: usize, gradient: &mut [f64], direction: &mut [f64]) {
-        vectorised!(InstructionSet::current(), |_simd| self.two_loops(size, gradient, direction));
+    /// Writes the quasi-Newton step from a point, for a model of `size` numbers. `spare` is working room.
+    pub fn accelerate(&self, size: usize, from: Slopes, spare: &mut [f64], direction: &mut [f64]) {
+        vectorised!(InstructionSet::current(), |_simd| match direction.len() / LANES {
+            // Short models are the commonest, and loops of a known length cost them half as much.
+            2 => self.two_loops(size, from, &mut spare[..2 * LANES], direction),
+            3 => self.two_loops(size, from, &mut spare[..3 * LANES], direction),
+            _ => self.two_loops(size, from, spare, direction),
+        });
     }
 
     #[inline(always)]
-    fn two_loops(&self, size: usize, gradient: &mut [f64], direction: &mut [f64]) {
-        let gradient: &mut [Lanes] = gradient.as_chunks_mut().0;
+    fn two_loops(&self, size: usize, from: Slopes, spare: &mut [f64], direction: &mut [f64]) {
+        let gradient: &mut [Lanes] = spare.as_chunks_mut().0;
         let len = gradient.len();
         let direction: &mut [Lanes] = &mut direction.as_chunks_mut().0[..len];
+        let [_, initial, em_step] = in_lanes(from, len);
+        (0..len).for_each(|i| (gradient[i], direction[i]) = (initial[i], em_step[i]));
         // More steps than there are coordinates add nothing.
         let slots = (self.recorded.saturating_sub(MEMORY.min(size))..self.recorded)
             .map(|step| step % MEMORY);
@@ -90,6 +96,11 @@ impl History {
             (0..len).for_each(|i| add(&mut direction[i], along[slot] - already, step[i][0]));
         }
     }
+}
+
+#[inline(always)]
+fn in_lanes([free, gradient, em_step]: Slopes<'_>, len: usize) -> [&[Lanes]; 3] {
+    [&free.as_chunks().0[..len], &gradient.as_chunks().0[..len], &em_step.as_chunks().0[..len]]
 }
 
 #[inline(always)]

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::{Statistics, Wanted};
 use crate::data::{IntervalKind, Intervals};
+use crate::family::IMPOSSIBLE;
 use crate::family::{Distribution, Tail};
 use crate::math::simd::{InstructionSet, Strip};
-use crate::family::IMPOSSIBLE;
 use crate::mixture::{Layout, Posterior};
 
 /// At most a block of intervals. Neighbours share their edges' tails.

@@ -143,6 +143,28 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
         self.scoring_step(p, score, &[]);
     }
 
+    /// [`Self::maximise`] from the mass and summed score in `sums`, and then [`Self::widen`], in one
+    /// call that knows their sizes. `score` is working room.
+    fn refit(&self, p: &mut [f64], sums: &[f64], floor: f64, score: &mut [f64]) {
+        let size = self.parameters().len();
+        let (p, score) = (&mut p[..size], &mut score[..size]);
+        if mean_score(&sums[1..=size], sums[0], score) {
+            self.maximise(p, score);
+        }
+        if floor > 0.0 {
+            self.widen(p, floor);
+        }
+    }
+
+    /// [`Self::restrain`] and then [`Self::widen`], likewise.
+    fn confine(&self, p: &mut [f64], floor: f64) {
+        let p = &mut p[..self.parameters().len()];
+        self.restrain(p);
+        if floor > 0.0 {
+            self.widen(p, floor);
+        }
+    }
+
     /// One bounded step of Fisher scoring in the parameters that are not marked in `fixed`.
     fn scoring_step(&self, p: &mut [f64], score: &[f64], fixed: &[bool]) {
         scoring::step(self, p, score, fixed);
@@ -153,6 +175,16 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
     fn tails(&self, p: &[f64], edges: &[f64], tails: &mut [Tail], slopes: &mut [f64]) {
         tails::by_differences(self, p, edges, tails, slopes);
     }
+}
+
+/// Writes the score for a unit of mass. False if there is too little mass to tell.
+#[inline(always)]
+pub(crate) fn mean_score(sums: &[f64], mass: f64, score: &mut [f64]) -> bool {
+    let per_mass = 1.0 / mass;
+    score.iter_mut().zip(sums).fold(true, |is_finite, (score, sum)| {
+        *score = sum * per_mass;
+        is_finite & score.is_finite()
+    })
 }
 
 /// Refuses a value that its parameter's link cannot reach.

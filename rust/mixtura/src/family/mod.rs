@@ -38,7 +38,7 @@ use std::sync::Arc;
 
 pub(crate) use axis::Axis;
 pub use custom::{CustomDefinition, CustomFamily, CustomParameter};
-pub(crate) use distribution::Distribution;
+pub(crate) use distribution::{Distribution, mean_score};
 pub(crate) use kernel::{Constants, Features, IMPOSSIBLE};
 pub(crate) use pair::Pair;
 pub(crate) use parameter::{Link, Parameter};

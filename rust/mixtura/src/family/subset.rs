@@ -29,7 +29,7 @@ impl Subset<'_> {
         let cells = Subset { centres, spreads, weights };
         let origin = self.centres.get(first).copied().unwrap_or(0.0);
         let (sum, greater) = (|a, b| a + b, |a, b| if b > a { b } else { a });
-        let share = 1.0 / cells.fold(sum, |_, _, w| w);
+        let share = 1.0 / crate::math::linear::sum(weights);
         let reach = cells.fold(greater, |x, s, _| (x - origin).abs() + s).max(f64::MIN_POSITIVE);
         let centre = origin + cells.fold(sum, |x, _, w| w * share * (x - origin));
         let unit = 1.0 / reach;

@@ -26,6 +26,18 @@ pub(crate) fn entries(d: usize) -> impl Iterator<Item = (usize, usize)> {
     })
 }
 
+/// Unlike `f64::min`, this is one instruction. It gives `b` if either is NaN.
+#[inline(always)]
+pub(crate) fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// The same for `f64::max`.
+#[inline(always)]
+pub(crate) fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Separate running sums do not wait on one another.

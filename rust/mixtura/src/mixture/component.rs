@@ -127,6 +127,14 @@ impl Component {
         }
     }
 
+    /// The mean of the first column, by which components are ordered.
+    pub(crate) fn first_mean(&self) -> f64 {
+        match self {
+            Self::Independent(marginals) => marginals[0].mean(),
+            Self::Correlated(gaussian) => gaussian.mean[0],
+        }
+    }
+
     /// The covariance of two columns, which must be below [`Self::d`].
     pub fn covariance(&self, a: usize, b: usize) -> f64 {
         match self {

@@ -28,7 +28,7 @@ pub(crate) struct Density<'a> {
 }
 
 impl<'a> Density<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(
         set: InstructionSet,
         layout: &'a Layout,
@@ -36,7 +36,8 @@ impl<'a> Density<'a> {
         present: &'a [usize],
     ) -> Self {
         let (k, leading, constants) = (layout.k(model), SmallVec::new(), SmallVec::new());
-        let mut density = Self { set, layout, model, present, k, leading, remote: SmallVec::new(), constants };
+        let mut density =
+            Self { set, layout, model, present, k, leading, remote: SmallVec::new(), constants };
         if layout.correlated {
             density.whiten()
         } else {
@@ -92,7 +93,13 @@ impl<'a> Density<'a> {
     fn whitened(&self, j: usize) -> Whitened<'_> {
         let flat = &self.leading[j * self.whitened_len()..][..self.whitened_len()];
         let (mean, whitening) = flat[1..].split_at(self.present.len());
-        Whitened { present: self.present, mean, whitening, peak: flat[0], is_remote: self.remote[j] }
+        Whitened {
+            present: self.present,
+            mean,
+            whitening,
+            peak: flat[0],
+            is_remote: self.remote[j],
+        }
     }
 
     /// Writes the log of each component's weight times its density into `posterior.terms`.
@@ -128,16 +135,19 @@ impl<'a> Density<'a> {
         posterior: &mut Posterior,
         sums: &mut [f64],
     ) -> Option<f64> {
-        let ([channel], Ok(constants), Ok(ln_weights)) = (
-            &self.layout.channels[..],
-            self.constants[..].try_into(),
-            self.leading[..].try_into(),
-        ) else {
+        let ([channel], Ok(constants), Ok(ln_weights)) =
+            (&self.layout.channels[..], self.constants[..].try_into(), self.leading[..].try_into())
+        else {
             return None;
         };
         let Block { features, weights, unweighted, .. } = block;
-        let pair =
-            Pair { constants, ln_weights, features: &features[0], weights, unweighted: *unweighted };
+        let pair = Pair {
+            constants,
+            ln_weights,
+            features: &features[0],
+            weights,
+            unweighted: *unweighted,
+        };
         posterior.reserve_spare(3);
         let room = (posterior.spare.first_chunk_mut()?, &mut posterior.halfway);
         let found = channel.family.law().expect_pair(self.set, &pair, room)?;

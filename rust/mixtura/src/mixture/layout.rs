@@ -127,7 +127,11 @@ impl Layout {
             self.law(j, column).tidy(&mut values);
             Marginal::new(self.family(j, column).clone(), values)
         };
-        (0..self.d).map(marginal).collect::<Result<_>>().map(Component::Independent)
+        let mut marginals = Vec::with_capacity(self.d);
+        for column in 0..self.d {
+            marginals.push(marginal(column)?);
+        }
+        Ok(Component::Independent(marginals))
     }
 
     pub fn mixture(&self, model: &[f64]) -> Result<Mixture> {

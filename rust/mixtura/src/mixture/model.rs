@@ -48,8 +48,7 @@ impl Mixture {
         }
         // Leaving rounding error alone lets a saved model open bit for bit.
         let total = if (total - 1.0).abs() < 1e-12 { 1.0 } else { total };
-        let mut keyed: Vec<_> =
-            parts.into_iter().map(|part| (part.1.marginal(0).mean(), part)).collect();
+        let mut keyed: Vec<_> = parts.into_iter().map(|part| (part.1.first_mean(), part)).collect();
         keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (weights, components) =
             keyed.into_iter().map(|(_, (weight, component))| (weight / total, component)).unzip();

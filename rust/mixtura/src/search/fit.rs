@@ -226,6 +226,10 @@ impl Fit {
 
     /// The fit with the least loss, holding the candidates of all.
     pub(crate) fn best_of(fits: Vec<Result<Self>>) -> Result<Self> {
+        let fits = match <[_; 1]>::try_from(fits) {
+            Ok([only]) => return only,
+            Err(fits) => fits,
+        };
         let (mut best, mut candidates, mut failure) = (None::<Self>, Vec::new(), None);
         for fit in fits {
             match fit {

@@ -46,12 +46,22 @@ pub fn fit_groups(
     let estimator = Estimator::new(Arc::new(options.clone()), data.names(), &nested);
     let fit_group = |runs: &Vec<Range<usize>>| {
         monitor.check()?;
-        let mut rows = Vec::new();
-        runs.iter().for_each(|run| rows.extend(run.clone()));
-        let fit = data.with_rows(&rows, |group| estimator.fit(&group.check(options.missing)?));
+        let rows = || runs.iter().flat_map(Range::clone);
+        let work = |group: &Data| estimator.fit(&group.check(options.missing)?);
+        let fit = match (&runs[..], &data.observations) {
+            ([run], Observations::Points { columns, weights }) => {
+                let (columns, weights) =
+                    (columns.slice(run.clone()), weights.map(|weights| weights.slice(run.clone())));
+                let observations = Observations::Points { columns, weights };
+                work(&Data { observations, names: data.names.clone() })
+            }
+            _ => data.with_rows(&rows().collect::<Vec<_>>(), work),
+        };
         monitor.advance();
         fit.map_err(|error| match error {
-            Error::Row { row, problem } => Error::Row { row: rows[row], problem },
+            Error::Row { row, problem } => {
+                Error::Row { row: rows().nth(row).unwrap_or(row), problem }
+            }
             other => other,
         })
     };

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::data::Cells;
 use crate::em::Problem;
+use crate::math::linear::{greater, lesser};
 
 /// The width of the uniform density that is as high as a normal one of unit spread.
 const PEAK_WIDTH: f64 = 2.506_628_274_631_000_5;
@@ -31,15 +32,6 @@ enum Extent {
     Line { ln_lengths: Vec<f64>, least: Vec<f64> },
     /// Runs of cells, and the entropy of a normal fitted to each.
     Space(Vec<(Range<usize>, f64)>),
-}
-
-/// Unlike `f64::min` and `f64::max`, these two are one instruction each.
-fn lesser(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-fn greater(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
 }
 
 fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Vec<f64> {

@@ -6,8 +6,8 @@
 use crate::data::Cells;
 use crate::em::{Source, Statistics, Wanted};
 use crate::error::Result;
-use crate::math::simd::{InstructionSet, Strip};
 use crate::family::IMPOSSIBLE;
+use crate::math::simd::{InstructionSet, Strip};
 use crate::mixture::{Block, Density, Layout, Posterior};
 use crate::runtime::Monitor;
 
