@@ -66,7 +66,7 @@ impl<'a> Summary<'a> {
             guide,
             fidelity: Fidelity::Exact,
         });
-        Self { tiers, resolutions, distinct: bins.len() }
+        Self { tiers, reserve: None, resolutions, distinct: bins.len() }
     }
 
     fn of_censored(checked: &Checked<'a>, intervals: &Intervals, request: &Request) -> Self {
@@ -107,6 +107,7 @@ impl<'a> Summary<'a> {
         };
         Self {
             tiers: (0..count).map(tier).collect(),
+            reserve: None,
             resolutions,
             distinct: distinct + exact.len(),
         }

@@ -18,6 +18,9 @@ const TREE_ROWS: usize = 1 << 17;
 /// Beyond this many columns a tree's cells are too wide, and a sample serves better.
 const TREE_COLUMNS: usize = 3;
 
+/// The most values in a sample that is held in reserve: about 100 MB, once ready for EM.
+const RESERVE_VALUES: usize = 1 << 21;
+
 /// How well a tier stands for the data.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fidelity {
@@ -83,9 +86,37 @@ pub(crate) struct Request {
 pub(crate) struct Summary<'a> {
     /// Coarsest first. The first has a guide.
     pub tiers: Vec<Tier<'a>>,
+    /// A tier to follow the first, if that is a sample too small to tell.
+    pub reserve: Option<Sampler<'a>>,
     pub resolutions: Vec<Resolution>,
     /// The number of distinct rows or, where there are thousands, an upper bound.
     pub distinct: usize,
+}
+
+/// What it takes to make a tier of some of a table's rows.
+pub(crate) struct Sampler<'a> {
+    rows: Rows<'a>,
+    size: usize,
+    seed: u64,
+    ranges: Vec<(f64, f64)>,
+    axes: Vec<Axis>,
+    scales: Vec<f64>,
+}
+
+impl<'a> Sampler<'a> {
+    /// A sample with its guide, or all the rows if it would hold half of them.
+    pub fn draw(&self) -> Tier<'a> {
+        let (rows, fidelity) = match self.rows.len().div_ceil(2) <= self.size {
+            true => (self.rows.clone(), Fidelity::Exact),
+            false => (self.rows.sample(self.size, self.seed, &self.ranges), Fidelity::Loose),
+        };
+        let cells = tree::ordered(&Cells::of_rows(&rows, &self.axes), &self.scales);
+        if rows.has_gaps() {
+            Tier { guide: Some(cells), ..Tier::of_rows(rows, fidelity) }
+        } else {
+            Tier::of_cells(cells, fidelity)
+        }
+    }
 }
 
 impl<'a> Summary<'a> {
@@ -126,6 +157,7 @@ impl<'a> Summary<'a> {
             Self {
                 distinct: distinct.0.len(),
                 resolutions,
+                reserve: None,
                 tiers: ladder(points(distinct), Fidelity::Exact),
             }
         };
@@ -139,7 +171,7 @@ impl<'a> Summary<'a> {
         }
         let mut tiers = ladder(line::compress(rows, &points(pilot), range), Fidelity::Close);
         tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
-        Self { tiers, resolutions: vec![resolution], distinct: rows.len() }
+        Self { tiers, reserve: None, resolutions: vec![resolution], distinct: rows.len() }
     }
 
     fn of_table(rows: &Rows<'a>, ranges: &[(f64, f64)], request: &Request) -> Self {
@@ -156,23 +188,23 @@ impl<'a> Summary<'a> {
             (0..rows.d()).into_par_iter().map(measure).collect()
         };
         let scales: Vec<f64> = resolutions.iter().map(|resolution| resolution.scale).collect();
-        let guided = |rows: Rows<'a>, fidelity| {
-            let cells = tree::ordered(&Cells::of_rows(&rows, &request.axes), &scales);
-            if rows.has_gaps() {
-                Tier { guide: Some(cells), ..Tier::of_rows(rows, fidelity) }
-            } else {
-                Tier::of_cells(cells, fidelity)
-            }
+        let sampler = |size: usize| Sampler {
+            rows: rows.clone(),
+            size,
+            seed: request.seed,
+            ranges: ranges.to_vec(),
+            axes: request.axes.clone(),
+            scales: scales.clone(),
         };
         let by_tree = request.smooth && rows.d() <= TREE_COLUMNS && !rows.has_gaps();
         let coarse_size = match by_tree {
             true => (24 * rows.d() * request.components).clamp(256 * rows.d(), 8192),
             false => (30 * rows.d().clamp(5, 60) * request.components).clamp(2048, 32_768),
         };
-        let mut tiers = Vec::new();
+        let (mut tiers, mut reserve) = (Vec::new(), None);
         if rows.len() <= 2 * coarse_size || request.has_edges {
-            tiers.push(guided(rows.clone(), Fidelity::Exact));
-            return Self { tiers, resolutions, distinct: rows.len() };
+            tiers.push(sampler(rows.len()).draw());
+            return Self { tiers, reserve, resolutions, distinct: rows.len() };
         }
         let fine_size = Some(8 * coarse_size).filter(|size| 3 * size < rows.len());
         if by_tree {
@@ -190,15 +222,17 @@ impl<'a> Summary<'a> {
                 Tier::of_cells(cells, if is_sampled { Fidelity::Loose } else { Fidelity::Close })
             }));
         } else {
-            tiers.push(guided(rows.sample(coarse_size, request.seed, ranges), Fidelity::Loose));
-            let fine_size = fine_size.filter(|size| 8 * size < rows.len());
-            tiers.extend(
-                fine_size
-                    .map(|size| guided(rows.sample(size, request.seed, ranges), Fidelity::Loose)),
-            );
+            tiers.push(sampler(coarse_size).draw());
+            match fine_size.filter(|size| 8 * size < rows.len()) {
+                Some(size) => tiers.push(sampler(size).draw()),
+                None => {
+                    let size = (8 * coarse_size).min(RESERVE_VALUES / rows.d());
+                    reserve = (size >= 2 * coarse_size).then(|| sampler(size));
+                }
+            }
         }
         tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
-        Self { tiers, resolutions, distinct: rows.len() }
+        Self { tiers, reserve, resolutions, distinct: rows.len() }
     }
 }
 

@@ -54,9 +54,15 @@ impl<'a> Column<'a> {
         let values = &self.values[first * self.stride..];
         if self.stride == 1 {
             out.copy_from_slice(&values[..out.len()]);
-        } else {
-            out.iter_mut().zip(values.chunks(self.stride)).for_each(|(out, row)| *out = row[0]);
+            return;
         }
+        // Four at a time, since checking for the end would take longer than the copy.
+        let (stride, mut done) = (self.stride, 0);
+        for (out, rows) in out.as_chunks_mut().0.iter_mut().zip(values.chunks_exact(4 * stride)) {
+            *out = [rows[0], rows[stride], rows[2 * stride], rows[3 * stride]];
+            done += 4;
+        }
+        (done..out.len()).for_each(|row| out[row] = values[row * stride]);
     }
 }
 

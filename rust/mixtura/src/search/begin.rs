@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::guide::Guide;
-use super::ladder::{Ladder, Stage};
+use super::ladder::Ladder;
+use super::stage::Stage;
 use super::{Estimator, Material, Options, Start, Variant, from_rebmix};
 use crate::data::Fidelity;
 use crate::error::{Error, Result, refuse};

@@ -1,17 +1,18 @@
 //! From data and options to a fit.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::begin::first_faithful;
-use super::guide::Guide;
-use super::ladder::{Ladder, Stage};
+use super::ladder::Ladder;
 use super::plan::{auto_families, checked_variants, given_families, most_components};
 use super::score::Scorer;
+use super::stage::{self, Prepared};
 use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant};
 use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
-use crate::em::{Level, Problem, Source};
+use crate::em::{Level, Problem};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
 use crate::mixture::Columns;
@@ -267,44 +268,20 @@ impl<'a> Estimator<'a> {
             &problem.layout,
             options.truncation.is_some(),
         )?;
-        let tiers = &material.summary.tiers;
-        let levels: Vec<Level> = tiers
+        let level_of = |tier| Level::new(tier, &problem.layout, options.truncation, self.monitor);
+        let (tiers, reserve, reserve_level) =
+            (&material.summary.tiers, OnceCell::new(), OnceCell::new());
+        let levels: Vec<Level> = tiers.iter().map(level_of).collect();
+        let mut prepared: Vec<Prepared> = tiers
             .iter()
-            .map(|tier| Level::new(tier, &problem.layout, options.truncation, self.monitor))
-            .collect();
-        let guides: Vec<Option<Guide>> = (tiers.iter().zip(&levels))
-            .map(|(tier, level)| {
-                tier.guide().map(|cells| {
-                    Guide::new(cells, &problem, tier.guide.is_none().then_some(&level.blocks))
-                })
-            })
+            .zip(&levels)
+            .map(|(tier, level)| Prepared::new(tier, level, &problem))
             .collect();
         let is_censored = options.truncation.is_some()
             || material
                 .checked
                 .is_some_and(|checked| checked.intervals.is_some() && !checked.is_binned());
-        let stage = |index: usize| {
-            let guide = guides[..=index].iter().flatten().next_back()?;
-            let before = index.checked_sub(1).filter(|_| tiers[index].rows.is_some());
-            let is_proxy = |before: usize| {
-                tiers[before].fidelity == Fidelity::Close
-                    && 16 * levels[before].cost() < levels[index].cost()
-            };
-            Some(Stage {
-                source: &levels[index],
-                guide,
-                fidelity: tiers[index].fidelity,
-                is_censored,
-                proxy: before
-                    .filter(|&before| is_proxy(before))
-                    .map(|before| &levels[before] as &dyn Source),
-                unsampled: tiers[index].rows.as_ref().filter(|_| {
-                    tiers[index].fidelity == Fidelity::Exact
-                        && before.is_some_and(|before| tiers[before].fidelity == Fidelity::Loose)
-                }),
-            })
-        };
-        let mut stages: Vec<Stage> = (0..tiers.len()).filter_map(stage).collect();
+        let mut stages = stage::stages(&prepared, is_censored);
         if let Start::Mixtures(starts) = &options.start {
             stages.drain(..first_faithful(&stages, &problem.layout, starts)?);
         }
@@ -318,6 +295,17 @@ impl<'a> Estimator<'a> {
             rungs: Vec::new(),
         };
         let searched = self.begin(&mut ladder, &stages[0], variant, material)?;
+        if searched
+            && let Some(tier) = material.summary.reserve.as_ref().filter(|_| ladder.is_in_doubt())
+        {
+            let tier = reserve.get_or_init(|| tier.draw());
+            prepared.truncate(if tier.fidelity == Fidelity::Exact { 1 } else { 2 });
+            prepared.insert(
+                1,
+                Prepared::new(tier, reserve_level.get_or_init(|| level_of(tier)), &problem),
+            );
+            stages = stage::stages(&prepared, is_censored);
+        }
         for (index, pair) in stages.windows(2).enumerate() {
             ladder.step_up(&pair[1], index + 2 == stages.len())?;
             if searched {

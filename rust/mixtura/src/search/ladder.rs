@@ -4,12 +4,11 @@ use rayon::prelude::*;
 
 use super::Options;
 use super::edges::move_limits;
-use super::guide::Guide;
 use super::moves::twinned;
 use super::race::{merit, race};
 use super::score::Scorer;
-use crate::data::{Fidelity, Rows};
-use crate::em::{Problem, Solution, Source, Stop};
+use super::stage::Stage;
+use crate::em::{Problem, Solution, Stop};
 use crate::error::Result;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
@@ -22,19 +21,6 @@ pub(super) const SEARCH_TOL: f64 = 0.05;
 
 /// Cells times parameters in an E-step, below which the search can afford to look further.
 const CHEAP: usize = 20_000;
-
-/// One tier, ready for EM.
-pub(super) struct Stage<'a> {
-    pub source: &'a dyn Source,
-    /// Its own guide, or the last one before it.
-    pub guide: &'a Guide<'a>,
-    pub fidelity: Fidelity,
-    pub is_censored: bool,
-    /// A far smaller source that is close to this one, on which most steps can be taken.
-    pub proxy: Option<&'a dyn Source>,
-    /// The rows, where they are all the data and the guide is only a sample of them.
-    pub unsampled: Option<&'a Rows<'a>>,
-}
 
 /// How many starts of each kind a move tries.
 #[derive(Clone, Copy)]
@@ -98,6 +84,18 @@ impl Ladder<'_> {
         self.best().is_some_and(|best| {
             k > best + PATIENCE && self.rung(best).is_some_and(|rung| rung.merit > -1e100)
         })
+    }
+
+    /// Whether a sample may have hidden a component that the best model should have: as one more,
+    /// or in place of one that gains no more than a chance clump would.
+    pub fn is_in_doubt(&self) -> bool {
+        let Some(k) = self.best() else { return false };
+        let could_be_chance = |(rung, below): (&Rung, &Rung)| {
+            let added = self.problem.n_params(k) - self.problem.n_params(k - 1);
+            // The best clump gains a little over 1 for each parameter; this leaves a margin.
+            rung.merit - below.merit < (25.0 + 1.2 * added as f64) * self.problem.unit_weight
+        };
+        self.is_wanted(k + 1) || self.rung(k).zip(self.rung(k - 1)).is_some_and(could_be_chance)
     }
 
     pub fn stop(&self, tol: f64, max_steps: usize) -> Stop {

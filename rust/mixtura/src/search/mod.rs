@@ -16,6 +16,7 @@ mod plan;
 mod race;
 mod refine;
 mod score;
+mod stage;
 mod strays;
 mod windows;
 

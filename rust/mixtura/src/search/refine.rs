@@ -2,18 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::ladder::{Effort, LIGHT, Ladder, PATIENCE, Rung, SEARCH_TOL, Stage, THOROUGH};
+use super::ladder::{Effort, LIGHT, Ladder, PATIENCE, Rung, SEARCH_TOL, THOROUGH};
 use super::moves::without;
+use super::stage::Stage;
 use super::strays;
 use crate::data::Fidelity;
 use crate::em::{Solution, Stop, Wanted, polish};
 use crate::error::Result;
-
-impl Stage<'_> {
-    fn has_own_guide(&self, before: &Stage) -> bool {
-        !std::ptr::eq(self.guide, before.guide)
-    }
-}
 
 impl Ladder<'_> {
     /// Moves to a finer stage: rates the models there, and runs EM on those that could win.
