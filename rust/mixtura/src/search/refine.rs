@@ -149,7 +149,12 @@ impl Ladder<'_> {
             let (Some(rung), may_grow) = (self.rung(k), self.is_wanted(k + 1)) else { break };
             let (model, merit) = (rung.solution.model.clone(), rung.merit);
             if before.fidelity == Fidelity::Loose && (has_own_guide || may_grow) {
-                self.grow(stage, k, Effort { splits: 2, ..LIGHT }, false)?;
+                // What only this stage can show overlaps heavily, and is slow to come apart.
+                let (splits, max_steps) = match has_own_guide {
+                    true => (THOROUGH.splits, THOROUGH.max_steps),
+                    false => (2, LIGHT.max_steps),
+                };
+                self.grow(stage, k, Effort { splits, max_steps, ..LIGHT }, false)?;
             } else if has_own_guide {
                 // Chance alone gives the best of all windows a gain of about the log of their number.
                 let notable = 2.0 + 1.2 * (stage.guide.cells.len() as f64).ln();
