@@ -137,6 +137,17 @@ def test_a_group_too_rare_for_the_sample_is_found(k):
     np.testing.assert_allclose(mx.fit(x, k=k).mixture.weights, [0.9996, 0.0004], rtol=1e-6)
 
 
+@pytest.mark.parametrize(("seed", "k"), [(0, 5), (2, 5), (2, None), (7, 5), (9, 5)])
+def test_a_group_within_another_that_the_sample_hides_is_found(seed, k):
+    apart = clouds(seed, 5, 8)
+    means, covariances = apart.means.copy(), apart.covariances.copy()
+    means[4], covariances[4] = means[0] + 0.12, 0.7 * covariances[0] + 0.3 * covariances[4]
+    truth = mx.Mixture.gaussian([0.3, 0.25, 0.2, 0.2, 0.05], means, covariances)
+    x = truth.sample(60_000, seed=seed)
+    fit = mx.fit(x, k=k)
+    assert fit.k == 5 and fit.loglik >= mx.fit(x, start=truth).loglik - 0.005
+
+
 def test_a_column_of_zeros_and_ones_makes_no_spike():
     rng = np.random.default_rng(11)
     x = np.column_stack([rng.normal([0, 6], 1, (500, 2)).ravel(), rng.integers(0, 2, 1000)])

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::Options;
 use super::edges::move_limits;
+use super::effort::{Effort, LIGHT, THOROUGH};
 use super::moves::twinned;
 use super::race::{merit, race};
 use super::score::Scorer;
@@ -21,21 +22,6 @@ pub(super) const SEARCH_TOL: f64 = 0.05;
 
 /// Cells times parameters in an E-step, below which the search can afford to look further.
 const CHEAP: usize = 20_000;
-
-/// How many starts of each kind a move tries.
-#[derive(Clone, Copy)]
-pub(super) struct Effort {
-    pub splits: usize,
-    pub insertions: usize,
-    pub deletions: usize,
-    pub finalists: usize,
-    pub max_steps: usize,
-}
-
-pub(super) const THOROUGH: Effort =
-    Effort { splits: 3, insertions: 3, deletions: 3, finalists: 2, max_steps: 100 };
-pub(super) const LIGHT: Effort =
-    Effort { splits: 1, insertions: 1, deletions: 1, finalists: 1, max_steps: 25 };
 
 /// The best solution known for one size.
 #[derive(Clone)]
@@ -192,7 +178,7 @@ impl Ladder<'_> {
         let Some(parent) = self.rung(k).map(|rung| rung.solution.clone()) else { return Ok(false) };
         let (guide, layout) = (stage.guide, &self.problem.layout);
         let attribution = guide.attribute(&parent.model);
-        let mut starts = guide.splits(&parent.model, &attribution, effort.splits, self.monitor)?;
+        let mut starts = guide.splits(&parent.model, &attribution, effort, self.monitor)?;
         starts.extend(
             guide
                 .insertions(&parent.model, &attribution, effort.insertions, usize::MAX)

@@ -3,6 +3,7 @@
 mod assign;
 mod begin;
 mod edges;
+mod effort;
 mod estimator;
 mod fit;
 mod from_rebmix;

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use rand::RngExt;
 use rayon::prelude::*;
 
+use super::effort::Effort;
 use super::guide::{Attribution, Guide, push_component};
 use super::partition::halvings;
 use crate::data::Cells;
@@ -28,26 +29,26 @@ struct Split {
 }
 
 impl Guide<'_> {
-    /// The `count` most promising models in which one component is split in two.
+    /// The most promising models in which one component is split in two.
     pub fn splits(
         &self,
         model: &[f64],
         attribution: &Attribution,
-        count: usize,
+        Effort { splits: count, nested, .. }: Effort,
         monitor: &Monitor,
     ) -> Result<Vec<Vec<f64>>> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
         let k = layout.k(model);
-        let must_rank = k * layout.d.min(2) > count;
+        let must_rank = nested || k * layout.d.min(2) > count;
         let of_component = |j: usize| {
-            self.splits_of(model, j, &attribution.responsibilities[j], must_rank, monitor)
+            self.splits_of(model, j, &attribution.responsibilities[j], must_rank, nested, monitor)
         };
-        let nested: Result<Vec<Vec<Split>>> = if must_rank {
+        let by_component: Result<Vec<Vec<Split>>> = if must_rank {
             (0..k).into_par_iter().with_max_len(1).map(of_component).collect()
         } else {
             (0..k).map(of_component).collect()
         };
-        let mut splits: Vec<Split> = nested?.into_iter().flatten().collect();
+        let mut splits: Vec<Split> = by_component?.into_iter().flatten().collect();
         splits.sort_by(|a, b| b.gain.total_cmp(&a.gain));
         let grown = |Split { parent, mut halves, .. }| {
             halves.iter_mut().step_by(stride).for_each(|weight| *weight *= model[parent * stride]);
@@ -62,6 +63,7 @@ impl Guide<'_> {
         j: usize,
         responsibilities: &[f64],
         must_rank: bool,
+        nested: bool,
         monitor: &Monitor,
     ) -> Result<Vec<Split>> {
         let (problem, stride) = (self.problem, self.problem.layout.stride());
@@ -69,7 +71,7 @@ impl Guide<'_> {
         if own.weights.is_empty() {
             return Ok(Vec::new());
         }
-        let halves = halvings(&own, problem, model, j)
+        let halves = halvings(&own, problem, model, j, nested)
             .into_iter()
             .filter_map(|sides| self.halves(&own, &sides));
         let mut splits: Vec<Split> =

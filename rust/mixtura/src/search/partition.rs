@@ -9,6 +9,9 @@ use crate::em::Problem;
 use crate::math::linear::{at, cholesky, dot, eigen, entries, invert_lower, packed_len};
 use crate::math::random::Random;
 
+/// The squared distance from the centre, in variances, that holds 60% of a normal column.
+const CORE_VARIANCES: f64 = 0.7;
+
 /// Each column's positions about their centre, in units of their spread over all the data.
 fn standardised(cells: &Cells, scales: &[f64]) -> Vec<Vec<f64>> {
     let column = |(column, scale): (usize, &f64)| {
@@ -162,8 +165,15 @@ impl Guide<'_> {
     }
 }
 
-/// Ways to halve a component's cells: in each, a cell's side is the sign of its number.
-pub(super) fn halvings(cells: &Cells, problem: &Problem, model: &[f64], j: usize) -> Vec<Vec<f64>> {
+/// Ways to halve a component's cells: in each, a cell's side is the sign of its number. With
+/// `nested`, several columns are also cut into a core and its surroundings.
+pub(super) fn halvings(
+    cells: &Cells,
+    problem: &Problem,
+    model: &[f64],
+    j: usize,
+    nested: bool,
+) -> Vec<Vec<f64>> {
     let (layout, d) = (&problem.layout, cells.d());
     let offsets = |column: usize| -> Vec<f64> {
         let (centres, scale) = (cells.centres[column].iter(), problem.resolutions[column].scale);
@@ -200,13 +210,18 @@ pub(super) fn halvings(cells: &Cells, problem: &Problem, model: &[f64], j: usize
         invert_lower(&factor, d, &mut whitening);
         let white: Vec<Vec<f64>> =
             (0..d).map(|a| along(&columns, &whitening[packed_len(a)..=at(a, a)])).collect();
-        let mut weights = vec![0.0; cells.len()];
-        squared_distances(&white, &vec![0.0; d], &mut weights);
-        weights.iter_mut().zip(&cells.weights).for_each(|(distance, weight)| *distance *= weight);
-        found.push(along(
-            &white,
-            eigen(&weighted_products(&white, &weights), d).1.column(d - 1).as_slice(),
-        ));
+        let mut distances = vec![0.0; cells.len()];
+        squared_distances(&white, &vec![0.0; d], &mut distances);
+        let weights: Vec<f64> = distances.iter().zip(&cells.weights).map(|(x, w)| x * w).collect();
+        let by_kurtosis = eigen(&weighted_products(&white, &weights), d).1;
+        found.push(along(&white, by_kurtosis.column(d - 1).as_slice()));
+        // One group within another shows as heavy tails, in one direction or in all.
+        if nested {
+            let mass = cells.mass();
+            let heaviest = along(&white, by_kurtosis.column(0).as_slice());
+            found.push(heaviest.iter().map(|z| z * z * mass - CORE_VARIANCES).collect());
+            found.push(distances.iter().map(|distance| distance * mass - d as f64).collect());
+        }
     }
     found
 }

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::ladder::{Effort, LIGHT, Ladder, PATIENCE, Rung, SEARCH_TOL, THOROUGH};
+use super::effort::{Effort, LIGHT, PATIENT, THOROUGH};
+use super::ladder::{Ladder, PATIENCE, Rung, SEARCH_TOL};
 use super::moves::without;
 use super::stage::Stage;
 use super::strays;
@@ -142,6 +143,10 @@ impl Ladder<'_> {
     fn revisit(&mut self, stage: &Stage, before: &Stage) -> Result<()> {
         let has_own_guide = stage.has_own_guide(before);
         let widest = 2 * stage.guide.cells.len().div_ceil(before.guide.cells.len());
+        let effort = match has_own_guide && before.fidelity == Fidelity::Loose {
+            true => PATIENT,
+            false => Effort { splits: 2, ..LIGHT },
+        };
         while let Some(k) = self
             .best()
             .filter(|&k| k < self.top().max(3).min(self.most) && (k > 1 || self.is_wanted(2)))
@@ -149,12 +154,7 @@ impl Ladder<'_> {
             let (Some(rung), may_grow) = (self.rung(k), self.is_wanted(k + 1)) else { break };
             let (model, merit) = (rung.solution.model.clone(), rung.merit);
             if before.fidelity == Fidelity::Loose && (has_own_guide || may_grow) {
-                // What only this stage can show overlaps heavily, and is slow to come apart.
-                let (splits, max_steps) = match has_own_guide {
-                    true => (THOROUGH.splits, THOROUGH.max_steps),
-                    false => (2, LIGHT.max_steps),
-                };
-                self.grow(stage, k, Effort { splits, max_steps, ..LIGHT }, false)?;
+                self.grow(stage, k, effort, false)?;
             } else if has_own_guide {
                 // Chance alone gives the best of all windows a gain of about the log of their number.
                 let notable = 2.0 + 1.2 * (stage.guide.cells.len() as f64).ln();
@@ -172,7 +172,7 @@ impl Ladder<'_> {
                 break;
             }
             if self.best() == Some(k) {
-                self.prune(stage, k + 1, LIGHT)?;
+                self.prune(stage, k + 1, effort)?;
                 if !self.rung(k).is_some_and(|rung| rung.merit > merit + 1.0) {
                     break;
                 }
