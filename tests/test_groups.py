@@ -32,6 +32,20 @@ def test_each_group_is_fitted_as_if_alone(form):
         assert fits[site, day].at(1).loglik == pytest.approx(alone.at(1).loglik)
 
 
+@pytest.mark.parametrize("order", ["site", "level"])
+def test_weights_and_bad_rows_follow_a_group_whether_or_not_it_stands_together(order):
+    frame = (
+        FRAME.drop_nulls().sort(order).with_columns(pl.col("level").exp(), pl.col("day").dt.day())
+    )
+    bad = frame["site"].eq("south").arg_true()[7]
+    frame[bad, "level"] = -1.0
+    with pytest.warns(mx.MixturaWarning):
+        fits = mx.fit_groups(frame, "site", "lognormal", 2, weights="day")
+    assert f"row {bad}" in fits.errors["south"]
+    north = frame.filter(site="north").drop("site")
+    assert fits["north"].mixture == mx.fit(north, "lognormal", 2, weights="day").mixture
+
+
 def test_the_tables_carry_the_keys():
     fits = mx.fit_groups(FRAME, "day", k=1, columns="level")
     expected = FRAME.group_by("day").agg(pl.col("level").mean(), pl.len()).sort("day")

@@ -1,12 +1,14 @@
-//! The E-step against the scalar path, finite differences and the rows behind its cells.
+//! The E-step against the scalar path, finite differences, plain formulas and the rows behind its cells.
 
 use rand::RngExt;
 
 use super::{Covariance, Level, Problem, Source, Wanted};
 use crate::data::{Cells, Data, Missing, Request, Summary};
 use crate::family::{Axis, Family, Link};
+use crate::math::linear::{at, entries, packed_len};
 use crate::math::random::stream;
 use crate::math::simd::InstructionSet;
+use crate::math::special::LN_SQRT_TAU;
 use crate::mixture::{Columns, Layout};
 use crate::runtime::Monitor;
 
@@ -83,13 +85,7 @@ fn every_instruction_set_matches_the_scalar_path() {
         };
         let scalar = on(InstructionSet::Scalar);
         for set in InstructionSet::available() {
-            for (found, expected) in on(set).into_iter().zip(&scalar) {
-                assert!(
-                    (found - expected).abs() < 1e-11 * (expected.abs() + 100.0),
-                    "{}: {found} and {expected}",
-                    set.name()
-                );
-            }
+            assert_close(&on(set), &scalar, 1e-11, set.name());
         }
     });
 }
@@ -140,6 +136,96 @@ fn under_one_normal_cells_lose_nothing_of_their_rows() {
         });
         for (merged, exact) in merged.into_iter().zip(exact) {
             assert!((merged - exact).abs() < 1e-10 * exact.abs(), "{d}: {merged} and {exact}");
+        }
+    }
+}
+
+fn assert_close(found: &[f64], expected: &[f64], tolerance: f64, case: &str) {
+    assert_eq!(found.len(), expected.len(), "{case}");
+    for (found, expected) in found.iter().zip(expected) {
+        let allowed = tolerance * (expected.abs() + 100.0);
+        assert!((found - expected).abs() < allowed, "{case}: {found} and {expected}");
+    }
+}
+
+/// Two components have a kernel of their own; with one of them halved they take the general path.
+#[test]
+fn a_pair_matches_the_same_mixture_in_three_parts() {
+    let mut random = stream(0, 0);
+    for family in Family::all() {
+        let family = family.law().adapted(9.0).unwrap_or(family);
+        let (law, layout) = (family.law(), Layout::independent(&[vec![family.clone()]]));
+        let unit = if family.is_discrete() { 9.0 } else { 1.0 };
+        let member = |weight: f64, centre: f64| {
+            let mut flat = vec![weight; layout.stride()];
+            law.place(law.axis().position(centre * unit), 0.1 * unit, &mut flat[1..]);
+            flat
+        };
+        let (first, half) = (member(0.3, 3.0 / 9.0), member(0.35, 6.0 / 9.0));
+        let pair = [first.clone(), member(0.7, 6.0 / 9.0)].concat();
+        let three = [first, half.clone(), half].concat();
+        // Uniform and Dirac members find some of these rows impossible.
+        let position = |row: usize| law.axis().position((1 + row % 8) as f64 * unit / 9.0);
+        let points = |weights: Vec<f64>| {
+            Cells::points(vec![law.axis()], vec![(0..301).map(position).collect()], weights)
+        };
+        let weighted = points((0..301).map(|_| random.random_range(0.1..3.0)).collect());
+        let merged = (!family.is_discrete()).then(|| weighted.merged(&[1, 3, 8, 10, 301]));
+        for cells in [points(vec![1.0; 301]), weighted].iter().chain(&merged) {
+            let mut level = Level::of_cells(cells, &layout, &Monitor::default());
+            for set in InstructionSet::available() {
+                level.set = set;
+                let [found, expected] =
+                    [&pair, &three].map(|model| level.statistics(Wanted::Sums, &layout, model));
+                let (found, expected) = (found.unwrap(), expected.unwrap());
+                let (own, halved) = expected.sums.split_at(layout.sums_stride());
+                let whole = halved[..own.len()].iter().map(|sum| 2.0 * sum);
+                assert_close(
+                    &[found.sums, vec![found.loglik]].concat(),
+                    &own.iter().copied().chain(whole).chain([expected.loglik]).collect::<Vec<_>>(),
+                    1e-12,
+                    &format!("{}, {}", family.name(), set.name()),
+                );
+            }
+        }
+    }
+}
+
+/// Near the origin the kernels take the mean out after their products; far from it they must not.
+#[test]
+fn correlated_sums_are_the_plain_moments_at_any_distance_from_the_origin() {
+    let mut random = stream(0, 0);
+    for (d, shift) in (2..=21).flat_map(|d| [0.0, 100.0, 1e9].map(|shift| (d, shift))) {
+        let layout = Layout::correlated(d);
+        let mut draw = |count: usize, least: f64| -> Vec<f64> {
+            (0..count).map(|_| least + random.random_range(0.0..1.0)).collect()
+        };
+        let (columns, weights) = ((0..d).map(|_| draw(301, shift)).collect(), draw(301, 0.5));
+        let rows = Cells::points(vec![Axis::Linear; d], columns, weights);
+        let (mean, mut factor) = (draw(d, shift), draw(packed_len(d), -0.5));
+        (0..d).for_each(|a| factor[at(a, a)] += 2.0);
+
+        let mut expected = vec![0.0; 1 + layout.sums_stride()];
+        for (row, weight) in rows.weights.iter().enumerate() {
+            let offset: Vec<f64> = (0..d).map(|a| rows.centres[a][row] - mean[a]).collect();
+            let (mut whitened, mut ln_density) = (Vec::new(), 0.0);
+            for a in 0..d {
+                let known: f64 = (0..a).map(|b| factor[at(a, b)] * whitened[b]).sum();
+                whitened.push((offset[a] - known) / factor[at(a, a)]);
+                ln_density -= 0.5 * whitened[a] * whitened[a] + factor[at(a, a)].ln() + LN_SQRT_TAU;
+            }
+            let products = entries(d).map(|(a, b)| offset[a] * offset[b]);
+            let terms = [ln_density, 1.0].into_iter().chain(offset.clone()).chain(products);
+            expected.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+        }
+
+        let model = [vec![1.0], mean, factor].concat();
+        let mut level = Level::of_cells(&rows, &layout, &Monitor::default());
+        for set in InstructionSet::available() {
+            level.set = set;
+            let found = level.statistics(Wanted::Sums, &layout, &model).unwrap();
+            let case = format!("{d} columns at {shift}, {}", set.name());
+            assert_close(&[vec![found.loglik], found.sums].concat(), &expected, 1e-12, &case);
         }
     }
 }
