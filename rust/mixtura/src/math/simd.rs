@@ -303,6 +303,11 @@ impl<S: Lanes> Vector<S> {
     pub fn sum(self) -> f64 {
         self.simd.reduce_sum_f64s(self.raw)
     }
+
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        self.simd.reduce_max_f64s(self.raw)
+    }
 }
 
 macro_rules! operators {

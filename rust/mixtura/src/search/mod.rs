@@ -2,6 +2,7 @@
 
 mod assign;
 mod begin;
+mod counts;
 mod edges;
 mod effort;
 mod estimator;

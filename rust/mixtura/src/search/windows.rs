@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::counts::Counts;
 use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{greater, lesser};
+use crate::math::simd::Strip;
 
 /// The width of the uniform density that is as high as a normal one of unit spread.
 const PEAK_WIDTH: f64 = 2.506_628_274_631_000_5;
@@ -96,32 +98,22 @@ impl Windows {
         expected.iter_mut().for_each(|share| *share = lesser(*share, 1.0) * mass);
         let running = running_totals(expected.iter().copied());
         expected.iter_mut().zip(least).for_each(|(expected, least)| *expected *= least);
+        let counts = Counts { observed: &self.totals, due: &running, least: &expected };
+        let mut room = [Strip::ZERO; 3];
         let best_of_size = |size: usize| {
-            let mut best: Option<Window> = None;
-            let (mut best_gain, step, last) = (0.0, (size / 4).max(1), len - size);
-            let [counted, predicted] =
-                [&self.totals, &running].map(|totals| (&totals[..=last], &totals[size..][..=last]));
-            let narrowest = &expected[size / 2..][..=last];
-            for start in (0..last.div_ceil(step) + 1).map(|index| (index * step).min(last)) {
-                let observed = counted.1[start] - counted.0[start];
-                let within = predicted.1[start] - predicted.0[start];
-                let due = 1e-300 + greater(within, narrowest[start]);
-                let excess = observed - due;
-                // The chi-square term bounds the gain, and spares most of the logarithms.
-                if excess * excess.abs() > 2.0 * due * best_gain {
-                    let ln_ratio = if size == 1 && due < 1e-290 {
-                        700.0f64.max(-ln_densities[start].max(-1e100))
-                    } else {
-                        lesser(observed / due, f64::MAX).ln()
-                    };
-                    let gain = observed * ln_ratio - excess;
-                    if gain > best_gain {
-                        (best, best_gain) =
-                            (Some(Window { cells: start..start + size, excess, gain }), gain);
-                    }
+            let (start, gain) = counts.best_window(size, &mut room);
+            let (observed, due) = counts.within(start, size);
+            let mut best = Window { cells: start..start + size, excess: observed - due, gain };
+            // Where the density underflows, its logarithm still ranks the cells.
+            let lone_cells = if size == 1 { 0..len } else { 0..0 };
+            for cell in lone_cells.filter(|&cell| expected[cell] < 1e-290) {
+                let (observed, due) = counts.within(cell, 1);
+                let gain = observed * ((-ln_densities[cell]).clamp(700.0, 1e100) - 1.0);
+                if due < 1e-290 && gain > best.gain {
+                    best = Window { cells: cell..cell + 1, excess: observed, gain };
                 }
             }
-            best
+            (best.gain > 0.0).then_some(best)
         };
         let sizes = (0..usize::BITS)
             .map(|power| 1 << power)
