@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import mixtura as mx
 
@@ -86,3 +87,13 @@ def test_a_group_may_come_in_several_runs_of_rows(runs, kind):
     table = mx.fit_groups(frame, "key", k=1).table()
     assert table["key"].equals(expected["key"])
     np.testing.assert_allclose(table["mean"], expected["x"])
+
+
+def test_groups_keep_the_settings_that_their_own_rows_give():
+    rng = np.random.default_rng(5)
+    counts = [np.r_[trials, rng.binomial(trials, 0.4, 80)] for trials in (6, 15, 6, 9)]
+    frame = pl.DataFrame({"lot": np.repeat(np.arange(4), 81), "x": np.concatenate(counts)})
+    fits = mx.fit_groups(frame, "lot", "binomial", 1, threads=1)
+    for lot, x in enumerate(counts):
+        expected = stats.binom.logpmf(x, x[0], x.mean() / x[0]).sum()
+        assert fits[lot].loglik == pytest.approx(expected, abs=1e-6)

@@ -1,5 +1,7 @@
 //! One population of a mixture.
 
+use smallvec::{SmallVec, smallvec};
+
 use crate::error::{Result, refuse};
 use crate::family::Family;
 use crate::math::linear::{at, cholesky, entries};
@@ -8,12 +10,16 @@ use crate::math::linear::{at, cholesky, entries};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Marginal {
     pub(crate) family: Family,
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: SmallVec<[f64; 3]>,
 }
 
 impl Marginal {
     /// The member of `family` with these parameter values, in the family's order.
     pub fn new(family: Family, values: Vec<f64>) -> Result<Self> {
+        Self::checked(family, SmallVec::from_slice(&values))
+    }
+
+    pub(super) fn checked(family: Family, values: SmallVec<[f64; 3]>) -> Result<Self> {
         let expected = family.law().parameters().len();
         if values.len() != expected {
             refuse!(
@@ -122,7 +128,7 @@ impl Component {
             Self::Independent(marginals) => marginals[column].clone(),
             Self::Correlated(Gaussian { mean, covariance, .. }) => Marginal {
                 family: Family::normal(),
-                values: vec![mean[column], covariance[at(column, column)].sqrt()],
+                values: smallvec![mean[column], covariance[at(column, column)].sqrt()],
             },
         }
     }

@@ -1,6 +1,9 @@
 //! A mixture as one flat array of numbers, the form in which kernels and EM work on it.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
 
 use super::{Component, Gaussian, Marginal, Mixture};
 use crate::error::Result;
@@ -34,9 +37,9 @@ pub(crate) struct Slot {
 pub(crate) struct Layout {
     pub d: usize,
     pub correlated: bool,
-    pub channels: Vec<Channel>,
+    pub channels: Arc<[Channel]>,
     /// Each column's slot, for each component in turn; a single row serves any number of components.
-    slots: Vec<Slot>,
+    slots: Arc<[Slot]>,
     stride: usize,
 }
 
@@ -66,7 +69,13 @@ impl Layout {
         if channels.len() == d {
             slots.truncate(d);
         }
-        Self { d, correlated: false, channels, slots, stride: offsets[d] }
+        Self {
+            d,
+            correlated: false,
+            channels: channels.into(),
+            slots: slots.into(),
+            stride: offsets[d],
+        }
     }
 
     pub fn correlated(d: usize) -> Self {
@@ -123,9 +132,9 @@ impl Layout {
                 .map(Component::Correlated);
         }
         let marginal = |column| {
-            let mut values = flat[self.parameters(j, column)].to_vec();
+            let mut values = SmallVec::from_slice(&flat[self.parameters(j, column)]);
             self.law(j, column).tidy(&mut values);
-            Marginal::new(self.family(j, column).clone(), values)
+            Marginal::checked(self.family(j, column).clone(), values)
         };
         let mut marginals = Vec::with_capacity(self.d);
         for column in 0..self.d {
@@ -135,8 +144,13 @@ impl Layout {
     }
 
     pub fn mixture(&self, model: &[f64]) -> Result<Mixture> {
+        self.named_mixture(model, None)
+    }
+
+    /// The same with these names for its columns.
+    pub fn named_mixture(&self, model: &[f64], names: Option<Arc<[String]>>) -> Result<Mixture> {
         let part = |(j, weight)| Ok((weight, self.component(model, j)?));
-        Mixture::new(self.weights(model).enumerate().map(part).collect::<Result<Vec<_>>>()?)
+        Mixture::named(self.weights(model).enumerate().map(part).collect::<Result<_>>()?, names)
     }
 
     /// The layout for the same components in another order.

@@ -1,5 +1,7 @@
 //! The mixture itself.
 
+use std::sync::Arc;
+
 use super::Component;
 use crate::error::{Result, refuse};
 
@@ -8,7 +10,7 @@ use crate::error::{Result, refuse};
 pub struct Mixture {
     weights: Vec<f64>,
     components: Vec<Component>,
-    columns: Vec<String>,
+    columns: Arc<[String]>,
 }
 
 impl Mixture {
@@ -16,7 +18,13 @@ impl Mixture {
     ///
     /// Its columns are named `x`, or `x0`, `x1`, ... until [`Self::with_columns`] names them.
     pub fn new(parts: impl IntoIterator<Item = (f64, Component)>) -> Result<Self> {
-        let mut parts: Vec<(f64, Component)> = parts.into_iter().collect();
+        Self::named(parts.into_iter().collect(), None)
+    }
+
+    pub(super) fn named(
+        mut parts: Vec<(f64, Component)>,
+        names: Option<Arc<[String]>>,
+    ) -> Result<Self> {
         let Some(d) = parts.first().map(|(_, component)| component.d()).filter(|&d| d > 0) else {
             refuse!("a mixture needs at least one component, with at least one column")
         };
@@ -52,13 +60,17 @@ impl Mixture {
         keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (weights, components) =
             keyed.into_iter().map(|(_, (weight, component))| (weight / total, component)).unzip();
-        Ok(Self { weights, components, columns: default_names(d) })
+        let columns = match names {
+            Some(names) => check_names(&names, d).map(|()| names)?,
+            None => default_names(d).into(),
+        };
+        Ok(Self { weights, components, columns })
     }
 
     /// The same mixture with these column names.
     pub fn with_columns(mut self, names: Vec<String>) -> Result<Self> {
         check_names(&names, self.d())?;
-        self.columns = names;
+        self.columns = names.into();
         Ok(self)
     }
 

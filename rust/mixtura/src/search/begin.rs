@@ -101,14 +101,14 @@ impl Estimator<'_> {
         material: &Material,
     ) -> Result<Vec<Vec<Vec<f64>>>> {
         let mut partitions = Vec::new();
-        for channel in &guide.problem.layout.channels {
+        for channel in guide.problem.layout.channels.iter() {
             let options = Options {
                 families: channel.family.clone().into(),
                 k: variant.families.len().into(),
                 ..Options::clone(&self.options)
             };
             let alone = Variant { families: vec![vec![channel.family.clone()]], covariance: None };
-            let fit = match Estimator::new(Arc::new(options), self.names, &self.monitor.nested())
+            let fit = match Estimator::new(Arc::new(options), &self.names, &self.monitor.nested())
                 .run(&alone, material)
             {
                 Err(Error::Interrupted) => return Err(Error::Interrupted),

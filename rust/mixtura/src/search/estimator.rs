@@ -1,7 +1,7 @@
 //! From data and options to a fit.
 
 use std::cell::OnceCell;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
@@ -15,7 +15,7 @@ use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
 use crate::em::{Level, Problem};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
-use crate::mixture::Columns;
+use crate::mixture::{Columns, Layout};
 use crate::runtime::Monitor;
 
 /// The most components that are chosen without being asked for.
@@ -42,10 +42,12 @@ pub fn fit(data: &Data, options: &Options, monitor: &Monitor) -> Result<Fit> {
 /// Checked options, ready to be applied to data with these columns.
 pub(crate) struct Estimator<'a> {
     pub(super) options: Arc<Options>,
-    pub(super) names: &'a [String],
+    pub(super) names: Arc<[String]>,
     pub(super) monitor: &'a Monitor,
     /// Models to try beside the usual starts.
     pub(super) extra_starts: Vec<Vec<f64>>,
+    /// The first variant fitted, and its layout. Fits in groups, which mostly have the same, share them.
+    first: OnceLock<(Arc<Variant>, Layout)>,
 }
 
 /// What one variant is fitted to.
@@ -56,8 +58,14 @@ pub(crate) struct Material<'a> {
 }
 
 impl<'a> Estimator<'a> {
-    pub fn new(options: Arc<Options>, names: &'a [String], monitor: &'a Monitor) -> Self {
-        Self { options, names, monitor, extra_starts: Vec::new() }
+    pub fn new(options: Arc<Options>, names: &[String], monitor: &'a Monitor) -> Self {
+        Self {
+            options,
+            names: names.into(),
+            monitor,
+            extra_starts: Vec::new(),
+            first: OnceLock::new(),
+        }
     }
 
     pub fn with_extra_starts(self, extra_starts: Vec<Vec<f64>>) -> Self {
@@ -141,8 +149,14 @@ impl<'a> Estimator<'a> {
         Ok(variants)
     }
 
-    fn problem(&self, variant: &Variant, material: &Material) -> Result<Problem> {
-        let (summary, layout) = (material.summary, variant.layout());
+    fn shared(&self, variant: &Variant) -> (Arc<Variant>, Layout) {
+        let own = || (Arc::new(variant.clone()), variant.layout());
+        let first = self.first.get_or_init(own);
+        if *first.0 == *variant { first.clone() } else { own() }
+    }
+
+    fn problem(&self, variant: &Variant, layout: Layout, material: &Material) -> Result<Problem> {
+        let summary = material.summary;
         let bins = material
             .checked
             .and_then(|checked| checked.intervals.as_ref())
@@ -240,20 +254,20 @@ impl<'a> Estimator<'a> {
 
     /// The best fit of one variant.
     pub fn run(&self, variant: &Variant, material: &Material) -> Result<Fit> {
-        let fit = self.search(self.problem(variant, material)?, variant, material)?;
+        let (shared, layout) = self.shared(variant);
+        let fit = self.search(self.problem(variant, layout, material)?, &shared, material)?;
         let rows = material.checked.and_then(|checked| checked.rows.as_ref());
         let levelled = fit.problem.levelled(&fit.model, fit.n).filter(|_| fit.candidates.len() > 1);
         match levelled.or_else(|| fit.problem.relieved(&fit.model, fit.n, rows?)) {
             Some(revised) => {
-                let problem =
-                    Problem { resolutions: revised.into(), ..self.problem(variant, material)? };
-                self.search(problem, variant, material)
+                let problem = self.problem(variant, variant.layout(), material)?;
+                self.search(Problem { resolutions: revised.into(), ..problem }, &shared, material)
             }
             None => Ok(fit),
         }
     }
 
-    fn search(&self, problem: Problem, variant: &Variant, material: &Material) -> Result<Fit> {
+    fn search(&self, problem: Problem, variant: &Arc<Variant>, material: &Material) -> Result<Fit> {
         let options = &*self.options;
         let mut warnings = Vec::new();
         let (wanted, most) = self.sizes(variant, &problem, material, &mut warnings)?;
@@ -326,7 +340,7 @@ impl<'a> Estimator<'a> {
     fn assemble(
         &self,
         ladder: &Ladder,
-        variant: &Variant,
+        variant: &Arc<Variant>,
         n: f64,
         mut warnings: Vec<String>,
     ) -> Result<Fit> {
@@ -342,15 +356,14 @@ impl<'a> Estimator<'a> {
             .problem
             .ordered(&rung.solution.model)
             .map_err(|cause| Error::Fit(format!("the fit broke down: {cause}")))?;
-        let mixture = problem.layout.mixture(&model)?.with_columns(self.names.to_vec())?;
+        let mixture = problem.layout.named_mixture(&model, Some(self.names.clone()))?;
         if ladder.wanted.is_none() && k == MOST_CHOSEN {
             warnings.push(format!("the criterion was still improving at {k} components; give a range for k to go further"));
         }
-        warnings.extend(problem.guard_warnings(&model, n, self.names));
+        warnings.extend(problem.guard_warnings(&model, n, &self.names));
         if !rung.solution.converged() {
             warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", self.options.max_iter));
         }
-        let variant = Arc::new(variant.clone());
         let candidate = |k: usize| {
             let rung = ladder.rung(k).filter(|_| ladder.is_wanted(k))?;
             let (loglik, model) = (rung.solution.loglik, rung.solution.model.clone());
@@ -367,8 +380,10 @@ impl<'a> Estimator<'a> {
                 model,
             })
         };
+        let mut candidates = Vec::with_capacity(ladder.wanted.map_or(0, <[usize]>::len));
+        candidates.extend((0..ladder.rungs.len()).filter_map(candidate));
         Ok(Fit {
-            candidates: (0..ladder.rungs.len()).filter_map(candidate).collect(),
+            candidates,
             loglik: rung.solution.loglik,
             score: rung.score,
             loss: rung.loss,

@@ -17,7 +17,7 @@ const AUTO_CONTINUOUS: [&str; 8] =
 const AUTO_DISCRETE: [&str; 4] = ["poisson", "binomial", "negative_binomial", "geometric"];
 
 /// One kind of model, to be fitted at one or more sizes.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Variant {
     /// A row of families for each component, or one row for all.
     pub families: Vec<Vec<Family>>,

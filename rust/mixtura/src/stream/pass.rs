@@ -44,7 +44,7 @@ impl Query {
         if checked.mass == 0.0 {
             return Ok(Sums::default());
         }
-        for channel in &layout.channels {
+        for channel in layout.channels.iter() {
             checked.check_support(channel.column, &channel.family)?;
         }
         let level = Level::new(&Tier::exact(&checked), layout, self.truncation, monitor);
