@@ -178,22 +178,27 @@ impl Ladder<'_> {
         let Some(parent) = self.rung(k).map(|rung| rung.solution.clone()) else { return Ok(false) };
         let (guide, layout) = (stage.guide, &self.problem.layout);
         let attribution = guide.attribute(&parent.model);
-        let mut starts = guide.splits(&parent.model, &attribution, effort, self.monitor)?;
-        starts.extend(
-            guide
-                .insertions(&parent.model, &attribution, effort.insertions, usize::MAX)
-                .into_iter()
-                .map(|(start, _)| start),
-        );
-        if stage.is_censored && !layout.law(0, 0).is_discrete() {
-            starts.extend(guide.straddles(&parent.model));
-        }
-        if with_random && let count @ 1.. = self.random_starts(stage, k + 1) {
-            starts.par_extend((0..count).into_par_iter().filter_map(|index| {
-                let mut random = stream(self.options.seed, (k as u64) << 32 | index);
-                Some(guide.k_means(k + 1, index as usize % 3 * 2, &mut random)?.0)
-            }));
-        }
+        let splits = || guide.splits(&parent.model, &attribution, effort, self.monitor);
+        let others = || {
+            let inserted =
+                guide.insertions(&parent.model, &attribution, effort.insertions, usize::MAX);
+            let mut starts: Vec<Vec<f64>> = inserted.into_iter().map(|(start, _)| start).collect();
+            if stage.is_censored && !layout.law(0, 0).is_discrete() {
+                starts.extend(guide.straddles(&parent.model));
+            }
+            if with_random && let count @ 1.. = self.random_starts(stage, k + 1) {
+                starts.par_extend((0..count).into_par_iter().filter_map(|index| {
+                    let mut random = stream(self.options.seed, (k as u64) << 32 | index);
+                    Some(guide.k_means(k + 1, index as usize % 3 * 2, &mut random)?.0)
+                }));
+            }
+            starts
+        };
+        // In one column the starts take less time than waking a thread.
+        let (splits, others) =
+            if layout.d > 1 { rayon::join(splits, others) } else { (splits(), others()) };
+        let mut starts = splits?;
+        starts.extend(others);
         let gained = self.contest(stage, starts, effort)?;
         // A larger model can always match a smaller one.
         if self.rung(k + 1).is_none_or(|rung| rung.solution.loglik < parent.loglik - SEARCH_TOL) {
