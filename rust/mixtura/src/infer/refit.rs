@@ -107,7 +107,7 @@ impl<'a> Refitter<'a> {
         let found = match &self.route {
             Route::Climb(start) => {
                 let model = self.climb(start, data)?.model;
-                let mixture = layout.mixture(&model)?.with_columns(data.names().to_vec())?;
+                let mixture = layout.named_mixture(&model, data.names().into())?;
                 return Ok(Refit { mixture, model });
             }
             Route::Search(options) => converged_fit(options, data, &self.monitor)?,

@@ -144,13 +144,17 @@ impl Layout {
     }
 
     pub fn mixture(&self, model: &[f64]) -> Result<Mixture> {
-        self.named_mixture(model, None)
+        Mixture::named(self.parts(model)?, None)
     }
 
     /// The same with these names for its columns.
-    pub fn named_mixture(&self, model: &[f64], names: Option<Arc<[String]>>) -> Result<Mixture> {
+    pub fn named_mixture(&self, model: &[f64], names: Arc<[String]>) -> Result<Mixture> {
+        Mixture::named(self.parts(model)?, Some(names))
+    }
+
+    fn parts(&self, model: &[f64]) -> Result<Vec<(f64, Component)>> {
         let part = |(j, weight)| Ok((weight, self.component(model, j)?));
-        Mixture::named(self.weights(model).enumerate().map(part).collect::<Result<_>>()?, names)
+        self.weights(model).enumerate().map(part).collect()
     }
 
     /// The layout for the same components in another order.

@@ -356,7 +356,7 @@ impl<'a> Estimator<'a> {
             .problem
             .ordered(&rung.solution.model)
             .map_err(|cause| Error::Fit(format!("the fit broke down: {cause}")))?;
-        let mixture = problem.layout.named_mixture(&model, Some(self.names.clone()))?;
+        let mixture = problem.layout.named_mixture(&model, self.names.clone())?;
         if ladder.wanted.is_none() && k == MOST_CHOSEN {
             warnings.push(format!("the criterion was still improving at {k} components; give a range for k to go further"));
         }

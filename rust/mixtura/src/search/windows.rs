@@ -104,13 +104,14 @@ impl Windows {
             let (start, gain) = counts.best_window(size, &mut room);
             let (observed, due) = counts.within(start, size);
             let mut best = Window { cells: start..start + size, excess: observed - due, gain };
-            // Where the density underflows, its logarithm still ranks the cells.
-            let lone_cells = if size == 1 { 0..len } else { 0..0 };
-            for cell in lone_cells.filter(|&cell| expected[cell] < 1e-290) {
-                let (observed, due) = counts.within(cell, 1);
-                let gain = observed * ((-ln_densities[cell]).clamp(700.0, 1e100) - 1.0);
-                if due < 1e-290 && gain > best.gain {
-                    best = Window { cells: cell..cell + 1, excess: observed, gain };
+            if size == 1 {
+                // Where the density underflows, its logarithm still ranks the cells.
+                for cell in (0..len).filter(|&cell| expected[cell] < 1e-290) {
+                    let (observed, due) = counts.within(cell, 1);
+                    let gain = observed * ((-ln_densities[cell]).clamp(700.0, 1e100) - 1.0);
+                    if due < 1e-290 && gain > best.gain {
+                        best = Window { cells: cell..cell + 1, excess: observed, gain };
+                    }
                 }
             }
             (best.gain > 0.0).then_some(best)

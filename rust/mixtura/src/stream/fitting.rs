@@ -174,7 +174,7 @@ impl Sketch {
         (fit.problem, fit.model) = problem.ordered(&solution.model)?;
         fit.warnings.retain(|warning| outdated.as_ref() != Some(warning));
         fit.warnings.extend(fit.problem.guard_warnings(&fit.model, fit.n, &self.names));
-        fit.mixture = fit.problem.layout.mixture(&fit.model)?.with_columns(self.names.clone())?;
+        fit.mixture = fit.problem.layout.named_mixture(&fit.model, self.names[..].into())?;
         if fit.converged && !solution.converged() {
             fit.converged = false;
             fit.warnings.push(

@@ -44,7 +44,7 @@ pub(super) fn by_distances(job: &Job) -> Result<Order> {
         refuse!("counts need no bandwidth; leave it out");
     }
     let mixture = |model: &[f64]| -> Result<Mixture> {
-        job.single.problem.layout.mixture(model)?.with_columns(data.names().to_vec())
+        job.single.problem.layout.named_mixture(model, data.names().into())
     };
     let mut known = Vec::new();
     job.in_turn(settings.max_k - 1, |k| {
