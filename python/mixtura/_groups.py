@@ -78,39 +78,38 @@ class GroupFits(Report, Mapping[Any, Fit]):
     ) -> None:
         """Made by `mixtura.fit_groups`."""
         self._keys, self._groups, self._data, self._options = keys, groups, data, options
-        fits, errors, warnings = outcomes
-        names = keys.rows() if keys.width > 1 else keys.to_series().to_list()
-        self.errors = {names[number]: message for number, message in errors}
-        self.warnings = {names[number]: message for number, message in warnings}
-        self._numbers = {key: number for number, key in enumerate(names) if key not in self.errors}
+        self._outcomes = outcomes
+        self.errors = {self._names[number]: message for number, message in outcomes.errors()}
+        self.warnings = {self._names[number]: message for number, message in outcomes.warnings()}
         # A group's Fit, with its copy of the rows, is made when it is first asked for.
-        self._fits: dict[Any, _core.Fit | Fit] = dict(zip(self._numbers, fits, strict=True))
+        self._fits: dict[Any, Fit] = {}
 
     def __getitem__(self, key: Any) -> Fit:
         if key in self.errors:
             raise KeyError(f"the group {key!r} has no fit: {self.errors[key]}")
-        found = self._fits[key]
-        if not isinstance(found, Fit):
-            data = self._data.take(self._members[self._numbers[key]])
-            found = self._fits[key] = Fit(found, data, partial(fit_core, data, self._options))
-        return found
+        if key not in self._fits:
+            number = self._numbers[key]
+            data = self._data.take(self._members[number])
+            refit = partial(fit_core, data, self._options)
+            self._fits[key] = Fit(self._outcomes.fit(number), data, refit)
+        return self._fits[key]
 
     def __contains__(self, key: object) -> bool:
-        return key in self._fits
+        return key in self._numbers
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._numbers)
 
     def __len__(self) -> int:
-        return len(self._fits)
+        return len(self._numbers)
 
     def __getstate__(self) -> dict[str, Any]:
         fits = dict(self)
-        return vars(self) | {"_fits": fits}
+        return vars(self) | {"_fits": fits, "_outcomes": None}
 
     def table(self) -> pl.DataFrame:
         """The `by` columns, then a row per component and column of each group's mixture."""
-        fits = self._fits.values()
+        fits = self._each_fit()
         frame = tidy_frame([f.mixture._core if isinstance(f, Fit) else f.mixture for f in fits])
         return self._with_keys(frame.drop("mixture"), frame["mixture"].to_list())
 
@@ -119,10 +118,23 @@ class GroupFits(Report, Mapping[Any, Fit]):
         import polars as pl
 
         rows: list[Any] = [
-            fit._summary if isinstance(fit, Fit) else fit.summary() for fit in self._fits.values()
+            fit._summary if isinstance(fit, Fit) else fit.summary() for fit in self._each_fit()
         ]
         frame = pl.DataFrame({name: [row[name] for row in rows] for name in _SUMMARY})
         return self._with_keys(frame, list(range(len(rows))))
+
+    def _each_fit(self) -> Iterator[_core.Fit | Fit]:
+        for key, number in self._numbers.items():
+            yield self._fits[key] if key in self._fits else self._outcomes.fit(number)
+
+    @cached_property
+    def _names(self) -> list[Any]:
+        return self._keys.rows() if self._keys.width > 1 else self._keys.to_series().to_list()
+
+    @cached_property
+    def _numbers(self) -> dict[Any, int]:
+        failed = {number for number, _ in self._outcomes.errors()}
+        return {key: number for number, key in enumerate(self._names) if number not in failed}
 
     @cached_property
     def _members(self) -> list[np.ndarray[Any, Any]]:

@@ -2,6 +2,7 @@
 
 use mixtura::{Candidate, Criterion, Fit};
 use numpy::PyReadonlyArray1;
+use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 
 use crate::data::DataArg;
@@ -12,6 +13,7 @@ use crate::run::Run;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<PyFit>()?;
+    module.add_class::<Outcomes>()?;
     module.add_function(wrap_pyfunction!(fit, module)?)?;
     module.add_function(wrap_pyfunction!(fit_groups, module)?)
 }
@@ -22,10 +24,6 @@ fn fit(py: Python<'_>, data: DataArg, options: OptionsArg, run: Run) -> PyResult
     run.call(py, |monitor| mixtura::fit(&data, &options, monitor)).map(PyFit)
 }
 
-/// Messages by the number of their group.
-type Messages = Vec<(usize, String)>;
-
-/// The fits of the groups that have one, the errors of the rest, and the fits' warnings.
 #[pyfunction]
 fn fit_groups(
     data: DataArg,
@@ -33,24 +31,39 @@ fn fit_groups(
     count: usize,
     options: OptionsArg,
     run: Run,
-) -> PyResult<(Vec<PyFit>, Messages, Messages)> {
+) -> PyResult<Outcomes> {
     let (py, groups) = (groups.py(), groups.as_slice()?);
     let (data, options) = (data.data()?, options.options()?);
-    let fits =
-        run.call(py, |monitor| mixtura::fit_groups(&data, groups, count, &options, monitor))?;
-    let (mut fitted, mut errors, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
-    for (group, fit) in fits.into_iter().enumerate() {
-        match fit {
-            Ok(fit) => {
-                if !fit.warnings().is_empty() {
-                    warnings.push((group, fit.warnings().join("; ")));
-                }
-                fitted.push(PyFit(fit));
-            }
-            Err(error) => errors.push((group, error.to_string())),
+    run.call(py, |monitor| mixtura::fit_groups(&data, groups, count, &options, monitor))
+        .map(Outcomes)
+}
+
+/// Each group's fit or error, by its number.
+#[pyclass(name = "GroupOutcomes", module = "mixtura._core", frozen)]
+struct Outcomes(Vec<mixtura::Result<Fit>>);
+
+#[pymethods]
+impl Outcomes {
+    fn fit(&self, group: usize) -> PyResult<PyFit> {
+        match self.0.get(group) {
+            Some(Ok(fit)) => Ok(PyFit(fit.clone())),
+            _ => Err(PyKeyError::new_err(group)),
         }
     }
-    Ok((fitted, errors, warnings))
+
+    fn errors(&self) -> Vec<(usize, String)> {
+        let each = self.0.iter().enumerate();
+        each.filter_map(|(group, fit)| Some((group, fit.as_ref().err()?.to_string()))).collect()
+    }
+
+    fn warnings(&self) -> Vec<(usize, String)> {
+        let each = self.0.iter().enumerate();
+        each.filter_map(|(group, fit)| match fit {
+            Ok(fit) if !fit.warnings().is_empty() => Some((group, fit.warnings().join("; "))),
+            _ => None,
+        })
+        .collect()
+    }
 }
 
 #[pyclass(name = "Fit", module = "mixtura._core", frozen)]

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::family::{Axis, Subset};
+use crate::math::linear::lesser;
 
 /// On rounded data a comb of narrower components would beat the true density.
 const STEPS: f64 = 0.8;
@@ -42,25 +43,28 @@ impl Resolution {
             return Self::measure(axis, &values, &weights, sampled);
         }
         let positions: Arc<[f64]> = values.iter().map(|&value| axis.position(value)).collect();
-        let spreads = vec![0.0; values.len()];
-        let spread =
-            Subset { centres: &positions, spreads: &spreads, weights }.centre_and_spread().1;
+        let mut gaps = vec![0.0; values.len()];
+        let spread = Subset { centres: &positions, spreads: &gaps, weights }.centre_and_spread().1;
         let quartile_range = positions[positions.len() * 3 / 4] - positions[positions.len() / 4];
         let scale = [quartile_range.min(2.0 * spread), spread, positions[0].abs()]
             .into_iter()
             .find(|&scale| scale > 0.0);
-        let lightest = weights.iter().copied().fold(f64::INFINITY, f64::min);
+        let lightest = weights.iter().copied().fold(f64::INFINITY, lesser);
         // Values seen once stand for the unseen ones (Good and Turing).
         let once =
             weights.iter().filter(|&&weight| weight <= 1.0).count() as f64 / weights.len() as f64;
         let thinning = 1.0 / (1.0 + once * (1.0 / sampled - 1.0));
-        let mut gaps = gaps_of(values);
+        gaps.clear();
+        gaps.extend(gaps_of(values));
         let median = quantile(&mut gaps, 0.5);
         // A handful of values, each seen many times, are rounded whatever their spacing.
         let is_coarse = gaps.len() < 3 && lightest >= 4.0;
         let step = if is_coarse { quantile(&mut gaps, 0.0) } else { rounding_step(&mut gaps) };
-        let median_on_axis =
-            if axis == Axis::Linear { median } else { quantile(&mut gaps_of(&positions), 0.5) };
+        let median_on_axis = if axis == Axis::Linear {
+            median
+        } else {
+            quantile(&mut gaps_of(&positions).collect::<Vec<_>>(), 0.5)
+        };
         Self {
             axis,
             scale: scale.unwrap_or(1.0),
@@ -99,11 +103,6 @@ impl Resolution {
     /// The least spread of a component centred here. `relief`, at most 1, scales the part of the
     /// floor that more rows may overrule.
     pub fn floor(&self, centre: f64, relief: f64) -> f64 {
-        let rounding = if self.least_sd > 0.0 {
-            self.least_sd / self.axis.ln_stretch(centre).exp()
-        } else {
-            0.0
-        };
         let crowded = self
             .around(centre, CROWD)
             .map_or(f64::INFINITY, |near| (near[CROWD - 1] - near[0]) / 8.0);
@@ -112,11 +111,22 @@ impl Resolution {
         let chance = found
             .fold(self.gap_floor.min(crowded * self.thinning), |floor, crowd| floor.min(crowd[2]))
             * relief;
-        rounding
+        self.rounding(centre)
             .max(chance)
             .max(STEPS * self.local_step(centre))
             .min(self.ceiling)
             .max(self.precision(centre))
+    }
+
+    /// A bound on [`Self::floor`] that takes no search.
+    pub fn highest_floor(&self, centre: f64) -> f64 {
+        let measured =
+            if self.tied { self.ceiling } else { self.rounding(centre).max(self.gap_floor) };
+        measured.max(self.precision(centre))
+    }
+
+    fn rounding(&self, centre: f64) -> f64 {
+        if self.least_sd > 0.0 { self.least_sd / self.axis.ln_stretch(centre).exp() } else { 0.0 }
     }
 
     /// Looks through all of a column's `values` for a crowd, missed by the sample, under a component
@@ -180,7 +190,7 @@ fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>
     if weights.iter().all(|&weight| weight == weights[0]) {
         return None;
     }
-    let mut gaps = gaps_of(values);
+    let mut gaps: Vec<f64> = gaps_of(values).collect();
     gaps.sort_unstable_by_key(|gap| gap.to_bits());
     let is_grid = |first: usize| {
         gaps.len() - first >= LEAST_GRID && rounding_step(&mut gaps[first..].to_vec()) > 0.0
@@ -199,8 +209,8 @@ fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>
     })
 }
 
-fn gaps_of(ascending: &[f64]) -> Vec<f64> {
-    ascending.windows(2).map(|pair| pair[1] - pair[0]).collect()
+fn gaps_of(ascending: &[f64]) -> impl Iterator<Item = f64> {
+    ascending.windows(2).map(|pair| pair[1] - pair[0])
 }
 
 /// Of values that are not negative, whose bits are therefore in order. 0 if there are none.
@@ -216,4 +226,34 @@ fn rounding_step(gaps: &mut [f64]) -> f64 {
     let small = quantile(&mut gaps[..half], 0.04);
     let equal = gaps.iter().filter(|&&gap| (gap - small).abs() <= 0.01 * small).count();
     if equal >= (gaps.len() / 100).max(3) || equal >= half.max(2) { small } else { 0.0 }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+    use crate::data::distinct_values;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(0), ..Default::default() })]
+
+        #[test]
+        fn no_floor_exceeds_its_quick_bound(
+            values in prop::collection::vec(0.0..3.0f64, 1..300),
+            step in prop::sample::select(vec![1e-13, 1e-3, 0.1, 1.0]),
+            axis in prop::sample::select(vec![Axis::Linear, Axis::Log]),
+            sampled in prop::sample::select(vec![1.0, 0.01]),
+        ) {
+            let rounded = values.iter().map(|value| (value.exp() / step).round() * step);
+            let (values, weights) = distinct_values(rounded, None::<std::iter::Empty<f64>>);
+            let measured = Resolution::measure(axis, &values, &weights, sampled);
+            for resolution in [measured.given(0.3), measured] {
+                for centre in values.iter().map(|value| axis.position(1.01 * value)) {
+                    prop_assert!(resolution.floor(centre, 1.0) <= resolution.highest_floor(centre));
+                }
+            }
+        }
+    }
 }

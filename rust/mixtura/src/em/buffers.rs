@@ -13,7 +13,10 @@ const KEPT: usize = 16;
 /// For a model of more numbers, allocation is nothing beside the steps.
 const LARGEST_KEPT: usize = 64;
 
-thread_local!(static SPARE: RefCell<Vec<Buffers>> = const { RefCell::new(Vec::new()) });
+thread_local! {
+    #[expect(clippy::vec_box, reason = "runs pass them about, and a box is quicker to move")]
+    static SPARE: RefCell<Vec<Box<Buffers>>> = const { RefCell::new(Vec::new()) };
+}
 
 #[derive(Default)]
 pub(super) struct Buffers {
@@ -30,7 +33,7 @@ pub(super) struct Buffers {
 
 impl Buffers {
     /// With both points at `model`, and nothing known about it, for data of total weight `mass`.
-    pub fn at(problem: &Problem, model: &[f64], mass: f64) -> Self {
+    pub fn at(problem: &Problem, model: &[f64], mass: f64) -> Box<Self> {
         let layout = &problem.layout;
         let mut buffers = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
         problem.write_floors(model, mass, &mut buffers.floors);
@@ -45,11 +48,11 @@ impl Buffers {
     }
 
     /// Leaves the memory to this thread's next run.
-    pub fn release(&mut self) {
+    pub fn release(self: Box<Self>) {
         if self.here.model.len() <= LARGEST_KEPT {
             SPARE.with_borrow_mut(|spare| {
                 if spare.len() < KEPT {
-                    spare.push(std::mem::take(self));
+                    spare.push(self);
                 }
             });
         }

@@ -77,7 +77,7 @@ pub(crate) struct Ascent<'a> {
     source: &'a dyn Source,
     /// The model that the run began with, and at the end the one that it reached.
     model: Vec<f64>,
-    buffers: Buffers,
+    buffers: Box<Buffers>,
     /// The tolerance met by the run before this one, and then by this one.
     tolerance: f64,
     steps: usize,
@@ -88,12 +88,6 @@ pub(crate) struct Ascent<'a> {
     stretch: f64,
     /// The length and slope of the trial step, if the run paused before taking it.
     pending: Option<(f64, f64)>,
-}
-
-impl Drop for Ascent<'_> {
-    fn drop(&mut self) {
-        self.buffers.release();
-    }
 }
 
 impl<'a> Ascent<'a> {
@@ -150,7 +144,7 @@ impl<'a> Ascent<'a> {
         let is_warm = self.steps == 0 && self.tolerance <= stop.tol;
         if self.steps == 0 {
             self.tolerance = f64::INFINITY;
-            let Buffers { trial, links, floors, work, .. } = &mut self.buffers;
+            let Buffers { trial, links, floors, work, .. } = &mut *self.buffers;
             let Parts { model, free, .. } = trial.parts();
             self.problem.constrain(model, floors, work);
             for ((free, value), link) in free.iter_mut().zip(model).zip(links) {
@@ -188,19 +182,22 @@ impl<'a> Ascent<'a> {
             again.advance(stop)?;
             // A floor can jump within a component's own width, and send it back and forth.
             if !is_last || again.loglik() > self.loglik() {
-                self = again;
+                std::mem::swap(&mut self, &mut again);
             }
+            again.retire();
         }
         let (loglik, tolerance, last_steps) = (self.loglik(), self.tolerance, self.steps);
         self.model.copy_from_slice(&self.buffers.here.model);
-        Ok(Solution {
-            model: std::mem::take(&mut self.model),
-            loglik,
-            tolerance,
-            last_steps,
-            last_gain: loglik - self.initial,
-            history: std::mem::take(&mut self.buffers.history),
-        })
+        let history = &mut self.buffers.history;
+        let history = if history.is_empty() { History::default() } else { std::mem::take(history) };
+        self.buffers.release();
+        let (model, last_gain) = (self.model, loglik - self.initial);
+        Ok(Solution { model, loglik, tolerance, last_steps, last_gain, history })
+    }
+
+    /// Gives the run up, and leaves its memory to the next.
+    pub fn retire(self) {
+        self.buffers.release();
     }
 
     /// Whether it converged.
@@ -287,7 +284,7 @@ impl<'a> Ascent<'a> {
 
     /// Makes a quasi-Newton step the trial, and returns its length and the slope towards it.
     fn propose_accelerated(&mut self) -> (f64, f64) {
-        let Buffers { here, trial, direction, links, history, .. } = &mut self.buffers;
+        let Buffers { here, trial, direction, links, history, .. } = &mut *self.buffers;
         history.accelerate(links.len(), here.slopes(), trial.parts().gradient, direction);
         // No weight or scale changes by more than a factor of e, unless EM's own step does.
         let (mut of_em, mut reach) = (1.0, 0.0);
@@ -302,7 +299,7 @@ impl<'a> Ascent<'a> {
 
     /// Puts the trial `length` along the direction, and returns the slope towards it.
     fn move_trial(&mut self, length: f64) -> f64 {
-        let Buffers { here, trial, direction, links, floors, work, .. } = &mut self.buffers;
+        let Buffers { here, trial, direction, links, floors, work, .. } = &mut *self.buffers;
         // Until the trial's E-step, its EM update is free to hold the model as it was aimed.
         let (origin, Parts { model, free, em_model: aimed, .. }) =
             (here.slopes()[0], trial.parts());

@@ -8,6 +8,9 @@ use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
 /// No direction's variance falls below this share of its columns', or the factor would be noise.
 const CONDITION: f64 = 1e-10;
 
+/// A component within this factor of its floor counts as held there.
+const HELD: f64 = 1.06;
+
 impl Problem {
     /// The least spread of each component on each column, for data of this total weight.
     pub fn floors(&self, model: &[f64], mass: f64) -> Vec<f64> {
@@ -50,15 +53,32 @@ impl Problem {
         }
     }
 
+    /// A quick test that no component is near its floors. If false, one may or may not be.
+    fn is_clear_of_floors(&self, model: &[f64]) -> bool {
+        let layout = &self.layout;
+        let is_clear = |j: usize, (column, resolution): (usize, &Resolution)| {
+            let (centre, spread) = layout.centre_and_spread(model, j, column);
+            layout.law(j, column).axis() == resolution.axis
+                && spread > HELD * resolution.highest_floor(centre)
+        };
+        !layout.correlated
+            && (0..layout.k(model))
+                .all(|j| self.resolutions.iter().enumerate().all(|column| is_clear(j, column)))
+    }
+
     /// Whether a component touches a floor that has changed since `floors` were set.
     pub(super) fn floors_have_moved(&self, model: &[f64], floors: &[f64], mass: f64) -> bool {
-        let (now, d) = (self.floors(model, mass), self.layout.d);
-        (0..self.layout.k(model)).any(|j| {
+        let touches =
+            |floors: &[f64], j: usize| !self.narrow_columns(model, floors, j, 1.001).is_empty();
+        let (k, d) = (self.layout.k(model), self.layout.d);
+        if self.is_clear_of_floors(model) && !(0..k).any(|j| touches(floors, j)) {
+            return false;
+        }
+        let now = self.floors(model, mass);
+        (0..k).any(|j| {
             (j * d..(j + 1) * d)
                 .any(|index| (now[index] - floors[index]).abs() > 0.05 * floors[index])
-                && [floors, &now]
-                    .iter()
-                    .any(|floors| !self.narrow_columns(model, floors, j, 1.001).is_empty())
+                && (touches(floors, j) || touches(&now, j))
         })
     }
 
@@ -104,7 +124,7 @@ impl Problem {
         let is_flat = || {
             let floors = self.floors(model, mass);
             (0..self.layout.k(model))
-                .all(|j| self.narrow_columns(model, &floors, j, 1.06).len() > 1)
+                .all(|j| self.narrow_columns(model, &floors, j, HELD).len() > 1)
         };
         (self.layout.correlated && !self.resolutions[0].is_given() && is_flat())
             .then(|| self.resolutions.iter().map(Resolution::levelled).collect())
@@ -113,11 +133,14 @@ impl Problem {
     /// The resolutions with lower floors, if a held component rests on more distinct values than the
     /// sample behind the floors could show.
     pub fn relieved(&self, model: &[f64], mass: f64, rows: &Rows) -> Option<Vec<Resolution>> {
+        if self.is_clear_of_floors(model) {
+            return None;
+        }
         let (layout, floors) = (&self.layout, self.floors(model, mass));
         let mut resolutions: Option<Vec<Resolution>> = None;
         let mut is_lower = false;
         for j in 0..layout.k(model) {
-            for column in self.narrow_columns(model, &floors, j, 1.06) {
+            for column in self.narrow_columns(model, &floors, j, HELD) {
                 let resolution =
                     &mut resolutions.get_or_insert_with(|| self.resolutions.to_vec())[column];
                 let centre = layout.centre_and_spread(model, j, column).0;
@@ -134,13 +157,16 @@ impl Problem {
 
     /// A warning for the components that the guard holds wider than the likelihood would have them.
     pub fn guard_warnings(&self, model: &[f64], mass: f64, names: &[String]) -> Option<String> {
+        if self.is_clear_of_floors(model) {
+            return None;
+        }
         let (k, mut floors) = (self.layout.k(model), self.floors(model, mass));
         if self.covariance.is_some_and(|covariance| covariance.is_tied()) {
             floors = super::m_step::common_floors(&floors, self.layout.d).repeat(k);
         }
         let (mut held, mut columns) = (Vec::new(), Vec::new());
         for j in 0..k {
-            let narrow = self.narrow_columns(model, &floors, j, 1.06);
+            let narrow = self.narrow_columns(model, &floors, j, HELD);
             held.extend((!narrow.is_empty()).then(|| j.to_string()));
             columns.extend(narrow);
         }

@@ -3,12 +3,9 @@
 use super::covariance::Aspect;
 use super::guard::widen_matrix;
 use super::{Covariance, Problem};
-use crate::family::mean_score;
+use crate::family::{LEAST_WEIGHT, mean_score};
 use crate::math::linear::{cholesky, entries, square, write_square};
 use crate::mixture::Slot;
-
-/// Keeps the logarithm of an emptied component's weight finite.
-const LEAST_WEIGHT: f64 = 1e-30;
 
 /// Buffers that one run of EM keeps from step to step.
 #[derive(Default)]
@@ -21,6 +18,7 @@ pub(super) struct Workspace {
 
 impl Problem {
     /// Moves a model to the maximum that the sums of its E-step imply, or a step towards it.
+    #[inline]
     pub(super) fn maximise(
         &self,
         model: &mut [f64],
@@ -28,15 +26,24 @@ impl Problem {
         floors: &[f64],
         work: &mut Workspace,
     ) {
+        match self.sole_law() {
+            Some(law) => law.refit_members(model, sums, floors, &mut work.score),
+            None => self.maximise_any(model, sums, floors, work),
+        }
+    }
+
+    /// Moves any model to a nearby one that meets the constraints and the floors.
+    #[inline]
+    pub(super) fn constrain(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
+        match self.sole_law() {
+            Some(law) => law.confine_members(model, floors),
+            None => self.constrain_any(model, floors, work),
+        }
+    }
+
+    fn maximise_any(&self, model: &mut [f64], sums: &[f64], floors: &[f64], work: &mut Workspace) {
         let (layout, stride) = (&self.layout, self.layout.stride());
         work.score.resize(stride, 0.0);
-        if self.is_separable() {
-            self.for_each_member(model, floors, |j, slot, p, floor| {
-                let own = &sums[j * layout.sums_stride()..][slot.sums.clone()];
-                slot.family.law().refit(p, own, floor, &mut work.score);
-            });
-            return share_weight(model, stride, |j, _| sums[j * layout.sums_stride()].max(0.0));
-        }
         let (free_weight, free_mass) = self.free_weight_and_mass(model, sums);
         self.make_room(model, work);
         for (j, flat) in model.chunks_mut(stride).enumerate() {
@@ -53,15 +60,8 @@ impl Problem {
         self.settle(model, floors, work);
     }
 
-    /// Moves any model to a nearby one that meets the constraints and the floors.
-    pub(super) fn constrain(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
+    fn constrain_any(&self, model: &mut [f64], floors: &[f64], work: &mut Workspace) {
         let layout = &self.layout;
-        if self.is_separable() {
-            self.for_each_member(model, floors, |_, slot, p, floor| {
-                slot.family.law().confine(p, floor);
-            });
-            return share_weight(model, layout.stride(), |_, weight| weight.max(LEAST_WEIGHT));
-        }
         self.make_room(model, work);
         for (j, flat) in model.chunks_mut(layout.stride()).enumerate() {
             if layout.correlated {
@@ -73,28 +73,6 @@ impl Problem {
             }
         }
         self.settle(model, floors, work);
-    }
-
-    /// Whether each column of each component is free of all others, as in most fits.
-    #[inline]
-    fn is_separable(&self) -> bool {
-        !self.layout.correlated && self.fixed.is_empty() && self.constraint().is_none()
-    }
-
-    /// Calls `change` with each component's number and, column by column, its parameters and floor.
-    #[inline(always)]
-    fn for_each_member(
-        &self,
-        model: &mut [f64],
-        floors: &[f64],
-        mut change: impl FnMut(usize, &Slot, &mut [f64], f64),
-    ) {
-        let mut floors = floors.iter();
-        for (j, flat) in model.chunks_mut(self.layout.stride()).enumerate() {
-            for (slot, &floor) in self.layout.slots(j).iter().zip(&mut floors) {
-                change(j, slot, &mut flat[slot.parameters.clone()], floor);
-            }
-        }
     }
 
     #[inline]
@@ -183,11 +161,17 @@ impl Problem {
         match (layout.correlated, self.constraint()) {
             (true, constraint) => self.settle_matrices(constraint, model, floors, work),
             (false, Some(constraint)) => self.settle_variances(constraint, model, floors, work),
-            (false, None) => self.for_each_member(model, floors, |j, slot, p, floor| {
-                if floor > 0.0 {
-                    self.widen(j, slot, p, floor);
+            (false, None) => {
+                for (j, (flat, floors)) in
+                    model.chunks_mut(stride).zip(floors.chunks(layout.d)).enumerate()
+                {
+                    for (slot, &floor) in
+                        layout.slots(j).iter().zip(floors).filter(|(_, floor)| **floor > 0.0)
+                    {
+                        self.widen(j, slot, &mut flat[slot.parameters.clone()], floor);
+                    }
                 }
-            }),
+            }
         }
     }
 
@@ -274,18 +258,6 @@ impl Problem {
             if !self.is_fixed(j * stride + layout.factor().start) && cholesky(matrix, d) {
                 flat[layout.factor()].copy_from_slice(matrix);
             }
-        }
-    }
-}
-
-/// Gives the components weights in proportion to what `size` makes of their numbers and old weights.
-#[inline(always)]
-fn share_weight(model: &mut [f64], stride: usize, size: impl Fn(usize, f64) -> f64) {
-    let total: f64 = model.chunks(stride).enumerate().map(|(j, flat)| size(j, flat[0])).sum();
-    let scale = 1.0 / total;
-    if scale > 0.0 && scale.is_finite() {
-        for (j, flat) in model.chunks_mut(stride).enumerate() {
-            flat[0] = (size(j, flat[0]) * scale).max(LEAST_WEIGHT);
         }
     }
 }

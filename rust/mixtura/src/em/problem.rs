@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Covariance;
 use crate::data::Resolution;
-use crate::family::Link;
+use crate::family::{Distribution, Link};
 use crate::math::linear::{add_scaled, at, dot, invert_lower, packed_len};
 use crate::mixture::Layout;
 
@@ -31,6 +31,21 @@ impl Problem {
     #[inline]
     pub fn constraint(&self) -> Option<Covariance> {
         self.covariance.filter(|covariance| !covariance.is_free())
+    }
+
+    /// The family, if there is one on one column and nothing is fixed or shared, as in most fits.
+    #[inline]
+    pub(super) fn sole_law(&self) -> Option<&dyn Distribution> {
+        match &self.layout.channels[..] {
+            [only]
+                if self.fixed.is_empty()
+                    && self.constraint().is_none()
+                    && !self.layout.correlated =>
+            {
+                Some(only.family.law())
+            }
+            _ => None,
+        }
     }
 
     /// The number of free parameters of `k` components.
@@ -84,7 +99,15 @@ impl Problem {
     /// Writes the gradient of the log-likelihood in the free coordinates, from an E-step's sums.
     ///
     /// Weights count as a softmax of their logarithms, and constraints are ignored.
+    #[inline]
     pub fn gradient(&self, model: &[f64], sums: &[f64], gradient: &mut [f64]) {
+        match self.sole_law() {
+            Some(law) => law.members_gradient(model, sums, gradient),
+            None => self.any_gradient(model, sums, gradient),
+        }
+    }
+
+    fn any_gradient(&self, model: &[f64], sums: &[f64], gradient: &mut [f64]) {
         let (layout, stride) = (&self.layout, self.layout.stride());
         let (free_weight, free_mass) = self.free_weight_and_mass(model, sums);
         let mut work = Vec::new();
@@ -96,11 +119,7 @@ impl Problem {
                 continue;
             }
             for slot in layout.slots(j) {
-                match (&mut gradient[slot.parameters.clone()], &sums[slot.sums.clone()]) {
-                    // Most families have two parameters, too few to pay for a call of `memcpy`.
-                    ([first, second], &[_, a, b]) => (*first, *second) = (a, b),
-                    (slopes, sums) => slopes.copy_from_slice(&sums[1..]),
-                }
+                gradient[slot.parameters.clone()].copy_from_slice(&sums[slot.sums.clone()][1..]);
             }
         }
         gradient

@@ -1,9 +1,11 @@
 //! The E-step against the scalar path, finite differences, plain formulas and the rows behind its cells.
 
+use std::sync::Arc;
+
 use rand::RngExt;
 
 use super::{Covariance, Level, Problem, Source, Wanted};
-use crate::data::{Cells, Data, Missing, Request, Summary};
+use crate::data::{Cells, Data, Missing, Request, Summary, Tier};
 use crate::family::{Axis, Family, Link};
 use crate::math::linear::{at, entries, packed_len};
 use crate::math::random::stream;
@@ -88,6 +90,34 @@ fn every_instruction_set_matches_the_scalar_path() {
             assert_close(&on(set), &scalar, 1e-11, set.name());
         }
     });
+}
+
+#[test]
+fn the_steps_for_one_family_match_the_general_ones() {
+    let values: Vec<f64> = (0..90).map(|row| f64::from(1 + row * row % 7)).collect();
+    let data = Data::points(&values);
+    let checked = data.check(Missing::Use).unwrap();
+    for name in ["normal", "weibull", "student", "exponential", "poisson", "gamma"] {
+        let layout = Layout::independent(&[vec![Family::named(name).unwrap()]]);
+        let level = Level::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
+        let resolutions = Arc::default();
+        let sole =
+            Problem { layout, covariance: None, fixed: Vec::new(), resolutions, unit_weight: 1.0 };
+        let mut random = stream(0, 0);
+        let model: Vec<f64> = sole.links(3).iter().map(|_| random.random_range(2.0..4.0)).collect();
+        let general = Problem { fixed: vec![false; model.len()], ..sole.clone() };
+        assert!(sole.sole_law().is_some() && general.sole_law().is_none());
+        let sums = level.statistics(Wanted::Sums, &sole.layout, &model).unwrap().sums;
+        let floors = if name == "poisson" { [0.0; 3] } else { [0.0, 0.01, 5.0] };
+        let [quick, plain] = [sole, general].map(|problem| {
+            let [mut refitted, mut confined, mut gradient] = [(); 3].map(|()| model.clone());
+            problem.maximise(&mut refitted, &sums, &floors, &mut Default::default());
+            problem.constrain(&mut confined, &floors, &mut Default::default());
+            problem.gradient(&model, &sums, &mut gradient);
+            [refitted, confined, gradient].concat()
+        });
+        assert_close(&quick, &plain, 1e-13, name);
+    }
 }
 
 #[test]

@@ -7,7 +7,9 @@ use rand_distr::Open01;
 use serde_json::{Map, Value};
 
 use super::kernel::Kernel;
-use super::{Axis, Family, Link, Parameter, Subset, Support, Tail, quantile, scoring, tails};
+use super::{
+    Axis, Family, Link, Parameter, Subset, Support, Tail, members, quantile, scoring, tails,
+};
 use crate::error::{Result, refuse};
 use crate::math::random::Random;
 
@@ -143,26 +145,19 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
         self.scoring_step(p, score, &[]);
     }
 
-    /// [`Self::maximise`] from the mass and summed score in `sums`, and then [`Self::widen`], in one
-    /// call that knows their sizes. `score` is working room.
-    fn refit(&self, p: &mut [f64], sums: &[f64], floor: f64, score: &mut [f64]) {
-        let size = self.parameters().len();
-        let (p, score) = (&mut p[..size], &mut score[..size]);
-        if mean_score(&sums[1..=size], sums[0], score) {
-            self.maximise(p, score);
-        }
-        if floor > 0.0 {
-            self.widen(p, floor);
-        }
+    /// See [`members::refit`].
+    fn refit_members(&self, model: &mut [f64], sums: &[f64], floors: &[f64], score: &mut Vec<f64>) {
+        members::refit(self, model, sums, floors, score);
     }
 
-    /// [`Self::restrain`] and then [`Self::widen`], likewise.
-    fn confine(&self, p: &mut [f64], floor: f64) {
-        let p = &mut p[..self.parameters().len()];
-        self.restrain(p);
-        if floor > 0.0 {
-            self.widen(p, floor);
-        }
+    /// See [`members::confine`].
+    fn confine_members(&self, model: &mut [f64], floors: &[f64]) {
+        members::confine(self, model, floors);
+    }
+
+    /// See [`members::gradient`].
+    fn members_gradient(&self, model: &[f64], sums: &[f64], gradient: &mut [f64]) {
+        members::gradient(self.parameters().len(), model, sums, gradient);
     }
 
     /// One bounded step of Fisher scoring in the parameters that are not marked in `fixed`.
@@ -175,16 +170,6 @@ pub(crate) trait Distribution: Kernel + Debug + Send + Sync {
     fn tails(&self, p: &[f64], edges: &[f64], tails: &mut [Tail], slopes: &mut [f64]) {
         tails::by_differences(self, p, edges, tails, slopes);
     }
-}
-
-/// Writes the score for a unit of mass. False if there is too little mass to tell.
-#[inline(always)]
-pub(crate) fn mean_score(sums: &[f64], mass: f64, score: &mut [f64]) -> bool {
-    let per_mass = 1.0 / mass;
-    score.iter_mut().zip(sums).fold(true, |is_finite, (score, sum)| {
-        *score = sum * per_mass;
-        is_finite & score.is_finite()
-    })
 }
 
 /// Refuses a value that its parameter's link cannot reach.

@@ -8,6 +8,7 @@ mod distribution;
 mod estimate;
 mod extreme;
 mod kernel;
+mod members;
 mod pair;
 mod parameter;
 mod quantile;
@@ -38,8 +39,9 @@ use std::sync::Arc;
 
 pub(crate) use axis::Axis;
 pub use custom::{CustomDefinition, CustomFamily, CustomParameter};
-pub(crate) use distribution::{Distribution, mean_score};
+pub(crate) use distribution::Distribution;
 pub(crate) use kernel::{Constants, Features, IMPOSSIBLE};
+pub(crate) use members::{LEAST_WEIGHT, mean_score};
 pub(crate) use pair::Pair;
 pub(crate) use parameter::{Link, Parameter};
 use serde_json::{Map, Value};

@@ -153,8 +153,11 @@ impl Layout {
     }
 
     fn parts(&self, model: &[f64]) -> Result<Vec<(f64, Component)>> {
-        let part = |(j, weight)| Ok((weight, self.component(model, j)?));
-        self.weights(model).enumerate().map(part).collect()
+        let mut parts = Vec::with_capacity(self.k(model));
+        for (j, weight) in self.weights(model).enumerate() {
+            parts.push((weight, self.component(model, j)?));
+        }
+        Ok(parts)
     }
 
     /// The layout for the same components in another order.

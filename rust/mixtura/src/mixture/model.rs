@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::Component;
 use crate::error::{Result, refuse};
 
 /// A finite mixture. It is immutable, and its components are ordered by the first column's mean.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mixture {
-    weights: Vec<f64>,
+    weights: SmallVec<[f64; 4]>,
     components: Vec<Component>,
     columns: Arc<[String]>,
 }
@@ -56,10 +58,14 @@ impl Mixture {
         }
         // Leaving rounding error alone lets a saved model open bit for bit.
         let total = if (total - 1.0).abs() < 1e-12 { 1.0 } else { total };
-        let mut keyed: Vec<_> = parts.into_iter().map(|part| (part.1.first_mean(), part)).collect();
-        keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (weights, components) =
-            keyed.into_iter().map(|(_, (weight, component))| (weight / total, component)).unzip();
+        if !parts.is_sorted_by_key(|part| part.1.first_mean()) {
+            let mut keyed: Vec<_> =
+                parts.drain(..).map(|part| (part.1.first_mean(), part)).collect();
+            keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
+            parts.extend(keyed.into_iter().map(|(_, part)| part));
+        }
+        let weights = parts.iter().map(|(weight, _)| weight / total).collect();
+        let components = parts.into_iter().map(|(_, component)| component).collect();
         let columns = match names {
             Some(names) => check_names(&names, d).map(|()| names)?,
             None => default_names(d).into(),

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 use super::begin::first_faithful;
 use super::ladder::Ladder;
@@ -366,7 +367,8 @@ impl<'a> Estimator<'a> {
         }
         let candidate = |k: usize| {
             let rung = ladder.rung(k).filter(|_| ladder.is_wanted(k))?;
-            let (loglik, model) = (rung.solution.loglik, rung.solution.model.clone());
+            let (loglik, model) =
+                (rung.solution.loglik, SmallVec::from_slice(&rung.solution.model));
             let sparse = problem.optimism(&model, n) > 0.0;
             let loglik = if loglik > -1e100 { loglik } else { f64::NEG_INFINITY };
             Some(Candidate {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::score::Scorer;
 use super::{Covariances, Estimator, Families, Options, Sizes, Start, Variant};
 use crate::criterion::{Criterion, Evidence};
@@ -28,7 +30,7 @@ pub struct Candidate {
     pub sparse: bool,
     pub(crate) loss: f64,
     pub(crate) variant: Arc<Variant>,
-    pub(crate) model: Vec<f64>,
+    pub(crate) model: SmallVec<[f64; 6]>,
 }
 
 impl Candidate {
@@ -221,7 +223,7 @@ impl Fit {
             }
         }
         options.check(self.mixture.d())?;
-        Ok((Arc::new(options), known.map(|known| known.model.clone()).into_iter().collect()))
+        Ok((Arc::new(options), known.map(|known| known.model.to_vec()).into_iter().collect()))
     }
 
     /// The fit with the least loss, holding the candidates of all.

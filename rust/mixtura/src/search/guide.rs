@@ -6,7 +6,7 @@ use super::windows::Windows;
 use crate::data::{Cells, pairs};
 use crate::em::Problem;
 use crate::family::Subset;
-use crate::math::linear::{at, cholesky, packed_len};
+use crate::math::linear::{at, cholesky, packed_len, sum};
 use crate::math::simd::InstructionSet;
 use crate::mixture::{Block, Density, Posterior};
 
@@ -71,7 +71,7 @@ impl<'a> Guide<'a> {
         let mut model = Vec::new();
         let mass = self.cells.mass();
         for (j, weights) in shares.iter().enumerate() {
-            let weight = weights.iter().sum::<f64>() / mass;
+            let weight = sum(weights) / mass;
             (weight > 0.0).then(|| {
                 push_component(self.problem, j, weight, (self.cells, 0, weights), &mut model)
             })?;

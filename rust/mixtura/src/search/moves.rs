@@ -11,6 +11,7 @@ use super::partition::halvings;
 use crate::data::Cells;
 use crate::em::{Level, Solution, Source, Stop, Wanted};
 use crate::error::Result;
+use crate::math::linear::{dot, sum};
 use crate::math::random::Random;
 use crate::runtime::Monitor;
 
@@ -112,14 +113,12 @@ impl Guide<'_> {
     fn halves(&self, own: &Cells, sides: &[f64]) -> Option<Vec<f64>> {
         let mut halves = Vec::with_capacity(2 * self.problem.layout.stride());
         let mass = own.mass();
+        let mut weights = Vec::with_capacity(sides.len());
         for upper in [false, true] {
-            let weights: Vec<f64> = own
-                .weights
-                .iter()
-                .zip(sides)
-                .map(|(&w, &side)| if (side > 0.0) == upper { w } else { 0.0 })
-                .collect();
-            let share = weights.iter().sum::<f64>() / mass;
+            let each = own.weights.iter().zip(sides);
+            weights.clear();
+            weights.extend(each.map(|(&w, &side)| if (side > 0.0) == upper { w } else { 0.0 }));
+            let share = sum(&weights) / mass;
             (share > 0.0)
                 .then(|| push_component(self.problem, 0, share, (own, 0, &weights), &mut halves))?;
         }
@@ -199,7 +198,7 @@ impl Guide<'_> {
             let mut kept: Vec<f64> =
                 responsibilities.iter().map(|own| (1.0 - own).max(1e-3)).collect();
             crate::math::simd::ln_each(&mut kept);
-            mass * (-weight).ln_1p() - crate::math::linear::dot(&kept, &self.cells.weights)
+            mass * (-weight).ln_1p() - dot(&kept, &self.cells.weights)
         };
         let mut losses: Vec<(usize, f64)> = attribution
             .responsibilities

@@ -188,9 +188,9 @@ pub(super) fn halvings(
     };
     let columns: Vec<Vec<f64>> = (0..d).map(offsets).collect();
     if d == 1 {
-        let narrowest = 12f64.sqrt() * problem.resolutions[0].floor(cells.centres[0][0], 1.0);
+        let narrowest = || 12f64.sqrt() * problem.resolutions[0].floor(cells.centres[0][0], 1.0);
         let cut = has_limits(layout.law(j, 0))
-            .then(|| best_cut(&cells.centres[0], &cells.weights, narrowest));
+            .then(|| best_cut(&cells.centres[0], &cells.weights, narrowest()));
         return cut.into_iter().chain(columns).collect();
     }
     let scatter = weighted_products(&columns, &cells.weights);

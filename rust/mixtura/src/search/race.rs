@@ -73,10 +73,13 @@ pub(super) fn race(
         }
         let mut indices = 0..;
         let leader = kept.iter().filter(|&&index| index < kept[0]).count();
-        runners.retain(|_| indices.next().is_some_and(|index| kept.contains(&index)));
+        let is_out = |_: &mut Ascent| indices.next().is_some_and(|index| !kept.contains(&index));
+        runners.extract_if(.., is_out).for_each(Ascent::retire);
         runners.swap(0, leader);
     }
-    runners.swap_remove(0).finish(stop)
+    let winner = runners.swap_remove(0);
+    runners.into_iter().for_each(Ascent::retire);
+    winner.finish(stop)
 }
 
 /// Whether each component of one model is much like its own component of the other, so that both
@@ -84,12 +87,17 @@ pub(super) fn race(
 fn is_following(problem: &Problem, model: &[f64], ahead: &[f64]) -> bool {
     const NEAR: f64 = 0.2;
     let (layout, stride) = (&problem.layout, problem.layout.stride());
+    let weighs_alike = |own: f64, other: f64| (own - other).abs() < NEAR * other;
+    // The first weight mostly settles it.
+    if !layout.weights(ahead).any(|other| weighs_alike(model[0], other)) {
+        return false;
+    }
     // Discrete and correlated components can differ in ways that centres and spreads do not show.
     if layout.d > 2 || layout.channels.iter().any(|channel| channel.family.is_discrete()) {
         return false;
     }
     let is_like = |j: usize, other: usize| {
-        (model[j * stride] / ahead[other * stride] - 1.0).abs() < NEAR
+        weighs_alike(model[j * stride], ahead[other * stride])
             && (0..layout.d).all(|column| {
                 let (a, b) = (
                     layout.centre_and_spread(model, j, column),
