@@ -3,8 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::math::simd::InstructionSet;
 use crate::mixture::{Block, Column, Columns, Layout};
+
+/// Rows from which each column is worth copying on a thread of its own.
+const PARALLEL_FROM: usize = 8192;
 
 /// Consecutive rows in which the same columns are present.
 #[derive(Clone, Debug)]
@@ -40,26 +45,23 @@ impl<'a> Rows<'a> {
         chosen: &[usize],
         weight: impl Fn(usize) -> f64,
     ) -> Rows<'static> {
-        let gaps = |row: usize| columns.columns().iter().map(move |column| column.at(row).is_nan());
-        let (mut order, mut gappy): (Vec<usize>, Vec<usize>) =
-            chosen.iter().partition(|&&row| !gaps(row).any(|gap| gap));
-        gappy.sort_by(|&a, &b| gaps(a).cmp(gaps(b)));
-        order.append(&mut gappy);
-        let mut parts: Vec<Part> = Vec::new();
-        for same in order.chunk_by(|&a, &b| gaps(a).eq(gaps(b))) {
-            let start = parts.last().map_or(0, |part| part.rows.end);
-            let present = gaps(same[0])
-                .enumerate()
-                .filter_map(|(column, gap)| (!gap).then_some(column))
-                .collect();
-            parts.push(Part { present, rows: start..start + same.len() });
+        Rows::weighted(columns, chosen, chosen.iter().map(|&row| weight(row)).collect())
+    }
+
+    /// The same, with a weight for each of the `chosen`.
+    pub fn weighted(columns: &Columns, chosen: &[usize], weights: Vec<f64>) -> Rows<'static> {
+        let copy = |column: &Column| chosen.iter().map(|&row| column.at(row)).collect();
+        let mut table: Vec<Vec<f64>> = match chosen.len() < PARALLEL_FROM {
+            true => columns.columns().iter().map(copy).collect(),
+            false => columns.columns().par_iter().map(copy).collect(),
+        };
+        let (order, parts) = by_gaps(&table);
+        table.push(weights);
+        if let Some(order) = order {
+            for values in &mut table {
+                *values = order.iter().map(|&row| values[row]).collect();
+            }
         }
-        let mut table: Vec<Vec<f64>> = columns
-            .columns()
-            .iter()
-            .map(|column| order.iter().map(|&row| column.at(row)).collect())
-            .collect();
-        table.push(order.iter().map(|&row| weight(row)).collect());
         Rows { storage: Storage::Owned(Arc::new(table)), parts: Arc::new(parts) }
     }
 
@@ -130,4 +132,27 @@ impl<'a> Rows<'a> {
             None => block.load_unit_weights(),
         }
     }
+}
+
+/// An order that brings together rows with the same gaps, if there are any, and the parts in it.
+fn by_gaps(columns: &[Vec<f64>]) -> (Option<Vec<usize>>, Vec<Part>) {
+    let len = columns[0].len();
+    if len > 0 && !columns.iter().flatten().any(|value| value.is_nan()) {
+        return (None, vec![Part { present: (0..columns.len()).collect(), rows: 0..len }]);
+    }
+    let gaps = |row: usize| columns.iter().map(move |column| column[row].is_nan());
+    let (mut order, mut gappy): (Vec<usize>, Vec<usize>) =
+        (0..len).partition(|&row| !gaps(row).any(|gap| gap));
+    gappy.sort_by(|&a, &b| gaps(a).cmp(gaps(b)));
+    order.append(&mut gappy);
+    let mut parts: Vec<Part> = Vec::new();
+    for same in order.chunk_by(|&a, &b| gaps(a).eq(gaps(b))) {
+        let start = parts.last().map_or(0, |part| part.rows.end);
+        let present = gaps(same[0])
+            .enumerate()
+            .filter_map(|(column, gap)| (!gap).then_some(column))
+            .collect();
+        parts.push(Part { present, rows: start..start + same.len() });
+    }
+    (Some(order), parts)
 }

@@ -6,6 +6,7 @@ use std::hash::{BuildHasherDefault, Hasher};
 use rand::RngExt;
 
 use super::Rows;
+use crate::math::linear::{greater, lesser};
 use crate::math::parallel::reduce;
 use crate::math::random::{scramble, stream};
 
@@ -36,24 +37,34 @@ impl Rows<'_> {
         let mass = self.mass();
         let unit = (mass / size as f64).min(1.0);
         let drawn = self.draw(size, seed);
-        let mut weights: HashMap<usize, f64> =
-            drawn.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64 * unit)).collect();
-        for (column, &(least, greatest)) in self.columns().columns().iter().zip(ranges) {
-            let (low, high) = drawn.iter().fold((greatest, least), |(a, b), &row| {
-                (a.min(column.at(row)), b.max(column.at(row)))
-            });
+        let (mut chosen, mut weights): (Vec<usize>, Vec<f64>) =
+            drawn.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64 * unit)).unzip();
+        let columns = self.columns();
+        let sample = Rows::weighted(&columns, &chosen, weights.clone());
+        let mut extremes = Vec::new();
+        for (index, (column, &(least, greatest))) in
+            columns.columns().iter().zip(ranges).enumerate()
+        {
+            let (low, high) = sample
+                .column(index)
+                .iter()
+                .fold((greatest, least), |(a, b), x| (lesser(x, a), greater(x, b)));
             let reach = (high - low).max(0.0);
-            for extreme in
-                [least, greatest].into_iter().filter(|x| !(low - reach..=high + reach).contains(x))
-            {
-                if let Some(row) = column.iter().position(|value| value == extreme) {
-                    weights.insert(row, self.weight(row) * unit * size as f64 / mass);
-                }
+            let far =
+                [least, greatest].into_iter().filter(|x| !(low - reach..=high + reach).contains(x));
+            extremes
+                .extend(far.filter_map(|extreme| column.iter().position(|value| value == extreme)));
+        }
+        if extremes.is_empty() {
+            return sample;
+        }
+        for row in extremes {
+            if let Err(place) = chosen.binary_search(&row) {
+                chosen.insert(place, row);
+                weights.insert(place, self.weight(row) * unit * size as f64 / mass);
             }
         }
-        let mut chosen: Vec<usize> = weights.keys().copied().collect();
-        chosen.sort_unstable();
-        Rows::gathered(&self.columns(), &chosen, |row| weights[&row])
+        Rows::weighted(&columns, &chosen, weights)
     }
 
     /// The distinct rows in ascending order with their total weights, unless there are over `limit`.

@@ -3,7 +3,7 @@
 use super::Cells;
 
 /// Points in a node above which its halves go to different threads.
-const PARALLEL_FROM: usize = 8192;
+const PARALLEL_FROM: usize = 4096;
 
 /// The cells in the order of a tree with at most `leaves` leaves, and where each leaf ends.
 ///
@@ -18,7 +18,8 @@ fn arrange(cells: &Cells, scales: &[f64], leaves: usize) -> (Cells, Vec<usize>) 
     };
     let mut order: Vec<usize> = (0..cells.len()).collect();
     let root = tree.describe(&order);
-    let sizes = tree.split(&mut order, root, leaves);
+    let mut sizes = Vec::new();
+    tree.split(&mut order, root, leaves, &mut sizes);
     let ends = sizes.iter().scan(0, |end, size| {
         *end += size;
         Some(*end)
@@ -73,12 +74,12 @@ impl Tree<'_> {
         Node { claim: (mass * total).sqrt().sqrt() * mass.sqrt().sqrt(), ..node }
     }
 
-    /// Reorders `members` and returns the sizes of their leaves.
-    fn split(&self, members: &mut [usize], node: Node, leaves: usize) -> Vec<usize> {
+    /// Reorders `members` and appends the sizes of their leaves.
+    fn split(&self, members: &mut [usize], node: Node, leaves: usize, sizes: &mut Vec<usize>) {
         let (size, column) = (members.len(), &self.columns[node.widest]);
         let leaves = leaves.min(size);
         if leaves <= 1 || node.claim == 0.0 {
-            return vec![size];
+            return sizes.push(size);
         }
         let mut below = 0;
         for index in 0..size {
@@ -87,28 +88,31 @@ impl Tree<'_> {
             below += usize::from(is_below);
         }
         if below == 0 || below == size {
-            return vec![size];
+            return sizes.push(size);
         }
         let (left, right) = members.split_at_mut(below);
         if leaves == 2 {
-            return vec![below, size - below];
+            return sizes.extend([below, size - below]);
         }
-        let (first, second) = (self.describe(left), self.describe(right));
+        let (first, second) = match size < PARALLEL_FROM {
+            true => (self.describe(left), self.describe(right)),
+            false => rayon::join(|| self.describe(left), || self.describe(right)),
+        };
         let by_claim = first.claim / (first.claim + second.claim).max(f64::MIN_POSITIVE);
         let by_count = below as f64 / size as f64;
         // However far some rows lie, the others keep at least half of their share.
         let share = by_claim.clamp(by_count / 2.0, 0.5 + by_count / 2.0);
         let on_left = ((share * leaves as f64).round() as usize)
             .clamp(leaves.saturating_sub(size - below).max(1), below.min(leaves - 1));
-        let (mut sizes, more) = if size >= PARALLEL_FROM {
-            rayon::join(
-                || self.split(left, first, on_left),
-                || self.split(right, second, leaves - on_left),
-            )
-        } else {
-            (self.split(left, first, on_left), self.split(right, second, leaves - on_left))
-        };
-        sizes.extend(more);
-        sizes
+        if size < PARALLEL_FROM {
+            self.split(left, first, on_left, sizes);
+            return self.split(right, second, leaves - on_left, sizes);
+        }
+        let mut more = Vec::new();
+        rayon::join(
+            || self.split(left, first, on_left, sizes),
+            || self.split(right, second, leaves - on_left, &mut more),
+        );
+        sizes.append(&mut more);
     }
 }
