@@ -93,7 +93,7 @@ impl<'a> Checked<'a> {
             (0..columns.rows()).filter(|&row| weights.is_none_or(|weights| weights.at(row) > 0.0))
         {
             let mut gaps = 0;
-            for (column, name) in columns.columns().iter().zip(&self.data.names) {
+            for (column, name) in columns.columns().iter().zip(self.data.names()) {
                 let value = column.at(row);
                 if value.is_infinite() {
                     let problem = format!(
@@ -159,7 +159,7 @@ impl<'a> Checked<'a> {
             return if self.rows.is_none() { intervals.check_informative() } else { Ok(()) };
         }
         for (column, (&(least, greatest), name)) in
-            self.ranges.iter().zip(&self.data.names).enumerate()
+            self.ranges.iter().zip(self.data.names()).enumerate()
         {
             if least > greatest {
                 refuse!("column {name:?} has no values; leave it out");

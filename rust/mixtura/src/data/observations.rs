@@ -1,5 +1,7 @@
 //! The data that a user gives.
 
+use std::sync::Arc;
+
 use super::Intervals;
 use crate::error::{Error, Result, refuse};
 use crate::mixture::{Column, Columns, check_names, default_names};
@@ -21,7 +23,7 @@ pub enum Missing {
 #[derive(Clone, Debug)]
 pub struct Data<'a> {
     pub(crate) observations: Observations<'a>,
-    pub(crate) names: Vec<String>,
+    pub(crate) names: Arc<[String]>,
 }
 
 #[derive(Clone, Debug)]
@@ -35,7 +37,7 @@ impl<'a> Data<'a> {
     pub fn points(columns: impl Into<Columns<'a>>) -> Self {
         let columns = columns.into();
         Self {
-            names: default_names(columns.d()),
+            names: default_names(columns.d()).into(),
             observations: Observations::Points { columns, weights: None },
         }
     }
@@ -60,7 +62,7 @@ impl<'a> Data<'a> {
 
     pub(crate) fn intervals(intervals: Intervals) -> Self {
         Self {
-            names: default_names(intervals.d()),
+            names: default_names(intervals.d()).into(),
             observations: Observations::Intervals(intervals),
         }
     }
@@ -92,7 +94,7 @@ impl<'a> Data<'a> {
     /// The same data with these column names, which errors and the fitted mixture use.
     pub fn with_names(mut self, names: Vec<String>) -> Result<Self> {
         check_names(&names, self.d())?;
-        self.names = names;
+        self.names = names.into();
         Ok(self)
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::family::{Axis, Subset};
-use crate::math::linear::lesser;
+use crate::math::linear::range;
 
 /// On rounded data a comb of narrower components would beat the true density.
 const STEPS: f64 = 0.8;
@@ -39,21 +39,28 @@ pub(crate) struct Resolution {
 impl Resolution {
     /// From ascending distinct `values` with their weights, seen in a share `sampled` of the rows.
     pub fn measure(axis: Axis, values: &[f64], weights: &[f64], sampled: f64) -> Self {
-        if let Some((values, weights)) = without_jitter(values, weights) {
+        let (lightest, heaviest) = range(weights);
+        if lightest < heaviest
+            && let Some((values, weights)) = without_jitter(values, weights)
+        {
             return Self::measure(axis, &values, &weights, sampled);
         }
-        let positions: Arc<[f64]> = values.iter().map(|&value| axis.position(value)).collect();
+        let positions: Arc<[f64]> = match axis {
+            Axis::Linear => values.into(),
+            _ => values.iter().map(|&value| axis.position(value)).collect(),
+        };
         let mut gaps = vec![0.0; values.len()];
         let spread = Subset { centres: &positions, spreads: &gaps, weights }.centre_and_spread().1;
         let quartile_range = positions[positions.len() * 3 / 4] - positions[positions.len() / 4];
         let scale = [quartile_range.min(2.0 * spread), spread, positions[0].abs()]
             .into_iter()
             .find(|&scale| scale > 0.0);
-        let lightest = weights.iter().copied().fold(f64::INFINITY, lesser);
         // Values seen once stand for the unseen ones (Good and Turing).
-        let once =
-            weights.iter().filter(|&&weight| weight <= 1.0).count() as f64 / weights.len() as f64;
-        let thinning = 1.0 / (1.0 + once * (1.0 / sampled - 1.0));
+        let once = || {
+            weights.iter().filter(|&&weight| weight <= 1.0).count() as f64 / weights.len() as f64
+        };
+        let thinning =
+            if sampled == 1.0 { 1.0 } else { 1.0 / (1.0 + once() * (1.0 / sampled - 1.0)) };
         gaps.clear();
         gaps.extend(gaps_of(values));
         let median = quantile(&mut gaps, 0.5);
@@ -74,7 +81,7 @@ impl Resolution {
             positions,
             thinning,
             crowds: Vec::new(),
-            tied: weights.iter().any(|&weight| weight > lightest.min(1.0)),
+            tied: heaviest > lightest.min(1.0),
         }
     }
 
@@ -187,9 +194,6 @@ impl Resolution {
 fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
     const JUMP: f64 = 100.0;
     const LEAST_GRID: usize = 6;
-    if weights.iter().all(|&weight| weight == weights[0]) {
-        return None;
-    }
     let mut gaps: Vec<f64> = gaps_of(values).collect();
     gaps.sort_unstable_by_key(|gap| gap.to_bits());
     let is_grid = |first: usize| {

@@ -29,14 +29,14 @@ enum Storage<'a> {
 #[derive(Clone, Debug)]
 pub(crate) struct Rows<'a> {
     storage: Storage<'a>,
-    pub parts: Arc<Vec<Part>>,
+    pub parts: Arc<[Part]>,
 }
 
 impl<'a> Rows<'a> {
     /// Borrows rows that have no gaps.
     pub fn complete(columns: Columns<'a>, weights: Option<Column<'a>>) -> Self {
         let part = Part { present: (0..columns.d()).collect(), rows: 0..columns.rows() };
-        Self { storage: Storage::Borrowed(columns, weights), parts: Arc::new(vec![part]) }
+        Self { storage: Storage::Borrowed(columns, weights), parts: Arc::new([part]) }
     }
 
     /// Copies the `chosen` rows, bringing together those with the same gaps.
@@ -62,7 +62,7 @@ impl<'a> Rows<'a> {
                 *values = order.iter().map(|&row| values[row]).collect();
             }
         }
-        Rows { storage: Storage::Owned(Arc::new(table)), parts: Arc::new(parts) }
+        Rows { storage: Storage::Owned(Arc::new(table)), parts: parts.into() }
     }
 
     pub fn len(&self) -> usize {

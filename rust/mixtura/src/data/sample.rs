@@ -9,6 +9,7 @@ use super::Rows;
 use crate::math::linear::{greater, lesser};
 use crate::math::parallel::reduce;
 use crate::math::random::{scramble, stream};
+use crate::math::sort::{ascending, flip};
 
 impl Rows<'_> {
     /// One row drawn from each of `size` stretches of equal weight, in order and with repeats.
@@ -129,24 +130,22 @@ pub(crate) fn distinct_values(
     values: impl Iterator<Item = f64>,
     weights: Option<impl Iterator<Item = f64>>,
 ) -> (Vec<f64>, Vec<f64>) {
-    // Flipping these bits orders floats as integers, which sort faster; it is its own inverse.
-    let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
-    let keys = values.map(|value| flip((value + 0.0).to_bits() as i64));
-    let value = |key: i64| f64::from_bits(flip(key) as u64);
+    let values = values.map(|value| value + 0.0);
     if let Some(weights) = weights {
+        let keys = values.map(|value| flip(value.to_bits() as i64));
         let mut pairs: Vec<(i64, f64)> = keys.zip(weights).collect();
         pairs.sort_unstable_by_key(|pair| pair.0);
+        let value = |key: i64| f64::from_bits(flip(key) as u64);
         pairs
             .chunk_by(|a, b| a.0 == b.0)
             .map(|same| (value(same[0].0), same.iter().map(|pair| pair.1).sum::<f64>()))
             .unzip()
     } else {
-        let mut keys: Vec<i64> = keys.collect();
-        keys.sort_unstable();
-        if keys.windows(2).all(|pair| pair[0] != pair[1]) {
-            let ones = vec![1.0; keys.len()];
-            return (keys.into_iter().map(value).collect(), ones);
+        let values = ascending(values.collect());
+        if values.windows(2).fold(true, |all, pair| all & (pair[0] != pair[1])) {
+            let ones = vec![1.0; values.len()];
+            return (values, ones);
         }
-        keys.chunk_by(|a, b| a == b).map(|same| (value(same[0]), same.len() as f64)).unzip()
+        values.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64)).unzip()
     }
 }

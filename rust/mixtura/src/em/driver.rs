@@ -138,7 +138,14 @@ impl<'a> Ascent<'a> {
         self.advance_until(stop, &|_| false)
     }
 
-    /// The same, but it also pauses as soon as `is_needless` says so.
+    /// Carries on as a new run from here would, without repeating the E-step.
+    pub fn resume(&mut self, stop: Stop) -> Result<()> {
+        (self.steps, self.initial, self.tolerance) = (1, self.loglik(), f64::INFINITY);
+        (self.gains, self.calm, self.stretch, self.pending) = ([f64::INFINITY; 3], 0, 1.0, None);
+        self.advance(stop)
+    }
+
+    /// [`Self::advance`], but it also pauses as soon as `is_needless` says so.
     pub fn advance_until(&mut self, stop: Stop, is_needless: &dyn Fn(&Self) -> bool) -> Result<()> {
         // Curvature learnt on a summary holds for the rows too, so its first estimate is trusted.
         let is_warm = self.steps == 0 && self.tolerance <= stop.tol;

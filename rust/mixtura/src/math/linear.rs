@@ -68,6 +68,21 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
     rest.iter().fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, value| sum + value)
 }
 
+/// The least and the greatest of values that are not NaN, likewise.
+#[inline]
+pub(crate) fn range(values: &[f64]) -> (f64, f64) {
+    let (fours, rest) = values.as_chunks::<4>();
+    let (mut least, mut greatest) = ([f64::INFINITY; 4], [f64::NEG_INFINITY; 4]);
+    for four in fours {
+        least = std::array::from_fn(|i| lesser(least[i], four[i]));
+        greatest = std::array::from_fn(|i| greater(greatest[i], four[i]));
+    }
+    let join = |lanes: [f64; 4], by: fn(f64, f64) -> f64| {
+        rest.iter().copied().fold(by(by(lanes[0], lanes[2]), by(lanes[1], lanes[3])), by)
+    };
+    (join(least, lesser), join(greatest, greater))
+}
+
 /// Replaces a symmetric matrix by its Cholesky factor. False if it is not positive definite.
 pub(crate) fn cholesky(matrix: &mut [f64], d: usize) -> bool {
     // A column at a time: its entries do not wait on one another, as those of a row would.

@@ -8,4 +8,5 @@ pub(crate) mod parallel;
 pub(crate) mod random;
 pub(crate) mod root;
 pub(crate) mod simd;
+pub(crate) mod sort;
 pub(crate) mod special;

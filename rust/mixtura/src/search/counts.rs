@@ -1,5 +1,7 @@
 //! The window of a line whose count is least likely as a Poisson draw.
 
+use std::hint::select_unpredictable;
+
 use crate::math::linear::greater;
 use crate::math::parallel::chunks;
 use crate::math::simd::{
@@ -12,6 +14,8 @@ pub(super) struct Counts<'a> {
     pub due: &'a [f64],
     /// For each cell, the least that is due in any window about it.
     pub least: &'a [f64],
+    /// Whether all cells weigh the same, as untied rows do.
+    pub is_even: bool,
 }
 
 impl Counts<'_> {
@@ -24,10 +28,13 @@ impl Counts<'_> {
 
     /// The start and gain of the best window of `size` cells, of those a quarter of that apart.
     /// The gain is 0 if none holds more than its due.
-    pub fn best_window(&self, size: usize, room: &mut [Strip; 3]) -> (usize, f64) {
+    pub fn best_window(&self, size: usize) -> (usize, f64) {
         let (step, last) = ((size / 4).max(1), self.least.len() - size);
+        if self.is_even {
+            return self.emptiest_window(size, step);
+        }
         let start_of = |index: usize| (index * step).min(last);
-        let (mut gain, mut start) = (0.0, 0);
+        let (mut gain, mut start, room) = (0.0, 0, &mut [Strip::ZERO; 3]);
         for indices in chunks(0..last.div_ceil(step) + 1, BLOCK) {
             let (count, [observed, due, _]) = (indices.len(), &mut *room);
             if step == 1 {
@@ -49,6 +56,25 @@ impl Counts<'_> {
             }
         }
         (start, gain)
+    }
+
+    /// Where all windows hold the same, the best is that in which least is due: one logarithm serves.
+    fn emptiest_window(&self, size: usize, step: usize) -> (usize, f64) {
+        let last = self.least.len() - size;
+        let (befores, afters, least) =
+            (&self.due[..=last], &self.due[size..][..=last], &self.least[size / 2..][..=last]);
+        let due_at = |start: usize| greater(afters[start] - befores[start], least[start]);
+        // Dues are not negative, so their bits are in order, and integers compare without a branch.
+        let (mut best, mut lowest, mut start) = (0, u64::MAX, 0);
+        while start < last {
+            let due = due_at(start).to_bits();
+            best = select_unpredictable(due < lowest, start, best);
+            (lowest, start) = (lowest.min(due), start + step);
+        }
+        let best = if due_at(last).to_bits() < lowest { last } else { best };
+        let (observed, due) = self.within(best, size);
+        let ratio = (observed / (due + 1e-300)).clamp(1.0, f64::MAX);
+        (best, greater(observed * ratio.ln() - greater(observed - due, 0.0), 0.0))
     }
 
     /// [`Self::within`] for each start from `first`, in a form that compiles to vectors.
@@ -99,14 +125,17 @@ mod tests {
     #[test]
     fn the_best_window_is_that_of_a_plain_scan() {
         let mut random = stream(0, 0);
-        for len in [2, 7, 200, 257, 1500] {
+        for (len, is_even) in
+            [2, 7, 200, 257, 1500].into_iter().flat_map(|len| [(len, false), (len, true)])
+        {
             let mut draw =
                 || -> Vec<f64> { (0..len).map(|_| random.random_range(0.1..2.0)).collect() };
-            let (weights, shares, least) = (draw(), draw(), draw());
+            let (weights, shares, least) =
+                (if is_even { vec![1.1; len] } else { draw() }, draw(), draw());
             let [observed, due] = [&weights, &shares].map(|values| {
                 (0..=len).map(|end| values[..end].iter().sum()).collect::<Vec<f64>>()
             });
-            let counts = Counts { observed: &observed, due: &due, least: &least };
+            let counts = Counts { observed: &observed, due: &due, least: &least, is_even };
             for size in (0..10).map(|power| 1 << power).filter(|&size| size <= len / 2) {
                 let gain_at = |start: usize| {
                     let sum = |values: &[f64]| values[start..start + size].iter().sum::<f64>();
@@ -115,7 +144,7 @@ mod tests {
                 };
                 let starts = (0..len - size).step_by((size / 4).max(1)).chain([len - size]);
                 let expected = starts.map(gain_at).fold(0.0, f64::max);
-                let (start, gain) = counts.best_window(size, &mut [Strip::ZERO; 3]);
+                let (start, gain) = counts.best_window(size);
                 assert!((gain - expected).abs() < 1e-9, "{len}, {size}: {gain} and {expected}");
                 assert!((gain_at(start) - expected).abs() < 1e-9, "{len}, {size}: at {start}");
             }

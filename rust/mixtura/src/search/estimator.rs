@@ -133,7 +133,7 @@ impl<'a> Estimator<'a> {
                 columns: Columns::of_equal_length(vec![columns.columns()[column]]),
                 weights: *weights,
             };
-            let data = Data { observations, names: vec![self.names[column].clone()] };
+            let data = Data { observations, names: [self.names[column].clone()].into() };
             let fit = Estimator::new(alone.clone(), data.names(), &self.monitor.nested())
                 .fit(&data.check(alone.missing)?)?;
             Ok(fit.problem.layout.family(0, 0).clone())

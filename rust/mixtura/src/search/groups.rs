@@ -4,12 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 use super::{Estimator, Fit, Options};
 use crate::data::{Data, Observations};
 use crate::error::{Error, Result, refuse};
 use crate::mixture::{Column, Columns};
 use crate::runtime::Monitor;
+
+/// A group's rows, which mostly stand together.
+type Runs = SmallVec<[Range<usize>; 1]>;
 
 /// Fits each of `count` groups in parallel. `groups` gives each row's group, counted from 0.
 ///
@@ -29,7 +33,7 @@ pub fn fit_groups(
             data.rows()
         );
     }
-    let mut members: Vec<Vec<Range<usize>>> = vec![Vec::new(); count];
+    let mut members: Vec<Runs> = vec![Runs::new(); count];
     let mut row = 0;
     for run in groups.chunk_by(|a, b| a == b) {
         let Some(members) = members.get_mut(run[0] as usize) else {
@@ -44,7 +48,7 @@ pub fn fit_groups(
     monitor.plan(count);
     let nested = monitor.nested();
     let estimator = Estimator::new(Arc::new(options.clone()), data.names(), &nested);
-    let fit_group = |runs: &Vec<Range<usize>>| {
+    let fit_group = |runs: &Runs| {
         monitor.check()?;
         let rows = || runs.iter().flat_map(Range::clone);
         let work = |group: &Data| estimator.fit(&group.check(options.missing)?);
@@ -65,7 +69,11 @@ pub fn fit_groups(
             other => other,
         })
     };
-    let fits = members.par_iter().with_max_len(1).map(fit_group).collect();
+    let fits = members
+        .par_iter()
+        .with_max_len(count.div_ceil(128 * rayon::current_num_threads()).max(1))
+        .map(fit_group)
+        .collect();
     monitor.check().map(|()| fits)
 }
 

@@ -9,6 +9,7 @@ use super::moves::twinned;
 use super::race::{merit, race};
 use super::score::Scorer;
 use super::stage::Stage;
+use crate::data::Fidelity;
 use crate::em::{Problem, Solution, Stop};
 use crate::error::Result;
 use crate::math::random::stream;
@@ -134,7 +135,20 @@ impl Ladder<'_> {
         };
         let held = self.rung(k).map_or(f64::NEG_INFINITY, |rung| rung.merit);
         let stop = Stop { rival: held.max(bar), ..self.stop(SEARCH_TOL, effort.max_steps) };
-        let mut winner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
+        let mut runner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
+        // The first model of the only size, with none larger to prune from, is mostly the answer.
+        let is_answer = self.rung(k).is_none() && self.wanted == Some(&[k]) && k == self.top();
+        let mut winner = if is_answer
+            && stage.fidelity == Fidelity::Exact
+            && stage.proxy.is_none()
+            && runner.converged()
+        {
+            let last = self.stop(0.0, usize::MAX);
+            runner.resume(last)?;
+            runner.finish(last)?
+        } else {
+            runner.finish(stop)?
+        };
         move_limits(self.problem, stage.source, stage.guide.cells, &mut winner, stop)?;
         let gain = self.merit(stage, &winner) - held;
         if gain > 0.0 || self.rung(k).is_none() {

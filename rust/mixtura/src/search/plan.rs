@@ -58,10 +58,8 @@ impl Variant {
                 vec![Some(if independent { Covariance::DIAGONAL } else { Covariance::FULL })]
             }
         };
-        Ok(covariances
-            .into_iter()
-            .map(|covariance| Self { families: families.clone(), covariance })
-            .collect())
+        let each = std::iter::repeat_n(families, covariances.len()).zip(covariances);
+        Ok(each.map(|(families, covariance)| Self { families, covariance }).collect())
     }
 
     pub fn d(&self) -> usize {

@@ -20,14 +20,14 @@ pub(super) fn merit(problem: &Problem, source: &dyn Source, model: &[f64], logli
     loglik - problem.optimism(model, source.mass())
 }
 
-/// The solution of the greatest merit. `stop.rival` is the merit that is already held.
-pub(super) fn race(
-    problem: &Problem,
-    source: &dyn Source,
+/// The runner of the greatest merit. `stop.rival` is the merit that is already held.
+pub(super) fn race<'a>(
+    problem: &'a Problem,
+    source: &'a dyn Source,
     starts: Vec<Vec<f64>>,
     finalists: usize,
     stop: Stop,
-) -> Result<Solution> {
+) -> Result<Ascent<'a>> {
     let is_heavy = source.cost() * problem.layout.k(&starts[0]) * problem.layout.d >= PARALLEL_FROM;
     let mut runners: Vec<Ascent> = starts
         .into_iter()
@@ -79,7 +79,7 @@ pub(super) fn race(
     }
     let winner = runners.swap_remove(0);
     runners.into_iter().for_each(Ascent::retire);
-    winner.finish(stop)
+    Ok(winner)
 }
 
 /// Whether each component of one model is much like its own component of the other, so that both

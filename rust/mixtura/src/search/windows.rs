@@ -5,8 +5,7 @@ use std::ops::Range;
 use super::counts::Counts;
 use crate::data::Cells;
 use crate::em::Problem;
-use crate::math::linear::{greater, lesser};
-use crate::math::simd::Strip;
+use crate::math::linear::{greater, lesser, range};
 
 /// The width of the uniform density that is as high as a normal one of unit spread.
 const PEAK_WIDTH: f64 = 2.506_628_274_631_000_5;
@@ -25,6 +24,7 @@ pub(super) struct Window {
 pub(super) struct Windows {
     /// Running totals of the weights.
     totals: Vec<f64>,
+    is_even: bool,
     extent: Extent,
 }
 
@@ -50,7 +50,12 @@ impl Windows {
     pub fn new(cells: &Cells, problem: &Problem) -> Self {
         let extent =
             if cells.d() == 1 { line(cells, problem) } else { Extent::Space(runs(cells, problem)) };
-        Self { totals: running_totals(cells.weights.iter().copied()), extent }
+        let (lightest, heaviest) = range(&cells.weights);
+        Self {
+            totals: running_totals(cells.weights.iter().copied()),
+            is_even: lightest == heaviest,
+            extent,
+        }
     }
 
     /// The most promising windows, best first, none much like another nor over `widest` cells.
@@ -98,13 +103,17 @@ impl Windows {
         expected.iter_mut().for_each(|share| *share = lesser(*share, 1.0) * mass);
         let running = running_totals(expected.iter().copied());
         expected.iter_mut().zip(least).for_each(|(expected, least)| *expected *= least);
-        let counts = Counts { observed: &self.totals, due: &running, least: &expected };
-        let mut room = [Strip::ZERO; 3];
+        let counts = Counts {
+            observed: &self.totals,
+            due: &running,
+            least: &expected,
+            is_even: self.is_even,
+        };
         let best_of_size = |size: usize| {
-            let (start, gain) = counts.best_window(size, &mut room);
+            let (start, gain) = counts.best_window(size);
             let (observed, due) = counts.within(start, size);
             let mut best = Window { cells: start..start + size, excess: observed - due, gain };
-            if size == 1 {
+            if size == 1 && range(&expected).0 < 1e-290 {
                 // Where the density underflows, its logarithm still ranks the cells.
                 for cell in (0..len).filter(|&cell| expected[cell] < 1e-290) {
                     let (observed, due) = counts.within(cell, 1);

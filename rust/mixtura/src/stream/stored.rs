@@ -48,6 +48,6 @@ impl Stored {
             columns: Columns::of_equal_length((0..names.len()).map(column).collect()),
             weights: Some((&self.weights).into()),
         };
-        Data { observations, names: names.to_vec() }
+        Data { observations, names: names.into() }
     }
 }

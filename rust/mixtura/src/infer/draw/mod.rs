@@ -32,7 +32,7 @@ pub(super) enum Sample {
 impl Sample {
     /// Lends `work` the observations as data with these column names.
     pub fn with_data<T>(self, names: &[String], work: impl FnOnce(&Data) -> T) -> T {
-        let lend = |observations| work(&Data { observations, names: names.to_vec() });
+        let lend = |observations| work(&Data { observations, names: names.into() });
         match self {
             Self::Points { ref columns, ref weights } => lend(Observations::Points {
                 columns: Columns::of_equal_length(columns.iter().map(Column::from).collect()),

@@ -1,0 +1,94 @@
+//! Sorting short columns of numbers.
+
+/// Below these lengths the tables cost more than they save; above, too many values share a slot.
+const BY_SLOTS: std::ops::RangeInclusive<usize> = 96..=4096;
+
+/// Sorts values, none of them NaN. 0 and -0 may come in either order.
+///
+/// On a few hundred values, as in each of many small fits, this is twice as fast as `sort_unstable`.
+pub(crate) fn ascending(mut values: Vec<f64>) -> Vec<f64> {
+    if !BY_SLOTS.contains(&values.len()) {
+        by_comparison(&mut values);
+        return values;
+    }
+    let (least, greatest) = super::linear::range(&values);
+    // Slots rise with the values, so a radix sort of them leaves only each slot's own out of order.
+    let slots_per_unit = 65_535.0 / (greatest - least);
+    if !(slots_per_unit.is_finite() && slots_per_unit > 0.0) {
+        by_comparison(&mut values);
+        return values;
+    }
+    // Adding 2^52 leaves the nearest integer in the low bits, sooner than a cast would.
+    let slot =
+        |value: f64| ((value - least) * slots_per_unit + (1u64 << 52) as f64).to_bits() as u16;
+    let mut places = [[0u16; 256]; 2];
+    for &value in &values {
+        let [low, high] = slot(value).to_le_bytes();
+        places[0][usize::from(low)] += 1;
+        places[1][usize::from(high)] += 1;
+    }
+    let mut passed = [0; 2];
+    for byte in 0..256 {
+        for (places, passed) in places.iter_mut().zip(&mut passed) {
+            *passed += std::mem::replace(&mut places[byte], *passed);
+        }
+    }
+    let mut sorted = vec![0.0; values.len()];
+    for (digit, places) in places.iter_mut().enumerate() {
+        for &value in &values {
+            let place = &mut places[usize::from((slot(value) >> (8 * digit)) as u8)];
+            sorted[usize::from(*place)] = value;
+            *place += 1;
+        }
+        std::mem::swap(&mut values, &mut sorted);
+    }
+    let mut done = 0;
+    while let Some(offset) = values[done..].windows(2).position(|pair| pair[0] > pair[1]) {
+        let (before, after) = values.split_at(done + offset);
+        let is_alike = |value: &&f64| slot(**value) == slot(after[0]);
+        let first = before.len() - before.iter().rev().take_while(is_alike).count();
+        done = before.len() + after.iter().take_while(is_alike).count();
+        by_comparison(&mut values[first..done]);
+    }
+    values
+}
+
+fn by_comparison(values: &mut [f64]) {
+    let keys: &mut [i64] = bytemuck::cast_slice_mut(values);
+    keys.iter_mut().for_each(|key| *key = flip(*key));
+    keys.sort_unstable();
+    keys.iter_mut().for_each(|key| *key = flip(*key));
+}
+
+/// Flipping these bits orders floats as integers, which compare faster. It is its own inverse.
+#[inline]
+pub(crate) fn flip(bits: i64) -> i64 {
+    bits ^ (((bits >> 63) as u64) >> 1) as i64
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::ascending;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 600, rng_seed: RngSeed::Fixed(0), ..Default::default() })]
+
+        #[test]
+        fn agrees_with_the_standard_sort(
+            mut values in prop::collection::vec(-1.0..1.0f64, 0..700),
+            power in prop::sample::select(vec![0, 1, 1, 9, 301]),
+            scale in prop::sample::select(vec![1e-322, 1e-300, 1.0, 1.0, f64::MAX]),
+            origin in prop::sample::select(vec![0.0, 1e14]),
+            stray in prop::sample::select(vec![0.0, -1e4, 1e300, f64::INFINITY]),
+        ) {
+            values.iter_mut().for_each(|value| *value = origin + value.powi(power) * scale);
+            values.insert(values.len() / 2, origin + stray);
+            let found = ascending(values.clone());
+            values.sort_by(f64::total_cmp);
+            prop_assert_eq!(found, values);
+        }
+    }
+}
