@@ -72,6 +72,16 @@ pub(crate) fn once<T, F: FnOnce() -> T>(kernel: F) -> F {
     kernel
 }
 
+/// Makes the caller align its stack for any vector. The compiler may otherwise spill registers
+/// across cache lines, which slows a kernel that has more values than registers by a third.
+#[inline(always)]
+pub(crate) fn align_stack() {
+    #[repr(align(64))]
+    struct Line(#[expect(dead_code, reason = "only its address matters")] u8);
+    let mut line = Line(0);
+    std::hint::black_box(&mut line);
+}
+
 /// Compiles `body` for every instruction set and runs the given one.
 macro_rules! vectorised {
     ($set:expr, |$simd:ident| $body:expr) => {
@@ -84,21 +94,30 @@ macro_rules! vectorised {
             $crate::math::simd::InstructionSet::Avx2($simd) => {
                 $simd.vectorize($crate::math::simd::once(
                     #[inline(always)]
-                    || $body,
+                    || {
+                        $crate::math::simd::align_stack();
+                        $body
+                    },
                 ))
             }
             #[cfg(target_arch = "x86_64")]
             $crate::math::simd::InstructionSet::Avx512($simd) => {
                 $simd.vectorize($crate::math::simd::once(
                     #[inline(always)]
-                    || $body,
+                    || {
+                        $crate::math::simd::align_stack();
+                        $body
+                    },
                 ))
             }
             #[cfg(target_arch = "aarch64")]
             $crate::math::simd::InstructionSet::Neon($simd) => {
                 $simd.vectorize($crate::math::simd::once(
                     #[inline(always)]
-                    || $body,
+                    || {
+                        $crate::math::simd::align_stack();
+                        $body
+                    },
                 ))
             }
         }
