@@ -1,20 +1,18 @@
-"""How time grows with rows, components, columns and threads, and with the kind of data.
+"""How time grows with rows, components and columns, and with the kind of data.
 
-python benches/growth.py [rows] [components] [columns] [threads] [families] [using]
+python benches/growth.py [rows] [components] [columns] [families] [using]
 """
 
 from __future__ import annotations
 
-import multiprocessing
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
-from cases import CASES, FIVE, GAMMAS, TWO, WEIBULLS, clouds
+from cases import CASES, FIVE, GAMMAS, WEIBULLS, clouds
 from timing import duration, in_turns, median_time, print_table
 
 import mixtura as mx
@@ -45,46 +43,6 @@ def components() -> Rows:
 def columns() -> Rows:
     yield ["d (k = 5, n = 1e5)", "time", "score"]
     yield from (against_truth(d, clouds(d, 5, 20), 100_000) for d in (2, 5, 10, 20, 50))
-
-
-def long_work(name: str) -> Callable[..., object]:
-    if name == "bootstrap":
-        return partial(mx.bootstrap, mx.fit(TWO.sample(1000), k=2), 10_000, progress=False)
-    if name == "lrt":
-        return partial(mx.lrt, TWO.sample(1000), replicates=1000, progress=False)
-    rows = FIVE.sample(30_000_000) if name == "five" else CASES[name].rows()
-    return partial(mx.fit, rows, k=CASES[name].sizes, progress=False)
-
-
-def serve(name: str, pipe: Connection) -> None:
-    """Another process, which does the same work on one thread whenever it is asked."""
-    work = long_work(name)
-    while pipe.recv():
-        work(threads=1)
-        pipe.send(True)
-
-
-def beside_twin(work: Callable[[], object], twin: Connection) -> None:
-    twin.send(True)
-    work()
-    twin.recv()
-
-
-def threads() -> Rows:
-    """Two processes share nothing, so their gain shows about what the second core offers."""
-    yield ["work", "one thread", "two threads", "gain", "gain of two processes"]
-    for name in ("five", "plane", "ten", "bootstrap", "lrt"):
-        twin, far_end = multiprocessing.Pipe()
-        multiprocessing.get_context("spawn").Process(
-            target=serve, args=(name, far_end), daemon=True
-        ).start()
-        work = long_work(name)
-        alone = partial(work, threads=1)
-        (one, _), (two, gain), (_, pace) = in_turns(
-            alone, partial(work, threads=2), partial(beside_twin, alone, twin), budget=45
-        )
-        twin.send(False)
-        yield [name, duration(one), duration(two), f"{gain:.2f}", f"{2 * pace:.2f}"]
 
 
 def families() -> Rows:
@@ -131,7 +89,7 @@ def using() -> Rows:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (rows, components, columns, threads, families, using):
+    for part in (rows, components, columns, families, using):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table = part()
             print_table(next(table), table)

@@ -10,7 +10,16 @@ FOLDER = Path(__file__).resolve().parent
 ARGUMENTS = {"peers": ["--chart", str(FOLDER.parent / "target" / "peers.png")]}
 
 if __name__ == "__main__":
-    for name in ("peers", "growth", "kernels", "inference", "rebmix", "files", "startup"):
+    for name in (
+        "peers",
+        "growth",
+        "threads",
+        "kernels",
+        "inference",
+        "rebmix",
+        "files",
+        "startup",
+    ):
         print(f"\n## {name}", flush=True)
         command = [sys.executable, str(FOLDER / f"{name}.py"), *ARGUMENTS.get(name, [])]
         subprocess.run(command, check=True)
