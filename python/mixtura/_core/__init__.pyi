@@ -1,5 +1,5 @@
 import os
-from typing import Any, TypeAlias, TypedDict, type_check_only
+from typing import Any, TypedDict, type_check_only
 
 from .._column import Floats, Integers
 from .._data import Data

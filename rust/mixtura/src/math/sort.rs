@@ -1,11 +1,11 @@
 //! Sorting short columns of numbers.
 
-/// Below these lengths the tables cost more than they save; above, too many values share a slot.
+/// Enough values to pay for the tables, and few enough that most have a slot of their own.
 const BY_SLOTS: std::ops::RangeInclusive<usize> = 96..=4096;
 
 /// Sorts values, none of them NaN. 0 and -0 may come in either order.
 ///
-/// On a few hundred values, as in each of many small fits, this is twice as fast as `sort_unstable`.
+/// On a few hundred values, as in a small fit, this is nearly twice as fast as `sort_unstable`.
 pub(crate) fn ascending(mut values: Vec<f64>) -> Vec<f64> {
     if !BY_SLOTS.contains(&values.len()) {
         by_comparison(&mut values);
