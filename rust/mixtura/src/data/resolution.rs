@@ -49,8 +49,9 @@ impl Resolution {
             Axis::Linear => values.into(),
             _ => values.iter().map(|&value| axis.position(value)).collect(),
         };
-        let mut gaps = vec![0.0; values.len()];
-        let spread = Subset { centres: &positions, spreads: &gaps, weights }.centre_and_spread().1;
+        let spreads = vec![0.0; values.len()];
+        let spread =
+            Subset { centres: &positions, spreads: &spreads, weights }.centre_and_spread().1;
         let quartile_range = positions[positions.len() * 3 / 4] - positions[positions.len() / 4];
         let scale = [quartile_range.min(2.0 * spread), spread, positions[0].abs()]
             .into_iter()
@@ -61,17 +62,13 @@ impl Resolution {
         };
         let thinning =
             if sampled == 1.0 { 1.0 } else { 1.0 / (1.0 + once() * (1.0 / sampled - 1.0)) };
-        gaps.clear();
-        gaps.extend(gaps_of(values));
+        let mut gaps = gaps_of(values);
         let median = quantile(&mut gaps, 0.5);
         // A handful of values, each seen many times, are rounded whatever their spacing.
         let is_coarse = gaps.len() < 3 && lightest >= 4.0;
         let step = if is_coarse { quantile(&mut gaps, 0.0) } else { rounding_step(&mut gaps) };
-        let median_on_axis = if axis == Axis::Linear {
-            median
-        } else {
-            quantile(&mut gaps_of(&positions).collect::<Vec<_>>(), 0.5)
-        };
+        let median_on_axis =
+            if axis == Axis::Linear { median } else { quantile(&mut gaps_of(&positions), 0.5) };
         Self {
             axis,
             scale: scale.unwrap_or(1.0),
@@ -194,7 +191,7 @@ impl Resolution {
 fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
     const JUMP: f64 = 100.0;
     const LEAST_GRID: usize = 6;
-    let mut gaps: Vec<f64> = gaps_of(values).collect();
+    let mut gaps = gaps_of(values);
     gaps.sort_unstable_by_key(|gap| gap.to_bits());
     let is_grid = |first: usize| {
         gaps.len() - first >= LEAST_GRID && rounding_step(&mut gaps[first..].to_vec()) > 0.0
@@ -213,8 +210,8 @@ fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>
     })
 }
 
-fn gaps_of(ascending: &[f64]) -> impl Iterator<Item = f64> {
-    ascending.windows(2).map(|pair| pair[1] - pair[0])
+fn gaps_of(ascending: &[f64]) -> Vec<f64> {
+    ascending.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
 /// Of values that are not negative, whose bits are therefore in order. 0 if there are none.

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::Component;
 use crate::error::{Result, refuse};
+use crate::math::sort::flip;
 
 /// A finite mixture. It is immutable, and its components are ordered by the first column's mean.
 #[derive(Clone, Debug, PartialEq)]
@@ -58,12 +59,7 @@ impl Mixture {
         }
         // Leaving rounding error alone lets a saved model open bit for bit.
         let total = if (total - 1.0).abs() < 1e-12 { 1.0 } else { total };
-        if !parts.is_sorted_by_key(|part| part.1.first_mean()) {
-            let mut keyed: Vec<_> =
-                parts.drain(..).map(|part| (part.1.first_mean(), part)).collect();
-            keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
-            parts.extend(keyed.into_iter().map(|(_, part)| part));
-        }
+        parts.sort_by_cached_key(|part| flip(part.1.first_mean().to_bits() as i64));
         let weights = parts.iter().map(|(weight, _)| weight / total).collect();
         let components = parts.into_iter().map(|(_, component)| component).collect();
         let columns = match names {

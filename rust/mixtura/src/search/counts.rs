@@ -28,13 +28,13 @@ impl Counts<'_> {
 
     /// The start and gain of the best window of `size` cells, of those a quarter of that apart.
     /// The gain is 0 if none holds more than its due.
-    pub fn best_window(&self, size: usize) -> (usize, f64) {
+    pub fn best_window(&self, size: usize, room: &mut [Strip; 3]) -> (usize, f64) {
         let (step, last) = ((size / 4).max(1), self.least.len() - size);
         if self.is_even {
             return self.emptiest_window(size, step);
         }
         let start_of = |index: usize| (index * step).min(last);
-        let (mut gain, mut start, room) = (0.0, 0, &mut [Strip::ZERO; 3]);
+        let (mut gain, mut start) = (0.0, 0);
         for indices in chunks(0..last.div_ceil(step) + 1, BLOCK) {
             let (count, [observed, due, _]) = (indices.len(), &mut *room);
             if step == 1 {
@@ -144,7 +144,7 @@ mod tests {
                 };
                 let starts = (0..len - size).step_by((size / 4).max(1)).chain([len - size]);
                 let expected = starts.map(gain_at).fold(0.0, f64::max);
-                let (start, gain) = counts.best_window(size);
+                let (start, gain) = counts.best_window(size, &mut [Strip::ZERO; 3]);
                 assert!((gain - expected).abs() < 1e-9, "{len}, {size}: {gain} and {expected}");
                 assert!((gain_at(start) - expected).abs() < 1e-9, "{len}, {size}: at {start}");
             }

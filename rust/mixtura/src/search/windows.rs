@@ -6,6 +6,7 @@ use super::counts::Counts;
 use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{greater, lesser, range};
+use crate::math::simd::Strip;
 
 /// The width of the uniform density that is as high as a normal one of unit spread.
 const PEAK_WIDTH: f64 = 2.506_628_274_631_000_5;
@@ -109,8 +110,9 @@ impl Windows {
             least: &expected,
             is_even: self.is_even,
         };
+        let mut room = [Strip::ZERO; 3];
         let best_of_size = |size: usize| {
-            let (start, gain) = counts.best_window(size);
+            let (start, gain) = counts.best_window(size, &mut room);
             let (observed, due) = counts.within(start, size);
             let mut best = Window { cells: start..start + size, excess: observed - due, gain };
             if size == 1 && range(&expected).0 < 1e-290 {
