@@ -38,6 +38,7 @@ impl Monitor {
     }
 
     /// Fails with [`Error::Interrupted`] once the work has been cancelled.
+    #[inline]
     pub fn check(&self) -> Result<()> {
         if self.cancelled.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }

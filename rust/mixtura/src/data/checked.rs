@@ -298,7 +298,6 @@ fn finite_ranges(columns: &Columns) -> Option<Vec<(f64, f64)>> {
 }
 
 fn finite_range(strip: &Strip, rows: usize) -> Option<(f64, f64)> {
-    use pulp::Simd;
     vectorised!(InstructionSet::current(), |simd| {
         let (mut least, mut greatest, mut zero) =
             (strip.load(simd, 0), strip.load(simd, 0), splat(simd, 0.0));
@@ -307,7 +306,6 @@ fn finite_range(strip: &Strip, rows: usize) -> Option<(f64, f64)> {
             (least, greatest, zero) =
                 (least.min(values), greatest.max(values), values.mul_add(0.0, zero));
         }
-        (zero.sum() == 0.0)
-            .then_some((simd.reduce_min_f64s(least.raw), simd.reduce_max_f64s(greatest.raw)))
+        (zero.sum() == 0.0).then_some((least.least(), greatest.greatest()))
     })
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::family::{Axis, Subset};
 use crate::math::linear::range;
+use crate::math::scratch::Scratch;
 
 /// On rounded data a comb of narrower components would beat the true density.
 const STEPS: f64 = 0.8;
@@ -49,7 +50,7 @@ impl Resolution {
             Axis::Linear => values.into(),
             _ => values.iter().map(|&value| axis.position(value)).collect(),
         };
-        let spreads = vec![0.0; values.len()];
+        let spreads = Scratch::zeros(values.len());
         let spread =
             Subset { centres: &positions, spreads: &spreads, weights }.centre_and_spread().1;
         let quartile_range = positions[positions.len() * 3 / 4] - positions[positions.len() / 4];
@@ -210,8 +211,9 @@ fn without_jitter(values: &[f64], weights: &[f64]) -> Option<(Vec<f64>, Vec<f64>
     })
 }
 
-fn gaps_of(ascending: &[f64]) -> Vec<f64> {
-    ascending.windows(2).map(|pair| pair[1] - pair[0]).collect()
+fn gaps_of(ascending: &[f64]) -> Scratch {
+    let uppers = ascending.get(1..).unwrap_or_default();
+    ascending.iter().zip(uppers).map(|(lower, upper)| upper - lower).collect()
 }
 
 /// Of values that are not negative, whose bits are therefore in order. 0 if there are none.

@@ -135,12 +135,11 @@ impl<'a> Summary<'a> {
         let coarse_size = ((rows.mass().sqrt() * 1.5) as usize)
             .clamp(192, 512)
             .max(12 * request.components.min(128));
-        let points = |(values, weights): (Vec<f64>, Vec<f64>)| {
-            Cells::points(
-                vec![axis],
-                vec![values.into_iter().map(|value| axis.position(value)).collect()],
-                weights,
-            )
+        let points = |(mut values, weights): (Vec<f64>, Vec<f64>)| {
+            if axis != Axis::Linear {
+                values.iter_mut().for_each(|value| *value = axis.position(*value));
+            }
+            Cells::points(vec![axis], vec![values], weights)
         };
         let ladder = |finest: Cells, fidelity| {
             let coarse = (request.smooth && finest.len() > coarse_size * 3 / 2)
@@ -150,7 +149,7 @@ impl<'a> Summary<'a> {
         };
         let outright = |rows: &Rows| {
             let distinct = distinct_values(
-                rows.column(0).iter(),
+                rows.column(0).to_vec().into_iter(),
                 rows.weights().map(|weights| weights.iter()),
             );
             let resolutions = vec![Resolution::measure(axis, &distinct.0, &distinct.1, 1.0)];

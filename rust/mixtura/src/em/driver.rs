@@ -1,11 +1,9 @@
 //! EM, accelerated, and safeguarded so that the likelihood never falls.
 
-use super::buffers::{Buffers, Parts};
+use super::buffers::{Buffers, Point};
 use super::quasi_newton::History;
 use super::{Problem, Source};
 use crate::error::Result;
-use crate::family::Link;
-use crate::math::linear::{dot, greater};
 
 /// Steps in a row whose estimate of the gain to come must be small.
 const CALM_STEPS: usize = 3;
@@ -75,6 +73,7 @@ impl Problem {
 pub(crate) struct Ascent<'a> {
     problem: &'a Problem,
     source: &'a dyn Source,
+    mass: f64,
     /// The model that the run began with, and at the end the one that it reached.
     model: Vec<f64>,
     buffers: Box<Buffers>,
@@ -93,13 +92,15 @@ pub(crate) struct Ascent<'a> {
 impl<'a> Ascent<'a> {
     pub fn new(problem: &'a Problem, source: &'a dyn Source, solution: Solution) -> Self {
         let Solution { model, tolerance, history, .. } = solution;
-        let mut buffers = Buffers::at(problem, &model, source.mass());
+        let mass = source.mass();
+        let mut buffers = Buffers::at(problem, &model, mass);
         if !history.is_empty() {
             buffers.history = history;
         }
         Self {
             problem,
             source,
+            mass,
             buffers,
             model,
             tolerance,
@@ -151,15 +152,9 @@ impl<'a> Ascent<'a> {
         let is_warm = self.steps == 0 && self.tolerance <= stop.tol;
         if self.steps == 0 {
             self.tolerance = f64::INFINITY;
-            let Buffers { trial, links, floors, work, .. } = &mut *self.buffers;
-            let Parts { model, free, .. } = trial.parts();
-            self.problem.constrain(model, floors, work);
-            for ((free, value), link) in free.iter_mut().zip(model).zip(links) {
-                *free = link.free(*value);
-            }
+            self.settle_trial();
             self.evaluate_trial()?;
-            self.find_trial_slopes();
-            std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
+            self.accept_trial(false);
             self.initial = self.buffers.here.loglik;
         }
         if self.tolerance > stop.tol {
@@ -176,16 +171,13 @@ impl<'a> Ascent<'a> {
                 || !self.problem.floors_have_moved(
                     &self.buffers.here.model,
                     &self.buffers.floors,
-                    self.source.mass(),
+                    self.mass,
                 )
             {
                 break;
             }
-            let mut again = Self::new(
-                self.problem,
-                self.source,
-                Solution::new(self.buffers.here.model.clone()),
-            );
+            let mut again =
+                Self::new(self.problem, self.source, Solution::new(self.model().to_vec()));
             again.advance(stop)?;
             // A floor can jump within a component's own width, and send it back and forth.
             if !is_last || again.loglik() > self.loglik() {
@@ -215,7 +207,7 @@ impl<'a> Ascent<'a> {
         is_needless: &dyn Fn(&Self) -> bool,
     ) -> Result<bool> {
         while !is_needless(self) {
-            let noise = 4e-15 * (self.buffers.here.loglik.abs() + self.source.mass());
+            let noise = 4e-15 * (self.buffers.here.loglik.abs() + self.mass);
             let tol = (stop.tol * self.problem.unit_weight).max(100.0 * noise);
             let is_plain = self.buffers.history.is_empty() && self.stretch == 1.0;
             let (length, slope) = match self.pending.take() {
@@ -225,8 +217,7 @@ impl<'a> Ascent<'a> {
             };
             let to_come = 0.5 * slope / length.min(1.0);
             // EM's own step is a lower bound, so a history that promises much less has misled.
-            let [_, gradient, em_step] = self.buffers.here.slopes();
-            let assured = 0.5 * self.source.mass() * dot(gradient, em_step);
+            let assured = 0.5 * self.mass * self.buffers.here.em_slope;
             if !is_plain && (to_come <= 0.25 * assured.max(0.0) || to_come.is_nan()) {
                 self.forget();
                 continue;
@@ -262,12 +253,8 @@ impl<'a> Ascent<'a> {
             self.gains = [to_come, gain, self.gains[1]];
             self.calm = if is_calm && gain < 0.3 * tol { self.calm + 1 } else { 0 };
             // Where the likelihood curves upward, as when leaving a saddle, longer steps pay.
-            let is_concave = self
-                .buffers
-                .history
-                .record(self.buffers.here.slopes(), self.buffers.trial.slopes());
+            let is_concave = self.accept_trial(true);
             self.stretch = if is_concave { 1.0 } else { (3.0 * self.stretch).min(1e4) };
-            std::mem::swap(&mut self.buffers.here, &mut self.buffers.trial);
         }
         Ok(false)
     }
@@ -280,55 +267,20 @@ impl<'a> Ascent<'a> {
 
     /// Makes the EM update the trial, and returns the slope of the log-likelihood towards it.
     fn propose_em(&mut self) -> f64 {
-        let (here, trial) = (self.buffers.here.parts(), self.buffers.trial.parts());
-        self.buffers.direction.copy_from_slice(here.em_step);
-        trial.model.copy_from_slice(here.em_model);
-        for ((free, origin), step) in trial.free.iter_mut().zip(here.free).zip(here.em_step) {
-            *free = *origin + *step;
-        }
-        self.slope_to_trial()
+        self.buffers.aim_by_em();
+        self.mass * self.buffers.locate_trial()
     }
 
     /// Makes a quasi-Newton step the trial, and returns its length and the slope towards it.
     fn propose_accelerated(&mut self) -> (f64, f64) {
-        let Buffers { here, trial, direction, links, history, .. } = &mut *self.buffers;
-        history.accelerate(links.len(), here.slopes(), trial.parts().gradient, direction);
-        // No weight or scale changes by more than a factor of e, unless EM's own step does.
-        let (mut of_em, mut reach) = (1.0, 0.0);
-        for ((link, em_step), step) in links.iter().zip(here.slopes()[2]).zip(direction) {
-            if matches!(link, Link::Log | Link::Logit) {
-                (of_em, reach) = (greater(em_step.abs(), of_em), greater(step.abs(), reach));
-            }
-        }
-        let length = self.stretch.min(of_em / reach);
-        (length, self.move_trial(length))
+        (self.buffers.aim_accelerated(self.stretch), self.settle_trial())
     }
 
-    /// Puts the trial `length` along the direction, and returns the slope towards it.
-    fn move_trial(&mut self, length: f64) -> f64 {
-        let Buffers { here, trial, direction, links, floors, work, .. } = &mut *self.buffers;
-        // Until the trial's E-step, its EM update is free to hold the model as it was aimed.
-        let (origin, Parts { model, free, em_model: aimed, .. }) =
-            (here.slopes()[0], trial.parts());
-        for (i, link) in links.iter().enumerate() {
-            free[i] = origin[i] + if *link == Link::Edge { 0.0 } else { length * direction[i] };
-            aimed[i] = link.value(free[i]);
-            model[i] = aimed[i];
-        }
-        self.problem.constrain(model, floors, work);
-        for (i, link) in links.iter().enumerate().filter(|&(i, _)| model[i] != aimed[i]) {
-            free[i] = link.free(model[i]);
-        }
-        self.slope_to_trial()
-    }
-
-    /// The slope of the log-likelihood towards the trial.
-    fn slope_to_trial(&self) -> f64 {
-        let ([origin, gradient, _], free) =
-            (self.buffers.here.slopes(), self.buffers.trial.slopes()[0]);
-        let terms = gradient.iter().zip(free).zip(origin);
-        terms.map(|((gradient, free), origin)| gradient * (free - origin)).sum::<f64>()
-            * self.source.mass()
+    /// Brings the trial within the constraints, and returns the slope towards it.
+    fn settle_trial(&mut self) -> f64 {
+        let Buffers { trial, floors, work, .. } = &mut *self.buffers;
+        self.problem.constrain(&mut trial.model, floors, work);
+        self.mass * self.buffers.locate_trial()
     }
 
     /// Shortens the trial step, at most `retries` times, until the likelihood does not fall.
@@ -343,12 +295,12 @@ impl<'a> Ascent<'a> {
             self.evaluate_trial()?;
             let gain = self.buffers.trial.loglik - self.buffers.here.loglik;
             if gain >= -noise {
-                self.find_trial_slopes();
                 return Ok(true);
             }
             let peak = 0.5 * slope / (slope - gain);
             length *= if peak > 0.1 { peak.min(0.5) } else { 0.1 };
-            slope = self.move_trial(length);
+            self.buffers.move_trial(length);
+            slope = self.settle_trial();
             if slope < noise {
                 break;
             }
@@ -365,21 +317,13 @@ impl<'a> Ascent<'a> {
         Ok(())
     }
 
-    /// Works out the gradient and the EM step at the trial, from its E-step.
-    fn find_trial_slopes(&mut self) {
-        let (problem, statistics) = (self.problem, &self.buffers.statistics);
-        let Parts { model, free, gradient, em_step, em_model } = self.buffers.trial.parts();
-        problem.gradient(model, &statistics.sums, &mut gradient[..model.len()]);
-        let per_mass = 1.0 / self.source.mass();
-        for slope in gradient {
-            *slope = if slope.is_finite() { *slope * per_mass } else { 0.0 };
-        }
-        em_model.copy_from_slice(model);
-        problem.maximise(em_model, &statistics.sums, &self.buffers.floors, &mut self.buffers.work);
-        for (((step, value), free), link) in
-            em_step.iter_mut().zip(em_model).zip(free).zip(&self.buffers.links)
-        {
-            *step = link.free(*value) - *free;
-        }
+    /// Works out the gradient and the EM step from the trial's E-step, and moves there. True if that
+    /// `is_step` along which the likelihood is concave.
+    fn accept_trial(&mut self, is_step: bool) -> bool {
+        let Buffers { trial, statistics, floors, work, .. } = &mut *self.buffers;
+        let Point { model, em_model, slopes, .. } = &mut **trial;
+        self.problem.maximise(em_model, &statistics.sums, floors, work);
+        self.problem.gradient(model, &statistics.sums, &mut slopes.gradient);
+        self.buffers.accept_trial(self.mass, is_step)
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::math::linear::square;
 use crate::math::parallel::{chunks, reduce};
 use crate::math::simd::{BLOCK, InstructionSet};
-use crate::mixture::{Block, Conditional, Density, Layout, Posterior, reuse};
+use crate::mixture::{Block, Conditional, Density, Layout, PairDensity, Posterior, reuse};
 use crate::runtime::Monitor;
 
 /// Rows times components that are worth handing to another thread: ten or twenty microseconds.
@@ -187,22 +187,16 @@ impl<'a> Level<'a> {
             }
         }
     }
-}
 
-impl Source for Level<'_> {
-    fn mass(&self) -> f64 {
-        self.mass
+    fn sole_block(&self) -> Option<&Block> {
+        match (&self.blocks[..], &self.rows, &self.spans[..], &self.boxes, &self.truncation) {
+            ([block], None, [], None, None) => Some(block),
+            _ => None,
+        }
     }
 
-    fn cost(&self) -> usize {
-        self.blocks.iter().map(|block| block.rows).sum::<usize>()
-            + self.rows.as_ref().map_or(0, |rows| rows.len() + INTERVAL_COST * rows.parts.len())
-            + self.spans.iter().map(|spans| INTERVAL_COST * spans.len()).sum::<usize>()
-            + self.boxes.as_ref().map_or(0, |boxes| BLOCK * boxes.blocks())
-    }
-
-    fn expect(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
-        self.monitor.check()?;
+    #[inline(never)]
+    fn add_all(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
         let at = (layout, model);
         if !self.blocks.is_empty() {
             let density = Density::new(self.set, layout, model, &self.all_columns);
@@ -250,5 +244,33 @@ impl Source for Level<'_> {
             truncation.add(self.set, layout, model, self.mass, statistics);
         }
         Ok(())
+    }
+}
+
+impl Source for Level<'_> {
+    fn mass(&self) -> f64 {
+        self.mass
+    }
+
+    fn cost(&self) -> usize {
+        self.blocks.iter().map(|block| block.rows).sum::<usize>()
+            + self.rows.as_ref().map_or(0, |rows| rows.len() + INTERVAL_COST * rows.parts.len())
+            + self.spans.iter().map(|spans| INTERVAL_COST * spans.len()).sum::<usize>()
+            + self.boxes.as_ref().map_or(0, |boxes| BLOCK * boxes.blocks())
+    }
+
+    fn expect(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
+        self.monitor.check()?;
+        // On a single block, the general preparations would take half as long as the kernel.
+        if let Some(block) = self.sole_block()
+            && statistics.wanted == Wanted::Sums
+            && let Some(pair) = PairDensity::new(layout, model)
+            && let Some(loglik) =
+                Posterior::borrow(|room| pair.expect(self.set, block, room, &mut statistics.sums))
+        {
+            statistics.loglik += loglik;
+            return Ok(());
+        }
+        self.add_all(layout, model, statistics)
     }
 }

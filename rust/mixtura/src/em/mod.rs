@@ -3,6 +3,7 @@
 mod boxes;
 mod buffers;
 mod constrained;
+mod coordinates;
 mod covariance;
 mod driver;
 mod guard;

@@ -3,28 +3,28 @@
 //! The EM step is the gradient times an unknown matrix. Carrying each gradient's EM step through
 //! the usual two loops applies that matrix without ever forming it.
 
-use crate::math::simd::{InstructionSet, vectorised};
+use super::coordinates::Padded;
+use crate::math::scratch::Scratch;
+use crate::math::simd::{Lanes, Vector, WIDEST, splat};
 
 const MEMORY: usize = 16;
-
-/// Vectors are padded with zeros to a multiple of this, so that no loop has a remainder.
-pub(super) const LANES: usize = 4;
-
-type Lanes = [f64; LANES];
 
 /// The curvature seen in the latest steps.
 #[derive(Clone, Debug, Default)]
 pub(super) struct History {
-    /// For each step and run of coordinates: the move, the fall in the gradient and the fall in the
-    /// EM step.
-    differences: Vec<[Lanes; 3]>,
-    /// For each step, one over the curvature along it.
-    flatness: [f64; MEMORY],
+    /// For each step: one over the curvature along it, then the move, the fall in the gradient and
+    /// the fall in the EM step, each padded.
+    steps: Scratch,
     recorded: usize,
 }
 
-/// A point's free coordinates, the gradient there and the EM step from there, each padded.
-pub(super) type Slopes<'a> = [&'a [f64]; 3];
+/// A point's free coordinates, the gradient there for a unit of mass, and the EM step from there.
+#[derive(Default)]
+pub(super) struct Slopes {
+    pub free: Padded,
+    pub gradient: Padded,
+    pub em_step: Padded,
+}
 
 impl History {
     pub fn is_empty(&self) -> bool {
@@ -40,84 +40,119 @@ impl History {
     }
 
     /// Remembers a step, unless the likelihood is not concave along it.
-    pub fn record(&mut self, from: Slopes, to: Slopes) -> bool {
-        let len = from[0].len() / LANES;
-        let (from, to) = (in_lanes(from, len), in_lanes(to, len));
-        let moved = |i: usize| less(to[0][i], from[0][i]);
-        let fall = |part: usize, i: usize| less(from[part][i], to[part][i]);
-        let curvature = dot((0..len).map(|i| (moved(i), fall(1, i))));
+    #[inline(always)]
+    pub fn record<S: Lanes>(&mut self, simd: S, from: &Slopes, to: &Slopes) -> bool {
+        let mut curvature = splat(simd, 0.0);
+        for i in from.free.vectors(simd) {
+            let moved = to.free.load(simd, i) - from.free.load(simd, i);
+            let fall = from.gradient.load(simd, i) - to.gradient.load(simd, i);
+            curvature = moved.mul_add(fall, curvature);
+        }
+        let curvature = curvature.sum();
         if !(curvature > 0.0 && curvature.is_normal()) {
             return false;
         }
-        let slot = self.recorded % MEMORY;
-        if self.differences.len() < len * (slot + 1) {
-            self.differences.resize(len * (4 * (slot + 1)).min(MEMORY), Default::default());
+        let len = from.free.whole().len();
+        let (flatness, parts) = self.next_step(1 + 3 * len).split_at_mut(1);
+        flatness[0] = 1.0 / curvature;
+        for i in 0..len / S::F64_LANES {
+            (to.free.load(simd, i) - from.free.load(simd, i)).store(parts, i);
+            (from.gradient.load(simd, i) - to.gradient.load(simd, i)).store(&mut parts[len..], i);
+            (from.em_step.load(simd, i) - to.em_step.load(simd, i)).store(&mut parts[2 * len..], i);
         }
-        for (i, out) in self.differences[len * slot..][..len].iter_mut().enumerate() {
-            *out = [moved(i), fall(1, i), fall(2, i)];
-        }
-        self.flatness[slot] = 1.0 / curvature;
-        self.recorded += 1;
         true
     }
 
-    /// Writes the quasi-Newton step from a point, for a model of `size` numbers. `spare` is working room.
-    pub fn accelerate(&self, size: usize, from: Slopes, spare: &mut [f64], direction: &mut [f64]) {
-        vectorised!(InstructionSet::current(), |_simd| match direction.len() / LANES {
-            // Short models are the commonest, and loops of a known length cost them half as much.
-            2 => self.two_loops(size, from, &mut spare[..2 * LANES], direction),
-            3 => self.two_loops(size, from, &mut spare[..3 * LANES], direction),
-            _ => self.two_loops(size, from, spare, direction),
-        });
+    #[inline(always)]
+    fn next_step(&mut self, stride: usize) -> &mut [f64] {
+        let slot = self.recorded % MEMORY;
+        if self.steps.len() < stride * (slot + 1) {
+            self.grow(stride * (4 * (slot + 1)).min(MEMORY));
+        }
+        self.recorded += 1;
+        &mut self.steps[stride * slot..][..stride]
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) {
+        if self.steps.capacity() == 0 {
+            self.steps = Scratch::with_capacity(len);
+        }
+        self.steps.resize(len, 0.0);
+    }
+
+    /// Writes the quasi-Newton step from a point. `spare` is working room.
+    #[inline(always)]
+    pub fn accelerate<S: Lanes>(
+        &self,
+        simd: S,
+        from: &Slopes,
+        spare: &mut Padded,
+        direction: &mut Padded,
+    ) {
+        let (spare, direction) = (spare.whole_mut(), direction.whole_mut());
+        // Short models are the commonest, and can stay in registers.
+        match direction.len() / WIDEST {
+            1 => direction.copy_from_slice(&self.short::<S, WIDEST>(simd, from)),
+            2 => direction.copy_from_slice(&self.short::<S, { 2 * WIDEST }>(simd, from)),
+            _ => self.two_loops(simd, from, spare, direction),
+        }
     }
 
     #[inline(always)]
-    fn two_loops(&self, size: usize, from: Slopes, spare: &mut [f64], direction: &mut [f64]) {
-        let gradient: &mut [Lanes] = spare.as_chunks_mut().0;
+    fn short<S: Lanes, const LEN: usize>(&self, simd: S, from: &Slopes) -> [f64; LEN] {
+        let mut direction = [0.0; LEN];
+        self.two_loops(simd, from, &mut [0.0; LEN], &mut direction);
+        direction
+    }
+
+    #[inline(always)]
+    fn two_loops<S: Lanes>(
+        &self,
+        simd: S,
+        from: &Slopes,
+        gradient: &mut [f64],
+        direction: &mut [f64],
+    ) {
         let len = gradient.len();
-        let direction: &mut [Lanes] = &mut direction.as_chunks_mut().0[..len];
-        let [_, initial, em_step] = in_lanes(from, len);
-        (0..len).for_each(|i| (gradient[i], direction[i]) = (initial[i], em_step[i]));
+        gradient.copy_from_slice(&from.gradient.whole()[..len]);
+        direction.copy_from_slice(&from.em_step.whole()[..len]);
         // More steps than there are coordinates add nothing.
-        let slots = (self.recorded.saturating_sub(MEMORY.min(size))..self.recorded)
-            .map(|step| step % MEMORY);
+        let latest = self.recorded.saturating_sub(MEMORY.min(from.free.len()))..self.recorded;
         let mut along = [0.0; MEMORY];
-        for slot in slots.clone().rev() {
-            let step = &self.differences[len * slot..][..len];
-            along[slot] = self.flatness[slot] * dot((0..len).map(|i| (step[i][0], gradient[i])));
-            for i in 0..len {
-                add(&mut gradient[i], -along[slot], step[i][1]);
-                add(&mut direction[i], -along[slot], step[i][2]);
-            }
+        for index in latest.clone().rev() {
+            let (flatness, [moved, fall, em_fall]) = self.step(index, len);
+            along[index % MEMORY] = scaled_dot(simd, flatness, moved, gradient);
+            subtract(simd, gradient, along[index % MEMORY], fall);
+            subtract(simd, direction, along[index % MEMORY], em_fall);
         }
-        for slot in slots {
-            let step = &self.differences[len * slot..][..len];
-            let already = self.flatness[slot] * dot((0..len).map(|i| (step[i][1], direction[i])));
-            (0..len).for_each(|i| add(&mut direction[i], along[slot] - already, step[i][0]));
+        for index in latest {
+            let (flatness, [moved, fall, _]) = self.step(index, len);
+            let already = scaled_dot(simd, flatness, fall, direction);
+            subtract(simd, direction, already - along[index % MEMORY], moved);
         }
+    }
+
+    #[inline(always)]
+    fn step(&self, index: usize, len: usize) -> (f64, [&[f64]; 3]) {
+        let step = &self.steps[index % MEMORY * (1 + 3 * len)..][..1 + 3 * len];
+        (step[0], [&step[1..][..len], &step[1 + len..][..len], &step[1 + 2 * len..][..len]])
     }
 }
 
 #[inline(always)]
-fn in_lanes([free, gradient, em_step]: Slopes<'_>, len: usize) -> [&[Lanes]; 3] {
-    [&free.as_chunks().0[..len], &gradient.as_chunks().0[..len], &em_step.as_chunks().0[..len]]
-}
-
-#[inline(always)]
-fn less(a: Lanes, b: Lanes) -> Lanes {
-    std::array::from_fn(|lane| a[lane] - b[lane])
-}
-
-#[inline(always)]
-fn add(out: &mut Lanes, factor: f64, values: Lanes) {
-    *out = std::array::from_fn(|lane| out[lane] + factor * values[lane]);
-}
-
-#[inline(always)]
-fn dot(pairs: impl Iterator<Item = (Lanes, Lanes)>) -> f64 {
-    let mut sums = [0.0; LANES];
-    for (a, b) in pairs {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+fn subtract<S: Lanes>(simd: S, out: &mut [f64], factor: f64, values: &[f64]) {
+    for i in 0..values.len() / S::F64_LANES {
+        (-Vector::load(simd, values, i)).mul_add(factor, Vector::load(simd, out, i)).store(out, i);
     }
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
+}
+
+#[inline(always)]
+fn scaled_dot<S: Lanes>(simd: S, factor: f64, a: &[f64], b: &[f64]) -> f64 {
+    let mut sums = splat(simd, 0.0);
+    for i in 0..a.len() / S::F64_LANES {
+        // Only `b` waits on the step before.
+        sums = (Vector::load(simd, a, i) * factor).mul_add(Vector::load(simd, b, i), sums);
+    }
+    sums.sum()
 }

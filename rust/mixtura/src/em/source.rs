@@ -31,6 +31,7 @@ impl Statistics {
         Self { wanted, sums: vec![0.0; sums], ..Self::default() }
     }
 
+    #[inline]
     pub fn clear(&mut self) {
         (self.loglik, self.entropy, self.purity) = (0.0, 0.0, 0.0);
         self.sums.fill(0.0);
@@ -63,7 +64,8 @@ impl Statistics {
     /// The fused E-step for one block: nothing of it outlives the call but the sums.
     pub fn add_block(&mut self, density: &Density, block: &Block, posterior: &mut Posterior) {
         if self.wanted == Wanted::Sums
-            && let Some(loglik) = density.expect_pair(block, posterior, &mut self.sums)
+            && let Some(pair) = density.as_pair()
+            && let Some(loglik) = pair.expect(density.set, block, posterior, &mut self.sums)
         {
             self.loglik += loglik;
             return;

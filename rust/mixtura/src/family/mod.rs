@@ -34,6 +34,7 @@ mod uniform;
 mod vonmises;
 mod weibull;
 
+use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -58,36 +59,65 @@ pub(crate) mod exports {
 
 /// A family of distributions, such as the Weibull, with any settings that are given and not fitted.
 #[derive(Clone, Debug)]
-pub struct Family(Arc<dyn Distribution>);
+pub struct Family(Law);
+
+#[derive(Clone)]
+enum Law {
+    /// Copies need no count, which threads would otherwise fight over.
+    Constant(&'static dyn Distribution),
+    Shared(Arc<dyn Distribution>),
+}
+
+impl Deref for Law {
+    type Target = dyn Distribution;
+
+    #[inline]
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Constant(law) => *law,
+            Self::Shared(law) => &**law,
+        }
+    }
+}
+
+impl fmt::Debug for Law {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.deref().fmt(formatter)
+    }
+}
 
 impl Family {
     fn of(law: impl Distribution + 'static) -> Self {
-        Self(Arc::new(law))
+        Self(Law::Shared(Arc::new(law)))
+    }
+
+    fn constant(law: &'static dyn Distribution) -> Self {
+        Self(Law::Constant(law))
     }
 
     /// The normal family.
     pub fn normal() -> Self {
-        Self::of(normal::Normal)
+        Self::constant(&normal::Normal)
     }
 
     /// Every built-in family, with its default settings.
     pub fn all() -> Vec<Self> {
         vec![
             Self::normal(),
-            Self::of(lognormal::Lognormal),
-            Self::of(weibull::Weibull),
-            Self::of(gamma::Gamma),
-            Self::of(exponential::Exponential),
-            Self::of(gumbel::Gumbel::Max),
-            Self::of(vonmises::VonMises),
-            Self::of(uniform::Uniform),
-            Self::of(student::Student),
-            Self::of(beta::Beta),
-            Self::of(poisson::Poisson),
+            Self::constant(&lognormal::Lognormal),
+            Self::constant(&weibull::Weibull),
+            Self::constant(&gamma::Gamma),
+            Self::constant(&exponential::Exponential),
+            Self::constant(&gumbel::Gumbel::Max),
+            Self::constant(&vonmises::VonMises),
+            Self::constant(&uniform::Uniform),
+            Self::constant(&student::Student),
+            Self::constant(&beta::Beta),
+            Self::constant(&poisson::Poisson),
             Self::of(binomial::Binomial::default()),
-            Self::of(negative_binomial::NegativeBinomial),
-            Self::of(geometric::Geometric),
-            Self::of(dirac::Dirac),
+            Self::constant(&negative_binomial::NegativeBinomial),
+            Self::constant(&geometric::Geometric),
+            Self::constant(&dirac::Dirac),
             Self::of(categorical::Categorical::default()),
         ]
     }
@@ -169,7 +199,8 @@ impl Family {
 
 impl PartialEq for Family {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
+        // Families without settings take no room, so only their tables of methods tell them apart.
+        std::ptr::eq(self.law(), other.law())
             || (self.name() == other.name() && self.0.settings() == other.0.settings())
     }
 }

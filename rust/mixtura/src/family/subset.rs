@@ -1,9 +1,6 @@
 //! The mean and spread of weighted cells, from which a family starts.
 
-use crate::math::simd::{InstructionSet, vectorised};
-
-/// Running results kept side by side, so that none waits on another.
-const LANES: usize = 4;
+use crate::math::simd::{InstructionSet, Lanes, Vector, splat, vectorised};
 
 /// Weighted cells of one column, as positions on the family's axis.
 #[derive(Clone, Copy)]
@@ -17,42 +14,46 @@ pub(crate) struct Subset<'a> {
 impl Subset<'_> {
     /// The mean and standard deviation of the positions, without overflow at any scale.
     pub fn centre_and_spread(&self) -> (f64, f64) {
-        vectorised!(InstructionSet::current(), |_simd| self.moments())
+        vectorised!(InstructionSet::current(), |simd| self.moments(simd))
     }
 
     #[inline(always)]
-    fn moments(&self) -> (f64, f64) {
-        let first = self.weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
-        let end = self.weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last + 1);
-        let [centres, spreads, weights] =
-            [self.centres, self.spreads, self.weights].map(|values| &values[first..end]);
-        let cells = Subset { centres, spreads, weights };
-        let origin = self.centres.get(first).copied().unwrap_or(0.0);
-        let (sum, greater) = (|a, b| a + b, |a, b| if b > a { b } else { a });
-        let share = 1.0 / crate::math::linear::sum(weights);
-        let reach = cells.fold(greater, |x, s, _| (x - origin).abs() + s).max(f64::MIN_POSITIVE);
-        let centre = origin + cells.fold(sum, |x, _, w| w * share * (x - origin));
-        let unit = 1.0 / reach;
-        let squares =
-            cells.fold(sum, |x, s, w| w * (((x - centre) * unit).powi(2) + (s * unit).powi(2)));
-        (centre, reach * (squares * share).sqrt())
-    }
-
-    /// Joins a term of each cell's centre, spread and weight, from 0, over the cells with weight.
-    #[inline(always)]
-    fn fold(&self, join: impl Fn(f64, f64) -> f64, term: impl Fn(f64, f64, f64) -> f64) -> f64 {
-        let term = |x: f64, s: f64, w: f64| {
-            let term = term(x, s, w);
-            if w > 0.0 { term } else { 0.0 }
-        };
-        let [(centres, last_centres), (spreads, last_spreads), (weights, last_weights)] =
-            [self.centres, self.spreads, self.weights].map(<[f64]>::as_chunks::<LANES>);
-        let mut lanes = [0.0; LANES];
-        for ((x, s), w) in centres.iter().zip(spreads).zip(weights) {
-            lanes = std::array::from_fn(|lane| join(lanes[lane], term(x[lane], s[lane], w[lane])));
+    fn moments<S: Lanes>(&self, simd: S) -> (f64, f64) {
+        let (vectors, zero) = (0..self.weights.len().div_ceil(S::F64_LANES), splat(simd, 0.0));
+        let (mut mass, mut widest) = (zero, zero);
+        let (mut least, mut greatest) = (splat(simd, f64::INFINITY), splat(simd, -f64::INFINITY));
+        for i in vectors.clone() {
+            let [x, spread, weight] = self.load(simd, i);
+            mass += weight;
+            least = zero.if_below(weight, x.min(least), least);
+            greatest = zero.if_below(weight, x.max(greatest), greatest);
+            widest = zero.if_below(weight, spread.max(widest), widest);
         }
-        let last = last_centres.iter().zip(last_spreads).zip(last_weights);
-        let total = join(join(lanes[0], lanes[2]), join(lanes[1], lanes[3]));
-        last.fold(total, |total, ((&x, &s), &w)| join(total, term(x, s, w)))
+        let (origin, share) = (least.least(), 1.0 / mass.sum());
+        let reach = (greatest.greatest() - origin + widest.greatest()).max(f64::MIN_POSITIVE);
+        let mut offset = zero;
+        for i in vectors.clone() {
+            let [x, _, weight] = self.load(simd, i);
+            offset += zero.if_below(weight, weight * share * (x - origin), 0.0);
+        }
+        let (centre, unit, mut squares) = (origin + offset.sum(), 1.0 / reach, zero);
+        for i in vectors {
+            let [x, spread, weight] = self.load(simd, i);
+            let (offset, spread) = ((x - centre) * unit, spread * unit);
+            squares += zero.if_below(weight, weight * offset.mul_add(offset, spread * spread), 0.0);
+        }
+        (centre, reach * (squares.sum() * share).sqrt())
+    }
+
+    /// A vector of centres, spreads and weights. Lanes past the end have no weight.
+    #[inline(always)]
+    fn load<S: Lanes>(&self, simd: S, index: usize) -> [Vector<S>; 3] {
+        let (weights, first) = (self.weights, index * S::F64_LANES);
+        let (centres, spreads) = (&self.centres[..weights.len()], &self.spreads[..weights.len()]);
+        [
+            Vector::partial(simd, &centres[first..]),
+            Vector::partial(simd, &spreads[first..]),
+            Vector::partial(simd, &weights[first..]),
+        ]
     }
 }

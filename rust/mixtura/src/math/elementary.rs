@@ -146,6 +146,70 @@ impl Lanes for pulp::x86::V4 {
         const TAYLOR: [f64; 7] = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
         power * rest.polynomial(TAYLOR)
     }
+
+    /// Tables take the place of the division: with x = m × 2^e, and c the twentieth nearest to m,
+    /// these are m / c - 1 and ln(c × 2^e). Subnormal arguments are allowed.
+    #[inline(always)]
+    fn begin_ln(x: Vector<Self>) -> [Vector<Self>; 2] {
+        use std::arch::x86_64::{_MM_MANT_NORM_P75_1P5, _MM_MANT_SIGN_ZERO};
+        use std::f64::consts::LN_2;
+
+        use bytemuck::cast;
+        /// For 15 to 30 twentieths, each at its number's remainder by 16.
+        const INVERSES: [f64; 16] = {
+            let (mut inverses, mut twentieths) = ([0.0; 16], 15);
+            while twentieths <= 30 {
+                inverses[twentieths % 16] = 20.0 / twentieths as f64;
+                twentieths += 1;
+            }
+            inverses
+        };
+        /// Of the reciprocal of each inverse, as that was rounded.
+        const LOGARITHMS: [f64; 16] = [
+            -0.22314355131420976,
+            -0.16251892949777494,
+            -0.10536051565782635,
+            -0.05129329438755048,
+            0.0,
+            0.048790164169432056,
+            0.0953101798043249,
+            0.13976194237515874,
+            0.1823215567939546,
+            0.2231435513142097,
+            0.262364264467491,
+            0.30010459245033816,
+            0.3364722366212129,
+            0.37156355643248296,
+            0.40546510810816444,
+            -0.28768207245178085,
+        ];
+        let avx = x.simd.avx512f;
+        let mantissa =
+            avx._mm512_getmant_pd::<_MM_MANT_NORM_P75_1P5, _MM_MANT_SIGN_ZERO>(cast(x.raw));
+        let exponent = x.wrap(cast(avx._mm512_getexp_pd(cast(x.raw))))
+            - x.wrap(cast(avx._mm512_getexp_pd(mantissa)));
+        let mantissa = x.wrap(cast(mantissa));
+        let index = cast(mantissa.mul_add(20.0, TWO_TO_52).raw);
+        let [[low, high], [ln_low, ln_high]]: [[[f64; 8]; 2]; 2] = cast([INVERSES, LOGARITHMS]);
+        let inverse = x.wrap(cast(avx._mm512_permutex2var_pd(cast(low), index, cast(high))));
+        let ln = x.wrap(cast(avx._mm512_permutex2var_pd(cast(ln_low), index, cast(ln_high))));
+        // As with the other instruction sets, 0 and infinity give finite results.
+        [mantissa.mul_add(inverse, -1.0), exponent.max(-1075.0).min(1024.0).mul_add(LN_2, ln)]
+    }
+
+    /// By the series of ln(1 + rest).
+    #[inline(always)]
+    fn finish_ln([rest, ln]: [Vector<Self>; 2]) -> Vector<Self> {
+        let square = rest * rest;
+        let high = rest.polynomial_by_pairs([-0.1, 1.0 / 9.0, -0.125, 1.0 / 7.0, -1.0 / 6.0]);
+        let low = rest.polynomial_by_pairs([0.2, -0.25, 1.0 / 3.0, -0.5]);
+        high.mul_add(square * square, low).mul_add(square, rest + ln)
+    }
+
+    #[inline(always)]
+    fn ln(x: Vector<Self>) -> Vector<Self> {
+        Self::finish_ln(Self::begin_ln(x))
+    }
 }
 
 #[cfg(test)]
@@ -170,7 +234,7 @@ mod tests {
 
         #[test]
         fn match_the_standard_library(x in -700.0..700.0f64, near_one in 0.5..2.0f64, bits in 1..f64::MAX.to_bits()) {
-            for y in [near_one, f64::from_bits(bits), f64::from_bits(bits >> 12 | 1)] {
+            for y in [near_one, near_one.powf(x * 1e-5), f64::from_bits(bits), f64::from_bits(bits >> 12 | 1)] {
                 for (exp, ln) in on_every_set(x, y) {
                     prop_assert!((exp / x.exp() - 1.0).abs() < 1e-15);
                     prop_assert!((ln - y.ln()).abs() <= 1e-15 * y.ln().abs());
@@ -184,5 +248,8 @@ mod tests {
         assert!(on_every_set(0.0, 1.0).iter().all(|&found| found == (1.0, 0.0)));
         assert!(on_every_set(f64::NEG_INFINITY, 1.0).iter().all(|found| found.0 == 0.0));
         assert!(on_every_set(f64::INFINITY, 1.0).iter().all(|found| found.0.is_finite()));
+        for y in [0.0, f64::INFINITY] {
+            assert!(on_every_set(0.0, y).iter().all(|found| found.1.is_finite()));
+        }
     }
 }

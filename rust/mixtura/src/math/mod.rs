@@ -7,6 +7,7 @@ pub(crate) mod linear;
 pub(crate) mod parallel;
 pub(crate) mod random;
 pub(crate) mod root;
+pub(crate) mod scratch;
 pub(crate) mod simd;
 pub(crate) mod sort;
 pub(crate) mod special;

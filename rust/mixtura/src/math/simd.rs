@@ -42,6 +42,7 @@ impl InstructionSet {
     }
 
     /// The widest available, unless the environment variable `MIXTURA_SIMD` names another.
+    #[inline]
     pub fn current() -> Self {
         static CURRENT: LazyLock<InstructionSet> = LazyLock::new(|| {
             let available = InstructionSet::available();
@@ -212,6 +213,26 @@ impl<S: Lanes> Vector<S> {
         Self { simd, raw }
     }
 
+    /// The vector with this index in `values`, at any alignment.
+    #[inline(always)]
+    pub fn load(simd: S, values: &[f64], index: usize) -> Self {
+        Self::read(simd, &values[index * S::F64_LANES..(index + 1) * S::F64_LANES])
+    }
+
+    #[inline(always)]
+    pub fn store(self, out: &mut [f64], index: usize) {
+        self.write(&mut out[index * S::F64_LANES..(index + 1) * S::F64_LANES]);
+    }
+
+    /// The first of `values`, and zeros where there are too few.
+    #[inline(always)]
+    pub fn partial(simd: S, values: &[f64]) -> Self {
+        match values.len() < S::F64_LANES {
+            true => Self { simd, raw: simd.partial_load_f64s(values) },
+            false => Self::read(simd, values),
+        }
+    }
+
     /// Overwrites the first of `out`, at any alignment and as far as there is room.
     #[inline(always)]
     pub fn write(self, out: &mut [f64]) {
@@ -324,6 +345,11 @@ impl<S: Lanes> Vector<S> {
     }
 
     #[inline(always)]
+    pub fn least(self) -> f64 {
+        self.simd.reduce_min_f64s(self.raw)
+    }
+
+    #[inline(always)]
     pub fn greatest(self) -> f64 {
         self.simd.reduce_max_f64s(self.raw)
     }
@@ -361,27 +387,18 @@ impl<S: Lanes> Neg for Vector<S> {
 
 /// Replaces each value by [`Vector::exp`] of it.
 pub(crate) fn exp_each(values: &mut [f64]) {
-    through_strips(values, |strip, rows| {
-        vectorised!(InstructionSet::current(), |simd| for i in vectors(simd, rows) {
-            strip.store(i, strip.load(simd, i).exp());
-        });
-    });
+    vectorised!(InstructionSet::current(), |simd| change_each::<_, false>(simd, values));
 }
 
 /// Replaces each positive value by its logarithm.
 pub(crate) fn ln_each(values: &mut [f64]) {
-    through_strips(values, |strip, rows| {
-        vectorised!(InstructionSet::current(), |simd| for i in vectors(simd, rows) {
-            strip.store(i, strip.load(simd, i).ln());
-        });
-    });
+    vectorised!(InstructionSet::current(), |simd| change_each::<_, true>(simd, values));
 }
 
-fn through_strips(values: &mut [f64], change: impl Fn(&mut Strip, usize)) {
-    let mut strip = Strip::ZERO;
-    for block in values.chunks_mut(BLOCK) {
-        strip.0[..block.len()].copy_from_slice(block);
-        change(&mut strip, block.len());
-        block.copy_from_slice(&strip.0[..block.len()]);
+#[inline(always)]
+fn change_each<S: Lanes, const LN: bool>(simd: S, values: &mut [f64]) {
+    for some in values.chunks_mut(S::F64_LANES) {
+        let x = Vector::partial(simd, some);
+        if LN { x.ln() } else { x.exp() }.write(some);
     }
 }

@@ -1,5 +1,7 @@
 //! Sorting short columns of numbers.
 
+use super::scratch::Scratch;
+
 /// Enough values to pay for the tables, and few enough that most have a slot of their own.
 const BY_SLOTS: std::ops::RangeInclusive<usize> = 96..=4096;
 
@@ -33,14 +35,15 @@ pub(crate) fn ascending(mut values: Vec<f64>) -> Vec<f64> {
             *passed += std::mem::replace(&mut places[byte], *passed);
         }
     }
-    let mut sorted = vec![0.0; values.len()];
+    let mut sorted = Scratch::zeros(values.len());
+    let (mut from, mut to) = (&mut values[..], &mut sorted[..]);
     for (digit, places) in places.iter_mut().enumerate() {
-        for &value in &values {
+        for &value in &*from {
             let place = &mut places[usize::from((slot(value) >> (8 * digit)) as u8)];
-            sorted[usize::from(*place)] = value;
+            to[usize::from(*place)] = value;
             *place += 1;
         }
-        std::mem::swap(&mut values, &mut sorted);
+        (from, to) = (to, from);
     }
     let mut done = 0;
     while let Some(offset) = values[done..].windows(2).position(|pair| pair[0] > pair[1]) {

@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::gaussian_kernel::{Whitened, is_remote, spare_strips};
-use super::{Block, Layout, Posterior};
-use crate::family::{Constants, Pair};
+use super::{Block, Layout, PairDensity, Posterior};
+use crate::family::Constants;
 use crate::math::linear::{at, cholesky, entries, invert_lower, packed_len, square};
 use crate::math::simd::InstructionSet;
 use crate::math::special::LN_SQRT_TAU;
@@ -126,37 +126,15 @@ impl<'a> Density<'a> {
         }
     }
 
-    /// For two members of one family on one column, adds the block's sums and returns its
-    /// log-likelihood, sooner than the separate steps would.
+    /// The same model, if it has two members of one family on one column.
     #[inline]
-    pub fn expect_pair(
-        &self,
-        block: &Block,
-        posterior: &mut Posterior,
-        sums: &mut [f64],
-    ) -> Option<f64> {
-        let ([channel], Ok(constants), Ok(ln_weights)) =
-            (&self.layout.channels[..], self.constants[..].try_into(), self.leading[..].try_into())
-        else {
-            return None;
-        };
-        let Block { features, weights, unweighted, .. } = block;
-        let pair = Pair {
-            constants,
-            ln_weights,
-            features: &features[0],
-            weights,
-            unweighted: *unweighted,
-        };
-        posterior.reserve_spare(3);
-        let room = (posterior.spare.first_chunk_mut()?, &mut posterior.halfway);
-        let found = channel.family.law().expect_pair(self.set, &pair, room)?;
-        let (first, second) = sums.split_at_mut(self.layout.sums_stride());
-        for (sums, found) in [first, second].into_iter().zip(&found.sums) {
-            sums[0] += found[0];
-            sums[1..].iter_mut().zip(found).for_each(|(sum, found)| *sum += found);
-        }
-        Some(found.loglik)
+    pub fn as_pair(&self) -> Option<PairDensity<'a>> {
+        let [channel] = &self.layout.channels[..] else { return None };
+        Some(PairDensity {
+            law: channel.family.law(),
+            constants: self.constants[..].try_into().ok()?,
+            ln_weights: self.leading[..].try_into().ok()?,
+        })
     }
 
     /// Adds the block's sums, given its normalised posterior. Correlated sums cover the present

@@ -237,6 +237,7 @@ impl Layout {
     }
 
     /// The centre and spread of component `j` on a column's axis.
+    #[inline]
     pub fn centre_and_spread(&self, model: &[f64], j: usize, column: usize) -> (f64, f64) {
         let flat = &model[j * self.stride()..];
         if self.correlated {

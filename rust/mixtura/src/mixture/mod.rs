@@ -9,6 +9,7 @@ mod evaluate;
 mod gaussian_kernel;
 mod layout;
 mod model;
+mod pair;
 mod placement;
 mod posterior;
 mod sample;
@@ -21,6 +22,7 @@ pub(crate) use density::Density;
 pub(crate) use exports::*;
 pub(crate) use layout::{Layout, Slot};
 pub(crate) use model::{check_names, default_names};
+pub(crate) use pair::PairDensity;
 pub(crate) use posterior::{Posterior, reuse};
 
 /// What the crate's root makes public.

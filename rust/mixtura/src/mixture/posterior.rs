@@ -7,14 +7,24 @@ use crate::family::IMPOSSIBLE;
 use crate::math::simd::{Halfway, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
 
 /// Lends `work` a thread's kept value, which saves allocating buffers at every step.
+#[inline]
 pub(crate) fn reuse<B: Default, T>(
     kept: &'static LocalKey<Cell<Option<Box<B>>>>,
     work: impl FnOnce(&mut B) -> T,
 ) -> T {
-    let mut buffers = kept.take().unwrap_or_default();
-    let result = work(&mut buffers);
-    kept.set(Some(buffers));
-    result
+    kept.with(|kept| {
+        let mut buffers = kept.take().unwrap_or_else(fresh);
+        let result = work(&mut buffers);
+        kept.set(Some(buffers));
+        result
+    })
+}
+
+/// Kept apart, so that callers need no room for it on their stacks.
+#[cold]
+#[inline(never)]
+fn fresh<B: Default>() -> Box<B> {
+    Box::default()
 }
 
 /// Too small to change a total that holds a 1; it keeps an impossible row from dividing by 0.
@@ -54,6 +64,7 @@ impl Default for Posterior {
 
 impl Posterior {
     /// Lends `work` this thread's buffers.
+    #[inline]
     pub fn borrow<T>(work: impl FnOnce(&mut Self) -> T) -> T {
         thread_local!(static KEPT: Cell<Option<Box<Posterior>>> = const { Cell::new(None) });
         reuse(&KEPT, work)
@@ -66,8 +77,16 @@ impl Posterior {
         }
     }
 
+    #[inline]
     pub(super) fn reserve_spare(&mut self, strips: usize) {
-        self.spare.resize(self.spare.len().max(strips), Strip::ZERO);
+        if self.spare.len() < strips {
+            self.grow_spare(strips);
+        }
+    }
+
+    #[cold]
+    fn grow_spare(&mut self, strips: usize) {
+        self.spare.resize(strips, Strip::ZERO);
     }
 
     /// Turns the log-terms into relative terms, and fills `top` and `total`.
@@ -183,14 +202,27 @@ impl Posterior {
 
     #[inline(always)]
     fn write_ln_densities<S: Lanes>(&mut self, simd: S) {
-        for i in vectors(simd, self.rows) {
+        // A lone term is its own total.
+        let is_lone = self.k == 1;
+        for i in vectors(simd, if is_lone { 0 } else { self.rows }) {
             self.halfway.store(i, S::begin_ln(self.total.load(simd, i)));
         }
         for i in vectors(simd, self.rows) {
             let top = self.top.load(simd, i);
-            let ln_density = top + S::finish_ln(self.halfway.load(simd, i));
+            let ln_density =
+                if is_lone { top } else { top + S::finish_ln(self.halfway.load(simd, i)) };
             self.scale.store(i, top.if_below(IMPOSSIBLE.next_up(), f64::NEG_INFINITY, ln_density));
         }
+    }
+
+    /// After [`Self::exponentiate`]: turns the relative terms into responsibilities.
+    pub fn normalise(&mut self, set: InstructionSet) {
+        vectorised!(set, |simd| for i in vectors(simd, self.rows) {
+            let scale = splat(simd, 1.0) / self.total.load(simd, i);
+            for term in &mut self.terms[..self.k] {
+                term.store(i, term.load(simd, i) * scale);
+            }
+        });
     }
 
     /// After [`Self::weigh`]: the weighted sums of -τ ln τ and of τ², τ being the responsibility.

@@ -9,6 +9,7 @@ use super::{Estimator, Material, Options, Start, Variant, from_rebmix};
 use crate::data::Fidelity;
 use crate::error::{Error, Result, refuse};
 use crate::math::random::stream;
+use crate::math::scratch::Scratch;
 use crate::mixture::{Layout, Mixture};
 
 /// The first stage that will not lead these given starts to another optimum than the rows would.
@@ -115,14 +116,11 @@ impl Estimator<'_> {
                 Err(_) => continue,
                 Ok(fit) => fit,
             };
-            let mut parts =
-                Guide::new(guide.cells, &fit.problem, None).attribute(&fit.model).responsibilities;
-            parts.iter_mut().for_each(|part| {
-                part.iter_mut()
-                    .zip(&guide.cells.weights)
-                    .for_each(|(share, weight)| *share *= weight)
-            });
-            partitions.push(parts);
+            let attribution = Guide::new(guide.cells, &fit.problem, None).attribute(&fit.model);
+            let part = |own: &Scratch| {
+                own.iter().zip(&guide.cells.weights).map(|(share, weight)| share * weight).collect()
+            };
+            partitions.push(attribution.responsibilities.iter().map(part).collect());
         }
         Ok(partitions)
     }

@@ -27,12 +27,13 @@ impl Counts<'_> {
     }
 
     /// The start and gain of the best window of `size` cells, of those a quarter of that apart.
-    /// The gain is 0 if none holds more than its due.
-    pub fn best_window(&self, size: usize, room: &mut [Strip; 3]) -> (usize, f64) {
+    /// The gain is 0 if none holds more than its due. `room` is made when it is first needed.
+    pub fn best_window(&self, size: usize, room: &mut Option<[Strip; 3]>) -> (usize, f64) {
         let (step, last) = ((size / 4).max(1), self.least.len() - size);
         if self.is_even {
             return self.emptiest_window(size, step);
         }
+        let room = room.get_or_insert_with(|| [Strip::ZERO; 3]);
         let start_of = |index: usize| (index * step).min(last);
         let (mut gain, mut start) = (0.0, 0);
         for indices in chunks(0..last.div_ceil(step) + 1, BLOCK) {
@@ -66,6 +67,12 @@ impl Counts<'_> {
         let due_at = |start: usize| greater(afters[start] - befores[start], least[start]);
         // Dues are not negative, so their bits are in order, and integers compare without a branch.
         let (mut best, mut lowest, mut start) = (0, u64::MAX, 0);
+        if step == 1 && last >= WIDEST {
+            start = last - last % WIDEST;
+            let some = [&befores[..start], &afters[..start], &least[..start]];
+            best = vectorised!(InstructionSet::current(), |simd| least_due(simd, some));
+            lowest = due_at(best).to_bits();
+        }
         while start < last {
             let due = due_at(start).to_bits();
             best = select_unpredictable(due < lowest, start, best);
@@ -89,6 +96,17 @@ impl Counts<'_> {
     }
 }
 
+/// The first window in which least is due, from its totals before and after and its least due.
+#[inline(always)]
+fn least_due<S: Lanes>(simd: S, [befores, afters, least]: [&[f64]; 3]) -> usize {
+    let mut top = Top::new(simd, f64::MIN);
+    for i in 0..least.len() / S::F64_LANES {
+        let due = Vector::load(simd, afters, i) - Vector::load(simd, befores, i);
+        top.meet(-due.max(Vector::load(simd, least, i)));
+    }
+    top.place_and_value().0
+}
+
 /// Which of `count` Poisson draws most exceeds its mean, and its log-likelihood ratio.
 #[inline(always)]
 fn least_likely<S: Lanes>(
@@ -102,17 +120,42 @@ fn least_likely<S: Lanes>(
         let ratio = observed.load(simd, i) / (due.load(simd, i) + 1e-300);
         ratios.store(i, ratio.max(1.0).min(f64::MAX));
     }
-    let (mut top, mut place) = (splat(simd, 0.0), splat(simd, 0.0));
-    let mut index = Vector::read(simd, &std::array::from_fn::<_, WIDEST, _>(|lane| lane as f64));
+    let mut top = Top::new(simd, 0.0);
     for i in vectors(simd, count) {
         let excess = (observed.load(simd, i) - due.load(simd, i)).max(0.0);
-        let gain = observed.load(simd, i) * ratios.load(simd, i).ln() - excess;
-        (top, place) = (top.if_below(gain, gain, top), top.if_below(gain, index, place));
-        index = index + S::F64_LANES as f64;
+        top.meet(observed.load(simd, i) * ratios.load(simd, i).ln() - excess);
     }
-    let gain = top.greatest();
-    // The first among equals, so that the choice does not depend on the width of a vector.
-    (-top.if_below(gain, f64::MIN, -place).greatest() as usize, gain)
+    top.place_and_value()
+}
+
+/// The greatest of the values met so far in each lane, and where it stood.
+struct Top<S: Lanes> {
+    value: Vector<S>,
+    place: Vector<S>,
+    next: Vector<S>,
+}
+
+impl<S: Lanes> Top<S> {
+    /// As if `least` stood first.
+    #[inline(always)]
+    fn new(simd: S, least: f64) -> Self {
+        let next = Vector::read(simd, &std::array::from_fn::<_, WIDEST, _>(|lane| lane as f64));
+        Self { value: splat(simd, least), place: splat(simd, 0.0), next }
+    }
+
+    #[inline(always)]
+    fn meet(&mut self, values: Vector<S>) {
+        self.place = self.value.if_below(values, self.next, self.place);
+        self.value = self.value.if_below(values, values, self.value);
+        self.next = self.next + S::F64_LANES as f64;
+    }
+
+    /// The first among equals, so that the choice does not depend on the width of a vector.
+    #[inline(always)]
+    fn place_and_value(&self) -> (usize, f64) {
+        let value = self.value.greatest();
+        (self.value.if_below(value, f64::MAX, self.place).least() as usize, value)
+    }
 }
 
 #[cfg(test)]
@@ -144,7 +187,7 @@ mod tests {
                 };
                 let starts = (0..len - size).step_by((size / 4).max(1)).chain([len - size]);
                 let expected = starts.map(gain_at).fold(0.0, f64::max);
-                let (start, gain) = counts.best_window(size, &mut [Strip::ZERO; 3]);
+                let (start, gain) = counts.best_window(size, &mut None);
                 assert!((gain - expected).abs() < 1e-9, "{len}, {size}: {gain} and {expected}");
                 assert!((gain_at(start) - expected).abs() < 1e-9, "{len}, {size}: at {start}");
             }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::begin::first_faithful;
 use super::ladder::Ladder;
-use super::plan::{auto_families, checked_variants, given_families, most_components};
+use super::plan::{Limit, auto_families, checked_variants, given_families, most_components};
 use super::score::Scorer;
 use super::stage::{self, Prepared};
 use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant};
@@ -205,10 +205,7 @@ impl<'a> Estimator<'a> {
                 &problem.layout,
                 &self.options,
             ),
-            None => (
-                distinct,
-                format!("the data have only {distinct} distinct rows; use fewer components"),
-            ),
+            None => (distinct, Limit::Distinct(distinct, "rows")),
         };
         let implied: Option<Vec<usize>> = match (&self.options.start, &self.options.families) {
             (Start::Mixtures(starts), _) => Some(starts.iter().map(|start| start.k()).collect()),

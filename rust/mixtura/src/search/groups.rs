@@ -1,7 +1,7 @@
 //! A fit for each group of rows.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use smallvec::SmallVec;
@@ -47,9 +47,13 @@ pub fn fit_groups(
     }
     monitor.plan(count);
     let nested = monitor.nested();
-    let estimator = Estimator::new(Arc::new(options.clone()), data.names(), &nested);
+    // Fits count their references to an estimator's parts, so each thread has its own.
+    let estimators: Vec<OnceLock<Estimator>> =
+        (0..rayon::current_num_threads()).map(|_| OnceLock::new()).collect();
     let fit_group = |runs: &Runs| {
         monitor.check()?;
+        let estimator = estimators[rayon::current_thread_index().unwrap_or(0) % estimators.len()]
+            .get_or_init(|| Estimator::new(Arc::new(options.clone()), data.names(), &nested));
         let rows = || runs.iter().flat_map(Range::clone);
         let work = |group: &Data| estimator.fit(&group.check(options.missing)?);
         let fit = match (&runs[..], &data.observations) {
@@ -57,7 +61,7 @@ pub fn fit_groups(
                 let (columns, weights) =
                     (columns.slice(run.clone()), weights.map(|weights| weights.slice(run.clone())));
                 let observations = Observations::Points { columns, weights };
-                work(&Data { observations, names: data.names.clone() })
+                work(&Data { observations, names: estimator.names.clone() })
             }
             _ => data.with_rows(&rows().collect::<Vec<_>>(), work),
         };

@@ -2,11 +2,14 @@
 
 use std::sync::OnceLock;
 
+use smallvec::SmallVec;
+
 use super::windows::Windows;
 use crate::data::{Cells, pairs};
 use crate::em::Problem;
 use crate::family::Subset;
 use crate::math::linear::{at, cholesky, packed_len, sum};
+use crate::math::scratch::Scratch;
 use crate::math::simd::InstructionSet;
 use crate::mixture::{Block, Density, Posterior};
 
@@ -21,9 +24,9 @@ pub(super) struct Guide<'a> {
 
 /// A model's view of the cells.
 pub(super) struct Attribution {
-    pub ln_densities: Vec<f64>,
+    pub ln_densities: Scratch,
     /// For each component, its responsibility for each cell.
-    pub responsibilities: Vec<Vec<f64>>,
+    pub responsibilities: Vec<Scratch>,
 }
 
 impl<'a> Guide<'a> {
@@ -37,11 +40,11 @@ impl<'a> Guide<'a> {
 
     pub fn attribute(&self, model: &[f64]) -> Attribution {
         let (layout, set) = (&self.problem.layout, InstructionSet::current());
-        let present: Vec<usize> = (0..layout.d).collect();
+        let present: SmallVec<[usize; 4]> = (0..layout.d).collect();
         let density = Density::new(set, layout, model, &present);
-        let mut ln_densities = vec![0.0; self.cells.len()];
-        let mut responsibilities: Vec<Vec<f64>> =
-            (0..layout.k(model)).map(|_| Vec::with_capacity(self.cells.len())).collect();
+        let mut ln_densities = Scratch::zeros(self.cells.len());
+        let mut responsibilities: Vec<Scratch> =
+            (0..layout.k(model)).map(|_| Scratch::with_capacity(self.cells.len())).collect();
         let mut first = 0;
         for block in self
             .shared
@@ -51,14 +54,9 @@ impl<'a> Guide<'a> {
                 density.ln_terms(block, posterior);
                 posterior.exponentiate(set);
                 posterior.ln_densities(set, &mut ln_densities[first..first + block.rows]);
-                posterior.total.0[..block.rows].iter_mut().for_each(|total| *total = 1.0 / *total);
+                posterior.normalise(set);
                 for (own, term) in responsibilities.iter_mut().zip(&posterior.terms) {
-                    own.extend(
-                        term.0[..block.rows]
-                            .iter()
-                            .zip(&posterior.total.0)
-                            .map(|(term, scale)| term * scale),
-                    );
+                    own.extend_from_slice(&term.0[..block.rows]);
                 }
             });
             first += block.rows;

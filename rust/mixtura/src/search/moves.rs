@@ -13,6 +13,7 @@ use crate::em::{Level, Solution, Source, Stop, Wanted};
 use crate::error::Result;
 use crate::math::linear::{dot, sum};
 use crate::math::random::Random;
+use crate::math::scratch::Scratch;
 use crate::runtime::Monitor;
 
 /// A cell counts as a component's own above this responsibility.
@@ -97,7 +98,7 @@ impl Guide<'_> {
 
     /// A component's own cells, weighted by its responsibilities.
     fn share(&self, responsibilities: &[f64]) -> Cow<'_, Cells> {
-        if responsibilities.iter().all(|&responsibility| responsibility == 1.0) {
+        if responsibilities.iter().fold(true, |all, &own| all & (own == 1.0)) {
             return Cow::Borrowed(self.cells);
         }
         let mut members: Vec<usize> = (0..self.cells.len()).collect();
@@ -113,7 +114,7 @@ impl Guide<'_> {
     fn halves(&self, own: &Cells, sides: &[f64]) -> Option<Vec<f64>> {
         let mut halves = Vec::with_capacity(2 * self.problem.layout.stride());
         let mass = own.mass();
-        let mut weights = Vec::with_capacity(sides.len());
+        let mut weights = Scratch::with_capacity(sides.len());
         for upper in [false, true] {
             let each = own.weights.iter().zip(sides);
             weights.clear();
@@ -156,7 +157,8 @@ impl Guide<'_> {
         let windows = self.windows().best(self.cells, &attribution.ln_densities, count, widest);
         let insert = |window: super::windows::Window| {
             let share = (window.excess / mass).min(0.5);
-            let mut grown = model.to_vec();
+            let mut grown = Vec::with_capacity(model.len() + self.problem.layout.stride());
+            grown.extend_from_slice(model);
             grown
                 .iter_mut()
                 .step_by(self.problem.layout.stride())
@@ -183,7 +185,7 @@ impl Guide<'_> {
             .iter()
             .map(|&weight| if random.random_bool(share) { weight } else { 0.0 })
             .collect();
-        let part = |own: &Vec<f64>| {
+        let part = |own: &Scratch| {
             own.iter().zip(&kept).map(|(responsibility, weight)| responsibility * weight).collect()
         };
         self.model_of(&attribution.responsibilities.iter().map(part).collect::<Vec<_>>())
@@ -193,7 +195,7 @@ impl Guide<'_> {
     pub fn deletions(&self, model: &[f64], count: usize) -> Vec<Vec<f64>> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
         let (mass, attribution) = (self.cells.mass(), self.attribute(model));
-        let loss = |(responsibilities, weight): (&Vec<f64>, f64)| {
+        let loss = |(responsibilities, weight): (&Scratch, f64)| {
             // Its neighbours will move, so a cell that only it explains is not lost for good.
             let mut kept: Vec<f64> =
                 responsibilities.iter().map(|own| (1.0 - own).max(1e-3)).collect();

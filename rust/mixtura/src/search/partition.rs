@@ -8,12 +8,13 @@ use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{at, cholesky, dot, eigen, entries, invert_lower, packed_len};
 use crate::math::random::Random;
+use crate::math::scratch::Scratch;
 
 /// The squared distance from the centre, in variances, that holds 60% of a normal column.
 const CORE_VARIANCES: f64 = 0.7;
 
 /// Each column's positions about their centre, in units of their spread over all the data.
-fn standardised(cells: &Cells, scales: &[f64]) -> Vec<Vec<f64>> {
+fn standardised(cells: &Cells, scales: &[f64]) -> Vec<Scratch> {
     let column = |(column, scale): (usize, &f64)| {
         let origin = cells.subset(column, 0, &cells.weights).centre_and_spread().0;
         cells.centres[column].iter().map(|x| ((x - origin) / scale).clamp(-1e70, 1e70)).collect()
@@ -25,10 +26,10 @@ fn scales(problem: &Problem) -> Vec<f64> {
     problem.resolutions.iter().map(|resolution| resolution.scale).collect()
 }
 
-fn squared_distances(columns: &[Vec<f64>], centre: &[f64], out: &mut [f64]) {
+fn squared_distances(columns: &[Scratch], centre: &[f64], out: &mut [f64]) {
     out.fill(0.0);
     for (column, centre) in columns.iter().zip(centre) {
-        out.iter_mut().zip(column).for_each(|(out, x)| *out += (x - centre) * (x - centre));
+        out.iter_mut().zip(column.iter()).for_each(|(out, x)| *out += (x - centre) * (x - centre));
     }
 }
 
@@ -173,9 +174,9 @@ pub(super) fn halvings(
     model: &[f64],
     j: usize,
     nested: bool,
-) -> Vec<Vec<f64>> {
+) -> Vec<Scratch> {
     let (layout, d) = (&problem.layout, cells.d());
-    let offsets = |column: usize| -> Vec<f64> {
+    let offsets = |column: usize| -> Scratch {
         let (centres, scale) = (cells.centres[column].iter(), problem.resolutions[column].scale);
         if let Some(period) = layout.law(j, column).period() {
             let origin = layout.centre_and_spread(model, j, column).0;
@@ -184,20 +185,25 @@ pub(super) fn halvings(
                 .collect();
         }
         let origin = dot(&cells.centres[column], &cells.weights) / cells.mass();
+        // One column is cut by the sign alone.
+        if d == 1 {
+            return centres.map(|x| x - origin).collect();
+        }
         centres.map(|x| ((x - origin) / scale).clamp(-1e70, 1e70)).collect()
     };
-    let columns: Vec<Vec<f64>> = (0..d).map(offsets).collect();
+    let columns: Vec<Scratch> = (0..d).map(offsets).collect();
     if d == 1 {
         let narrowest = || 12f64.sqrt() * problem.resolutions[0].floor(cells.centres[0][0], 1.0);
-        let cut = has_limits(layout.law(j, 0))
-            .then(|| best_cut(&cells.centres[0], &cells.weights, narrowest()));
+        let cut = has_limits(layout.law(j, 0)).then(|| {
+            best_cut(&cells.centres[0], &cells.weights, narrowest()).into_iter().collect()
+        });
         return cut.into_iter().chain(columns).collect();
     }
     let scatter = weighted_products(&columns, &cells.weights);
-    let along = |columns: &[Vec<f64>], direction: &[f64]| {
-        let mut projections = vec![0.0; cells.len()];
+    let along = |columns: &[Scratch], direction: &[f64]| {
+        let mut projections = Scratch::zeros(cells.len());
         for (column, factor) in columns.iter().zip(direction) {
-            projections.iter_mut().zip(column).for_each(|(out, x)| *out += factor * x);
+            projections.iter_mut().zip(column.iter()).for_each(|(out, x)| *out += factor * x);
         }
         projections
     };
@@ -208,7 +214,7 @@ pub(super) fn halvings(
     if cholesky(&mut factor, d) {
         let mut whitening = vec![0.0; factor.len()];
         invert_lower(&factor, d, &mut whitening);
-        let white: Vec<Vec<f64>> =
+        let white: Vec<Scratch> =
             (0..d).map(|a| along(&columns, &whitening[packed_len(a)..=at(a, a)])).collect();
         let mut distances = vec![0.0; cells.len()];
         squared_distances(&white, &vec![0.0; d], &mut distances);
@@ -226,7 +232,7 @@ pub(super) fn halvings(
     found
 }
 
-fn weighted_products(columns: &[Vec<f64>], weights: &[f64]) -> Vec<f64> {
+fn weighted_products(columns: &[Scratch], weights: &[f64]) -> Vec<f64> {
     let weighted: Vec<Vec<f64>> = columns
         .iter()
         .map(|column| column.iter().zip(weights).map(|(x, w)| x * w).collect())

@@ -1,5 +1,7 @@
 //! From the options and the data to the models that will be tried.
 
+use std::fmt;
+
 use super::{Covariances, Families, Options, Sizes, Start};
 use crate::data::{Checked, Observations, Request};
 use crate::em::Covariance;
@@ -302,7 +304,7 @@ pub(super) fn most_components(
     n_params: impl Fn(usize) -> usize,
     layout: &Layout,
     options: &Options,
-) -> (usize, String) {
+) -> (usize, Limit) {
     match &checked.data.observations {
         Observations::Intervals(bins) if checked.is_binned() => {
             let covered = |column: usize| {
@@ -315,20 +317,30 @@ pub(super) fn most_components(
             let most = (1..=super::options::MAX_COMPONENTS)
                 .take_while(|&k| n_params(k) <= freedom)
                 .count();
-            (
-                most,
-                format!(
-                    "{} bins can determine only {freedom} parameters; use fewer components or more bins",
-                    bins.len()
-                ),
-            )
+            (most, Limit::Bins { count: bins.len(), freedom })
         }
-        _ => (
-            distinct,
-            format!(
-                "the data have only {distinct} distinct {}; use fewer components",
-                if layout.d == 1 { "values" } else { "rows" }
+        _ if layout.d == 1 => (distinct, Limit::Distinct(distinct, "values")),
+        _ => (distinct, Limit::Distinct(distinct, "rows")),
+    }
+}
+
+/// Why there can be no more components.
+pub(super) enum Limit {
+    Bins { count: usize, freedom: usize },
+    Distinct(usize, &'static str),
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Bins { count, freedom } => write!(
+                formatter,
+                "{count} bins can determine only {freedom} parameters; use fewer components or more bins"
             ),
-        ),
+            Self::Distinct(count, things) => write!(
+                formatter,
+                "the data have only {count} distinct {things}; use fewer components"
+            ),
+        }
     }
 }

@@ -107,12 +107,10 @@ fn is_following(problem: &Problem, model: &[f64], ahead: &[f64]) -> bool {
                     && (a.0 - b.0).abs().max((a.1 - b.1).abs()) < NEAR * b.1
             })
     };
-    let mut unmatched: Few<usize> = (0..layout.k(ahead)).collect();
+    let mut taken: Few<bool> = smallvec![false; layout.k(ahead)];
     (0..layout.k(model)).all(|j| {
-        unmatched
-            .iter()
-            .position(|&other| is_like(j, other))
-            .map(|found| unmatched.swap_remove(found))
-            .is_some()
+        let mut others = taken.iter_mut().enumerate();
+        let found = others.find(|(other, taken)| !**taken && is_like(j, *other));
+        found.map(|(_, taken)| *taken = true).is_some()
     })
 }

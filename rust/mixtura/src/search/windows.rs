@@ -5,8 +5,10 @@ use std::ops::Range;
 use super::counts::Counts;
 use crate::data::Cells;
 use crate::em::Problem;
+use crate::family::Axis;
 use crate::math::linear::{greater, lesser, range};
-use crate::math::simd::Strip;
+use crate::math::scratch::Scratch;
+use crate::math::simd::{InstructionSet, exp_each, ln_each, vectorised};
 
 /// The width of the uniform density that is as high as a normal one of unit spread.
 const PEAK_WIDTH: f64 = 2.506_628_274_631_000_5;
@@ -24,7 +26,7 @@ pub(super) struct Window {
 /// The extent of the cells, which does not depend on the model.
 pub(super) struct Windows {
     /// Running totals of the weights.
-    totals: Vec<f64>,
+    totals: Scratch,
     is_even: bool,
     extent: Extent,
 }
@@ -32,13 +34,13 @@ pub(super) struct Windows {
 enum Extent {
     /// For each cell, the log of the length that it stands for; and the narrowest window's length
     /// as a multiple of that.
-    Line { ln_lengths: Vec<f64>, least: Vec<f64> },
+    Line { ln_lengths: Scratch, least: Scratch },
     /// Runs of cells, and the entropy of a normal fitted to each.
     Space(Vec<(Range<usize>, f64)>),
 }
 
-fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Vec<f64> {
-    let (mut totals, mut total) = (Vec::with_capacity(values.len() + 1), 0.0);
+fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Scratch {
+    let (mut totals, mut total) = (Scratch::with_capacity(values.len() + 1), 0.0);
     totals.push(total);
     totals.extend(values.map(move |value| {
         total += value;
@@ -98,9 +100,9 @@ impl Windows {
         widest: usize,
     ) -> Vec<Window> {
         let (len, mass) = (ln_densities.len(), self.totals[ln_densities.len()]);
-        let mut expected: Vec<f64> =
+        let mut expected: Scratch =
             ln_densities.iter().zip(ln_lengths).map(|(density, length)| density + length).collect();
-        crate::math::simd::exp_each(&mut expected);
+        exp_each(&mut expected);
         expected.iter_mut().for_each(|share| *share = lesser(*share, 1.0) * mass);
         let running = running_totals(expected.iter().copied());
         expected.iter_mut().zip(least).for_each(|(expected, least)| *expected *= least);
@@ -110,7 +112,7 @@ impl Windows {
             least: &expected,
             is_even: self.is_even,
         };
-        let mut room = [Strip::ZERO; 3];
+        let mut room = None;
         let best_of_size = |size: usize| {
             let (start, gain) = counts.best_window(size, &mut room);
             let (observed, due) = counts.within(start, size);
@@ -130,7 +132,9 @@ impl Windows {
         let sizes = (0..usize::BITS)
             .map(|power| 1 << power)
             .take_while(|&size| size <= widest.min(len / 2));
-        sizes.filter_map(best_of_size).collect()
+        let mut found = Vec::with_capacity(1 + len.ilog2() as usize);
+        found.extend(sizes.filter_map(best_of_size));
+        found
     }
 
     /// For each size of run, the one that a normal of its own would raise the most.
@@ -183,23 +187,29 @@ fn line(cells: &Cells, problem: &Problem) -> Extent {
     } else {
         PEAK_WIDTH * problem.resolutions[0].floor(centres[centres.len() / 2], 1.0)
     };
-    let mut gaps = Vec::with_capacity(centres.len() + 1);
+    let mut gaps = Scratch::with_capacity(centres.len() + 1);
     gaps.push(f64::INFINITY);
     gaps.extend(centres.iter().zip(&centres[1..]).map(|(lower, upper)| upper - lower));
     gaps.push(f64::INFINITY);
-    let length = |((&below, &above), spread): ((&f64, &f64), &f64)| {
-        // A cell beside a wide gap does not stand for half of it.
-        let reach = 4.0 * lesser(below, above) + 3.0 * spread + narrowest;
-        lesser(greater(0.5 * (lesser(below, reach) + lesser(above, reach)), 1e-305), f64::MAX)
-    };
-    let mut ln_lengths: Vec<f64> = gaps.iter().zip(&gaps[1..]).zip(spreads).map(length).collect();
     let most = if discrete { 1.0 } else { 8.0 };
-    let least = ln_lengths.iter().map(|length| lesser(narrowest / length, most)).collect();
-    crate::math::simd::ln_each(&mut ln_lengths);
-    ln_lengths
-        .iter_mut()
-        .zip(centres)
-        .for_each(|(length, &centre)| *length += axis.ln_stretch(centre));
+    let (mut ln_lengths, mut least) = (Scratch::zeros(cells.len()), Scratch::zeros(cells.len()));
+    vectorised!(InstructionSet::current(), |_simd| {
+        let len = centres.len();
+        let (belows, aboves, spreads) = (&gaps[..len], &gaps[1..][..len], &spreads[..len]);
+        let (lengths, least) = (&mut ln_lengths[..len], &mut least[..len]);
+        for i in 0..len {
+            // A cell beside a wide gap does not stand for half of it.
+            let reach = 4.0 * lesser(belows[i], aboves[i]) + 3.0 * spreads[i] + narrowest;
+            let length = 0.5 * (lesser(belows[i], reach) + lesser(aboves[i], reach));
+            lengths[i] = lesser(greater(length, 1e-305), f64::MAX);
+            least[i] = lesser(narrowest / lengths[i], most);
+        }
+    });
+    ln_each(&mut ln_lengths);
+    if axis != Axis::Linear {
+        let each = ln_lengths.iter_mut().zip(centres);
+        each.for_each(|(length, &centre)| *length += axis.ln_stretch(centre));
+    }
     Extent::Line { ln_lengths, least }
 }
 
@@ -245,7 +255,7 @@ fn runs(cells: &Cells, problem: &Problem) -> Vec<(Range<usize>, f64)> {
             nodes = joined.into_iter().step_by(2).chain(odd_one).collect();
             size *= 2;
         }
-        crate::math::simd::ln_each(&mut variances);
+        ln_each(&mut variances);
         let constant = NORMAL_ENTROPY + scale.ln();
         for ((_, entropy), (ln_variance, stretch)) in
             runs.iter_mut().zip(variances.into_iter().zip(stretches))

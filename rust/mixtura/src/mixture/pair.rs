@@ -1,0 +1,56 @@
+//! A model of two members of one family on one column, which has an E-step of its own.
+
+use super::{Block, Layout, Posterior};
+use crate::family::{Constants, Distribution, Pair};
+use crate::math::simd::InstructionSet;
+
+pub(crate) struct PairDensity<'a> {
+    pub(super) law: &'a dyn Distribution,
+    pub(super) constants: [Constants; 2],
+    pub(super) ln_weights: [f64; 2],
+}
+
+impl<'a> PairDensity<'a> {
+    /// `None` for any other model.
+    #[inline(always)]
+    pub fn new(layout: &'a Layout, model: &[f64]) -> Option<Self> {
+        let [channel] = &layout.channels[..] else { return None };
+        if model.len() != 2 * layout.stride() || layout.correlated {
+            return None;
+        }
+        let (law, (first, second)) = (channel.family.law(), model.split_at(layout.stride()));
+        let constants = [law.constants(&first[1..]), law.constants(&second[1..])];
+        Some(Self { law, constants, ln_weights: [first[0].ln(), second[0].ln()] })
+    }
+
+    /// Adds the block's sums and returns its log-likelihood, if the family can do that at once.
+    #[inline(always)]
+    pub fn expect(
+        &self,
+        set: InstructionSet,
+        block: &Block,
+        posterior: &mut Posterior,
+        sums: &mut [f64],
+    ) -> Option<f64> {
+        let pair = Pair {
+            constants: &self.constants,
+            ln_weights: self.ln_weights,
+            features: &block.features[0],
+            weights: &block.weights,
+            unweighted: block.unweighted,
+        };
+        posterior.reserve_spare(3);
+        let room = (posterior.spare.first_chunk_mut()?, &mut posterior.halfway);
+        let found = self.law.expect_pair(set, &pair, room)?;
+        let (first, second) = sums.split_at_mut(sums.len() / 2);
+        for (sums, [mass, a, b, c]) in [(first, found.sums[0]), (second, found.sums[1])] {
+            // A loop over all five is unrolled; one over a slice of unknown length is far longer.
+            for (index, found) in [mass, mass, a, b, c].into_iter().enumerate() {
+                if let Some(sum) = sums.get_mut(index) {
+                    *sum += found;
+                }
+            }
+        }
+        Some(found.loglik)
+    }
+}
