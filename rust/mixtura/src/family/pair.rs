@@ -3,12 +3,13 @@
 //! This is the commonest mixture, and the first step of every search. With so few terms to a row,
 //! passing them from kernel to kernel would take about as long as the arithmetic.
 
-use super::kernel::{Constants, Features, IMPOSSIBLE, Moments, Terms};
-use crate::math::simd::{Halfway, Lanes, Strip, splat, vectors};
+use super::kernel::{Cell, Constants, Features, IMPOSSIBLE, Moments, Terms};
+use crate::math::simd::{Halfway, Lanes, Strip, Vector, splat, vectors};
 
 /// Two weighted members, and a block of weighted rows.
+#[derive(Clone, Copy)]
 pub(crate) struct Pair<'a> {
-    pub constants: &'a [Constants; 2],
+    pub constants: [Constants; 2],
     pub ln_weights: [f64; 2],
     pub features: &'a Features,
     pub weights: &'a Strip,
@@ -16,7 +17,7 @@ pub(crate) struct Pair<'a> {
     pub unweighted: bool,
 }
 
-/// Working room: strips for each row's lead, weight and ratio, and for a function halfway.
+/// Working room: strips for each row's lead, ratio and weight, and for a function halfway.
 pub(crate) type Room<'a> = (&'a mut [Strip; 3], &'a mut Halfway);
 
 pub(crate) struct PairSums {
@@ -31,8 +32,10 @@ pub(super) fn expect<T: Terms, S: Lanes, const EXACT: bool>(
     pair: &Pair,
     (strips, halfway): Room,
 ) -> PairSums {
-    let of_larger = compare::<T, S, EXACT>(simd, pair, strips);
-    let (rows, ratios) = (pair.features.rows, &mut strips[2]);
+    // A copy, which the stores below cannot touch, stays in registers.
+    let pair = &{ *pair };
+    let (rows, [leads, ratios, possible]) = (pair.features.rows, strips);
+    let (of_larger, lowest) = compare::<T, S, EXACT>(simd, pair, leads, ratios);
     for i in vectors(simd, rows) {
         halfway.store(i, ratios.load(simd, i).begin_exp_nonpositive());
     }
@@ -54,31 +57,51 @@ pub(super) fn expect<T: Terms, S: Lanes, const EXACT: bool>(
             of_smaller += pair.weights.load(simd, i) * S::finish_ln(halfway.load(simd, i));
         }
     }
-    let sums = share_out::<T, S, EXACT>(simd, pair, strips);
+    let mut weights = pair.weights;
+    if lowest <= IMPOSSIBLE {
+        write_possible::<T, S, EXACT>(simd, pair, possible);
+        weights = possible;
+    }
+    let sums = share_out::<T, S, EXACT>(simd, pair, [leads, ratios, weights]);
     PairSums { loglik: of_larger + of_smaller.sum(), sums }
 }
 
-/// Writes each row's lead of the first log-term over the second, its weight unless it is impossible,
-/// and the log of its smaller term over its larger. Returns the weighted sum of the larger.
+impl Pair<'_> {
+    #[inline(always)]
+    fn ln_terms<T: Terms, S: Lanes>(&self, cell: Cell<S>) -> [Vector<S>; 2] {
+        let first = T::ln_density(&self.constants[0], cell) + self.ln_weights[0];
+        [first, T::ln_density(&self.constants[1], cell) + self.ln_weights[1]]
+    }
+}
+
+/// Writes each row's lead of the first log-term over the second, and the log of its smaller term
+/// over its larger. Returns the weighted sum of the larger log-terms, and the lowest of them.
 #[inline(always)]
 fn compare<T: Terms, S: Lanes, const EXACT: bool>(
     simd: S,
     pair: &Pair,
-    [leads, weights, ln_ratios]: &mut [Strip; 3],
-) -> f64 {
-    let (&Pair { ln_weights, features, .. }, constants) = (pair, *pair.constants);
-    let mut loglik = splat(simd, 0.0);
-    for i in vectors(simd, features.rows) {
-        let (cell, weight) = (features.cell(simd, i, EXACT), pair.weights.load(simd, i));
-        let first = T::ln_density(&constants[0], cell) + ln_weights[0];
-        let second = T::ln_density(&constants[1], cell) + ln_weights[1];
+    leads: &mut Strip,
+    ln_ratios: &mut Strip,
+) -> (f64, f64) {
+    let (mut loglik, mut lowest) = (splat(simd, 0.0), splat(simd, 0.0));
+    for i in vectors(simd, pair.features.rows) {
+        let [first, second] = pair.ln_terms::<T, S>(pair.features.cell(simd, i, EXACT));
         let top = first.max(second).max(IMPOSSIBLE);
-        loglik = weight.mul_add(top, loglik);
+        (loglik, lowest) = (pair.weights.load(simd, i).mul_add(top, loglik), lowest.min(top));
         leads.store(i, first - second);
-        weights.store(i, top.if_below(IMPOSSIBLE.next_up(), 0.0, weight));
         ln_ratios.store(i, first.min(second) - top);
     }
-    loglik.sum()
+    (loglik.sum(), lowest.least())
+}
+
+/// Writes each row's weight, or 0 if neither member can produce it.
+#[inline(always)]
+fn write_possible<T: Terms, S: Lanes, const EXACT: bool>(simd: S, pair: &Pair, out: &mut Strip) {
+    for i in vectors(simd, pair.features.rows) {
+        let [first, second] = pair.ln_terms::<T, S>(pair.features.cell(simd, i, EXACT));
+        let weight = pair.weights.load(simd, i);
+        out.store(i, first.max(second).if_below(IMPOSSIBLE.next_up(), 0.0, weight));
+    }
 }
 
 /// Each member's mass and score, from its share of each row's weight.
@@ -86,9 +109,9 @@ fn compare<T: Terms, S: Lanes, const EXACT: bool>(
 fn share_out<T: Terms, S: Lanes, const EXACT: bool>(
     simd: S,
     pair: &Pair,
-    [leads, weights, ratios]: &[Strip; 3],
+    [leads, ratios, weights]: [&Strip; 3],
 ) -> [[f64; 4]; 2] {
-    let (features, constants) = (pair.features, *pair.constants);
+    let (features, constants) = (pair.features, pair.constants);
     let [mut first, mut second] = [Moments::zero(simd); 2];
     for i in vectors(simd, features.rows) {
         let (cell, lead) = (features.cell(simd, i, EXACT), leads.load(simd, i));

@@ -19,41 +19,56 @@ impl Subset<'_> {
 
     #[inline(always)]
     fn moments<S: Lanes>(&self, simd: S) -> (f64, f64) {
-        let (vectors, zero) = (0..self.weights.len().div_ceil(S::F64_LANES), splat(simd, 0.0));
+        let zero = splat(simd, 0.0);
         let (mut mass, mut widest) = (zero, zero);
         let (mut least, mut greatest) = (splat(simd, f64::INFINITY), splat(simd, -f64::INFINITY));
-        for i in vectors.clone() {
-            let [x, spread, weight] = self.load(simd, i);
-            mass += weight;
-            least = zero.if_below(weight, x.min(least), least);
-            greatest = zero.if_below(weight, x.max(greatest), greatest);
-            widest = zero.if_below(weight, spread.max(widest), widest);
-        }
-        let (origin, share) = (least.least(), 1.0 / mass.sum());
+        self.for_each(
+            simd,
+            #[inline(always)]
+            |x, spread, weight| {
+                mass += weight;
+                least = zero.if_below(weight, x.min(least), least);
+                greatest = zero.if_below(weight, x.max(greatest), greatest);
+                widest = zero.if_below(weight, spread.max(widest), widest);
+            },
+        );
+        let (origin, share, mut offset) = (least.least(), 1.0 / mass.sum(), zero);
         let reach = (greatest.greatest() - origin + widest.greatest()).max(f64::MIN_POSITIVE);
-        let mut offset = zero;
-        for i in vectors.clone() {
-            let [x, _, weight] = self.load(simd, i);
-            offset += zero.if_below(weight, weight * share * (x - origin), 0.0);
-        }
+        self.for_each(
+            simd,
+            #[inline(always)]
+            |x, _, weight| offset += zero.if_below(weight, weight * share * (x - origin), 0.0),
+        );
         let (centre, unit, mut squares) = (origin + offset.sum(), 1.0 / reach, zero);
-        for i in vectors {
-            let [x, spread, weight] = self.load(simd, i);
-            let (offset, spread) = ((x - centre) * unit, spread * unit);
-            squares += zero.if_below(weight, weight * offset.mul_add(offset, spread * spread), 0.0);
-        }
+        self.for_each(
+            simd,
+            #[inline(always)]
+            |x, spread, weight| {
+                let (offset, spread) = ((x - centre) * unit, spread * unit);
+                let square = offset.mul_add(offset, spread * spread);
+                squares += zero.if_below(weight, weight * square, 0.0);
+            },
+        );
         (centre, reach * (squares.sum() * share).sqrt())
     }
 
-    /// A vector of centres, spreads and weights. Lanes past the end have no weight.
+    /// Visits each vector of centres, spreads and weights. Lanes past the end have no weight.
     #[inline(always)]
-    fn load<S: Lanes>(&self, simd: S, index: usize) -> [Vector<S>; 3] {
-        let (weights, first) = (self.weights, index * S::F64_LANES);
-        let (centres, spreads) = (&self.centres[..weights.len()], &self.spreads[..weights.len()]);
-        [
-            Vector::partial(simd, &centres[first..]),
-            Vector::partial(simd, &spreads[first..]),
-            Vector::partial(simd, &weights[first..]),
-        ]
+    fn for_each<S: Lanes>(&self, simd: S, mut visit: impl FnMut(Vector<S>, Vector<S>, Vector<S>)) {
+        let (len, lanes) = (self.weights.len(), S::F64_LANES);
+        let centres = self.centres[..len].chunks_exact(lanes);
+        let spreads = self.spreads[..len].chunks_exact(lanes);
+        let weights = self.weights.chunks_exact(lanes);
+        let (x, spread, weight) = (centres.remainder(), spreads.remainder(), weights.remainder());
+        for ((x, spread), weight) in centres.zip(spreads).zip(weights) {
+            visit(Vector::read(simd, x), Vector::read(simd, spread), Vector::read(simd, weight));
+        }
+        if !weight.is_empty() {
+            visit(
+                Vector::partial(simd, x),
+                Vector::partial(simd, spread),
+                Vector::partial(simd, weight),
+            );
+        }
     }
 }

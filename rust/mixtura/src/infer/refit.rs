@@ -82,7 +82,7 @@ impl<'a> Refitter<'a> {
             // Only a new start moves the edge of a support.
             Route::Search(Arc::new(options_like(fit, fit.k().into())))
         } else {
-            Route::Climb(Box::new(Solution::new(fit.model.clone())))
+            Route::Climb(Box::new(Solution::new(fit.model.to_vec())))
         };
         let mut refitter = Self { fit, route, monitor: monitor.nested() };
         refitter.learn_curvature(sampler)?;
@@ -95,7 +95,7 @@ impl<'a> Refitter<'a> {
             let sample = sampler.draw(&mut stream(u64::MAX, pilot))?;
             let names = self.fit.mixture().columns();
             if let Ok(mut learnt) = sample.with_data(names, |data| self.climb(start, data)) {
-                learnt.model.clone_from(&self.fit.model);
+                self.fit.model[..].clone_into(&mut learnt.model);
                 self.route = Route::Climb(Box::new(learnt));
             }
         }

@@ -23,27 +23,19 @@ pub(crate) fn ascending(mut values: Vec<f64>) -> Vec<f64> {
     // Adding 2^52 leaves the nearest integer in the low bits, sooner than a cast would.
     let slot =
         |value: f64| ((value - least) * slots_per_unit + (1u64 << 52) as f64).to_bits() as u16;
-    let mut places = [[0u16; 256]; 2];
-    for &value in &values {
-        let [low, high] = slot(value).to_le_bytes();
-        places[0][usize::from(low)] += 1;
-        places[1][usize::from(high)] += 1;
+    let mut room = Scratch::zeros(values.len());
+    let (keys, spare) = bytemuck::cast_slice_mut(&mut room[..]).split_at_mut(values.len());
+    for ((key, &value), index) in keys.iter_mut().zip(&values).zip(0..) {
+        *key = u32::from(slot(value)) << 16 | index;
     }
-    let mut passed = [0; 2];
-    for byte in 0..256 {
-        for (places, passed) in places.iter_mut().zip(&mut passed) {
-            *passed += std::mem::replace(&mut places[byte], *passed);
-        }
+    by_high_half(keys, spare);
+    let mut unsorted = Scratch::with_capacity(values.len());
+    unsorted.extend_from_slice(&values);
+    for (value, key) in values.iter_mut().zip(&*keys) {
+        *value = unsorted[usize::from(*key as u16)];
     }
-    let mut sorted = Scratch::zeros(values.len());
-    let (mut from, mut to) = (&mut values[..], &mut sorted[..]);
-    for (digit, places) in places.iter_mut().enumerate() {
-        for &value in &*from {
-            let place = &mut places[usize::from((slot(value) >> (8 * digit)) as u8)];
-            to[usize::from(*place)] = value;
-            *place += 1;
-        }
-        (from, to) = (to, from);
+    if values.iter().zip(&values[1..]).fold(true, |all, (a, b)| all & (a <= b)) {
+        return values;
     }
     let mut done = 0;
     while let Some(offset) = values[done..].windows(2).position(|pair| pair[0] > pair[1]) {
@@ -54,6 +46,30 @@ pub(crate) fn ascending(mut values: Vec<f64>) -> Vec<f64> {
         by_comparison(&mut values[first..done]);
     }
     values
+}
+
+/// Sorts fewer than 65,536 keys by their upper 16 bits.
+fn by_high_half(keys: &mut [u32], spare: &mut [u32]) {
+    let mut places = [[0u16; 2]; 256];
+    for key in &*keys {
+        let [_, _, low, high] = key.to_le_bytes();
+        places[usize::from(low)][0] += 1;
+        places[usize::from(high)][1] += 1;
+    }
+    // Neither count can carry into the other, so one running total serves both.
+    let mut passed = 0u32;
+    for counts in &mut places {
+        passed += bytemuck::cast::<_, u32>(std::mem::replace(counts, bytemuck::cast(passed)));
+    }
+    let (mut from, mut to) = (keys, spare);
+    for digit in 0..2 {
+        for &key in &*from {
+            let place = &mut places[usize::from(key.to_le_bytes()[2 + digit])][digit];
+            to[usize::from(*place)] = key;
+            *place += 1;
+        }
+        (from, to) = (to, from);
+    }
 }
 
 fn by_comparison(values: &mut [f64]) {

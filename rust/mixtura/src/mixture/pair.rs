@@ -33,7 +33,7 @@ impl<'a> PairDensity<'a> {
         sums: &mut [f64],
     ) -> Option<f64> {
         let pair = Pair {
-            constants: &self.constants,
+            constants: self.constants,
             ln_weights: self.ln_weights,
             features: &block.features[0],
             weights: &block.weights,

@@ -379,10 +379,8 @@ impl<'a> Estimator<'a> {
                 model,
             })
         };
-        let mut candidates = Vec::with_capacity(ladder.wanted.map_or(0, <[usize]>::len));
-        candidates.extend((0..ladder.rungs.len()).filter_map(candidate));
         Ok(Fit {
-            candidates,
+            candidates: (0..ladder.rungs.len()).filter_map(candidate).collect(),
             loglik: rung.solution.loglik,
             score: rung.score,
             loss: rung.loss,
@@ -393,7 +391,7 @@ impl<'a> Estimator<'a> {
             n,
             warnings,
             problem,
-            model,
+            model: SmallVec::from_slice(&model),
         })
     }
 }

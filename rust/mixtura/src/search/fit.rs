@@ -14,6 +14,9 @@ use crate::family::Family;
 use crate::mixture::Mixture;
 use crate::runtime::Monitor;
 
+/// Fits of groups are kept by the thousand, and freeing each allocation takes a share of their time.
+type KeptModel = SmallVec<[f64; 6]>;
+
 /// One model that was tried.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -30,7 +33,7 @@ pub struct Candidate {
     pub sparse: bool,
     pub(crate) loss: f64,
     pub(crate) variant: Arc<Variant>,
-    pub(crate) model: SmallVec<[f64; 6]>,
+    pub(crate) model: KeptModel,
 }
 
 impl Candidate {
@@ -57,12 +60,12 @@ pub struct Fit {
     pub(crate) loss: f64,
     pub(crate) converged: bool,
     pub(crate) steps: usize,
-    pub(crate) candidates: Vec<Candidate>,
+    pub(crate) candidates: SmallVec<[Candidate; 1]>,
     pub(crate) warnings: Vec<String>,
     pub(crate) options: Arc<Options>,
     /// In the order of the mixture's components, as is `model`.
     pub(crate) problem: Problem,
-    pub(crate) model: Vec<f64>,
+    pub(crate) model: KeptModel,
 }
 
 impl Fit {
@@ -232,7 +235,7 @@ impl Fit {
             Ok([only]) => return only,
             Err(fits) => fits,
         };
-        let (mut best, mut candidates, mut failure) = (None::<Self>, Vec::new(), None);
+        let (mut best, mut candidates, mut failure) = (None::<Self>, SmallVec::new(), None);
         for fit in fits {
             match fit {
                 Ok(mut fit) => {

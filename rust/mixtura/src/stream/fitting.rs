@@ -150,7 +150,7 @@ impl Sketch {
                 scored(solution)
             };
             let better = |a, b| if loss(&b) < loss(&a) { b } else { a };
-            let mut best = converge(fit.model.clone())?;
+            let mut best = converge(fit.model.to_vec())?;
             let Some(rows) = rows else { return Ok(best) };
             if let Some(smaller) = without_drained(&fit, &best.0.model) {
                 best = better(best, converge(smaller)?);
@@ -171,7 +171,8 @@ impl Sketch {
             ));
         }
         let outdated = problem.guard_warnings(&fit.model, fit.n, &self.names);
-        (fit.problem, fit.model) = problem.ordered(&solution.model)?;
+        let (ordered, model) = problem.ordered(&solution.model)?;
+        (fit.problem, fit.model) = (ordered, model.into());
         fit.warnings.retain(|warning| outdated.as_ref() != Some(warning));
         fit.warnings.extend(fit.problem.guard_warnings(&fit.model, fit.n, &self.names));
         fit.mixture = fit.problem.layout.named_mixture(&fit.model, self.names[..].into())?;

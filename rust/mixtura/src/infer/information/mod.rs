@@ -61,7 +61,7 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
     let source = exact_level(&checked, layout, fit.options.truncation, monitor);
     let mut rows = bare_rows(fit);
     let mut warnings = Vec::from_iter(weights_warning(checked.mass, checked.rows_counted()));
-    let mut summit = Solution::new(fit.model.clone());
+    let mut summit = Solution::new(fit.model.to_vec());
     problem.climb(&source, &mut summit, POLISH)?;
     let shortfall = summit.loglik - fit.loglik();
     if shortfall > FAR_BELOW {

@@ -99,7 +99,7 @@ fn nearest(job: &Job, data: &Data, k: usize, mut starts: Vec<Vec<f64>>) -> Resul
     let tally = Tally::new(&data.check(job.options.missing)?);
     let likeliest = |k| unless_too_many(fit_at(k, data, &job.options, job.monitor));
     let (smaller, larger) = (likeliest(k)?, likeliest(k + 1)?);
-    starts.extend(smaller.map(|fit| fit.model));
+    starts.extend(smaller.map(|fit| fit.model.into_vec()));
     let (problem, source) = objective(job, &tally, &starts[starts.len() - 1])?;
     let stop = Stop::new(TOL.min(job.options.tol), job.options.max_iter);
     let best_of = |starts: Vec<Vec<f64>>| {
@@ -117,7 +117,7 @@ fn nearest(job: &Job, data: &Data, k: usize, mut starts: Vec<Vec<f64>>) -> Resul
     starts.extend(larger.iter().flat_map(|fit| deletions(&problem, &fit.model)));
     let first = best_of(starts)?;
     let mut starts = splits(&problem, &first.model);
-    starts.extend(larger.map(|fit| fit.model));
+    starts.extend(larger.map(|fit| fit.model.into_vec()));
     let second = best_of(starts)?;
     Ok(Nearest {
         distances: [first.loglik, second.loglik].map(|loglik| source.distance(loglik)),
