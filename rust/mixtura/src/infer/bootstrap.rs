@@ -1,6 +1,7 @@
 //! The bootstrap of a fit (Efron 1979; for mixtures, Nagode 2015 and 2018).
 
 use std::str::FromStr;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -113,7 +114,9 @@ pub struct Bootstrap {
     fitted: Mixture,
     mixtures: Vec<Mixture>,
     rows: Vec<Estimate>,
-    samples: Vec<(usize, Vec<f64>)>,
+    /// The positions of the mixtures that have the table's size, and each one's value for each row.
+    sampled: Vec<usize>,
+    samples: Vec<f64>,
     sizes: Option<SizeSummary>,
     failed: usize,
     warnings: Vec<String>,
@@ -158,8 +161,9 @@ pub fn bootstrap<'a>(
         }
     };
     let refitter = Refitter::new(fitted, settings.reselect, &sampler, monitor)?;
+    let names: Arc<[String]> = fit.mixture().columns().into();
     let found = replicates::run(count, settings.seed, monitor, |random| {
-        sampler.draw(random)?.with_data(fit.mixture().columns(), |data| refitter.refit(data))
+        sampler.draw(random)?.with_data(names.clone(), |data| refitter.refit(data))
     })?;
     let mut warnings = Vec::from_iter(found.warning);
     warnings.extend(weights_warning(checked.mass, checked.rows_counted()));
@@ -177,22 +181,21 @@ pub fn bootstrap<'a>(
             described.k()
         )
     }));
-    let reference = Reference::new(described);
-    let aligned = |(index, refit): (usize, &Refit)| {
-        let is_alike = refit.mixture.k() == described.k() && monitor.check().is_ok();
-        is_alike.then(|| (index, reference.aligned_values(&refit.model)))
-    };
-    let samples = found.results.par_iter().enumerate().filter_map(aligned).collect();
-    monitor.check()?;
-    Ok(Bootstrap {
-        fitted: fit.mixture().clone(),
-        mixtures: found.results.into_iter().map(|refit| refit.mixture).collect(),
-        rows: bare_rows(described),
-        failed: found.failed,
-        samples,
-        sizes,
-        warnings,
-    })
+    let (reference, rows) = (Reference::new(described), bare_rows(described));
+    let (mut mixtures, mut models, mut sampled) = (Vec::with_capacity(count), vec![], vec![]);
+    for (index, Refit { mixture, model }) in found.results.into_iter().enumerate() {
+        if mixture.k() == described.k() {
+            sampled.push(index);
+            models.push(model);
+        }
+        mixtures.push(mixture);
+    }
+    let mut samples = vec![0.0; models.len() * rows.len()];
+    samples.par_chunks_mut(rows.len()).zip(models).try_for_each(|(values, model)| {
+        monitor.check().map(|()| values.copy_from_slice(&reference.aligned_values(&model)))
+    })?;
+    let (fitted, failed) = (fit.mixture().clone(), found.failed);
+    Ok(Bootstrap { fitted, mixtures, rows, sampled, samples, sizes, failed, warnings })
 }
 
 impl Bootstrap {
@@ -219,7 +222,7 @@ impl Bootstrap {
     /// For each replicate behind [`Self::table`]: its position among [`Self::mixtures`], and its
     /// value for each row, once its components have been matched with the fit's.
     pub fn samples(&self) -> impl Iterator<Item = (usize, &[f64])> {
-        self.samples.iter().map(|(index, values)| (*index, &values[..]))
+        self.sampled.iter().copied().zip(self.samples.chunks_exact(self.rows.len()))
     }
 
     /// Each parameter's standard error and percentile interval; `cv` is over the replicates' mean.
@@ -227,7 +230,7 @@ impl Bootstrap {
     /// If they chose their own numbers of components, it rests on those with the commonest.
     pub fn table(&self, level: f64) -> Result<Vec<Estimate>> {
         check_level(level)?;
-        if self.samples.len() < 2 {
+        if self.sampled.len() < 2 {
             return Ok(self.rows.clone());
         }
         let summarised = |(index, row): (usize, &Estimate)| {

@@ -100,7 +100,7 @@ pub(super) fn test(
     // The larger model holds the smaller, so a loss is only what convergence left.
     let ratio = |smaller: &Fit, larger: &Fit| 2.0 * (larger.loglik() - smaller.loglik()).max(0.0);
     let found = replicates::run(count, seed, monitor, |random| {
-        sampler.draw(random)?.with_data(data.names(), |data| {
+        sampler.draw(random)?.with_data(data.names.clone(), |data| {
             let refit = |options| converged_fit(options, data, &nested);
             Ok(ratio(&refit(&options[0])?, &refit(&options[1])?))
         })

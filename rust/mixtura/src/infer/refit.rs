@@ -93,7 +93,7 @@ impl<'a> Refitter<'a> {
         for pilot in 0..PILOTS {
             let Route::Climb(start) = &self.route else { break };
             let sample = sampler.draw(&mut stream(u64::MAX, pilot))?;
-            let names = self.fit.mixture().columns();
+            let names = self.fit.mixture().columns().into();
             if let Ok(mut learnt) = sample.with_data(names, |data| self.climb(start, data)) {
                 self.fit.model[..].clone_into(&mut learnt.model);
                 self.route = Route::Climb(Box::new(learnt));
@@ -107,7 +107,7 @@ impl<'a> Refitter<'a> {
         let found = match &self.route {
             Route::Climb(start) => {
                 let model = self.climb(start, data)?.model;
-                let mixture = layout.named_mixture(&model, data.names().into())?;
+                let mixture = layout.named_mixture(&model, data.names.clone())?;
                 return Ok(Refit { mixture, model });
             }
             Route::Search(options) => converged_fit(options, data, &self.monitor)?,

@@ -49,10 +49,14 @@ pub(super) fn run<T: Send>(
     let shares: Vec<Vec<(usize, Result<T>)>> =
         (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).map(worker).collect();
     monitor.check()?;
-    let mut outcomes: Vec<_> = shares.into_iter().flatten().collect();
-    outcomes.sort_by_key(|(index, _)| *index);
+    // Each share is in order, so they only need to be merged.
+    let mut owners = vec![0; count];
+    for (owner, share) in shares.iter().enumerate() {
+        share.iter().for_each(|&(index, _)| owners[index] = owner);
+    }
+    let mut shares: Vec<_> = shares.into_iter().map(Vec::into_iter).collect();
     let (mut results, mut cause) = (Vec::with_capacity(count), None);
-    for (_, outcome) in outcomes {
+    for (_, outcome) in owners.into_iter().filter_map(|owner| shares[owner].next()) {
         match outcome {
             Ok(result) => results.push(result),
             Err(error) => cause = cause.or(Some(error)),

@@ -5,6 +5,8 @@ mod censored;
 mod counts;
 mod points;
 
+use std::sync::Arc;
+
 use rand::RngExt;
 
 use self::censored::Censoring;
@@ -31,8 +33,8 @@ pub(super) enum Sample {
 
 impl Sample {
     /// Lends `work` the observations as data with these column names.
-    pub fn with_data<T>(self, names: &[String], work: impl FnOnce(&Data) -> T) -> T {
-        let lend = |observations| work(&Data { observations, names: names.into() });
+    pub fn with_data<T>(self, names: Arc<[String]>, work: impl FnOnce(&Data) -> T) -> T {
+        let lend = |observations| work(&Data { observations, names });
         match self {
             Self::Points { ref columns, ref weights } => lend(Observations::Points {
                 columns: Columns::of_equal_length(columns.iter().map(Column::from).collect()),

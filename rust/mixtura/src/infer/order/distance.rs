@@ -62,7 +62,7 @@ pub(super) fn by_distances(job: &Job) -> Result<Order> {
             };
             let mut falls =
                 replicates::run(settings.count(), settings.seed_of(k), job.monitor, |random| {
-                    sampler.draw(random)?.with_data(data.names(), fall)
+                    sampler.draw(random)?.with_data(data.names.clone(), fall)
                 })?;
             let (lower, upper) = central_limits(&mut falls.results, settings.confidence());
             (step.lower, step.upper, step.failed) = (Some(lower), Some(upper), falls.failed);

@@ -26,7 +26,7 @@ impl Tally {
     }
 
     pub fn of_sample(sample: Sample) -> Result<Self> {
-        sample.with_data(&["x".into()], |data| Ok(Self::new(&data.check(Missing::Use)?)))
+        sample.with_data(["x".into()].into(), |data| Ok(Self::new(&data.check(Missing::Use)?)))
     }
 
     /// The least value with this share of the observations at or below it.
