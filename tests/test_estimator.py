@@ -168,6 +168,28 @@ def test_threads_change_no_bit(d):
     assert one.candidates.equals(three_threads.candidates)
 
 
+def test_earlier_fits_change_no_bit():
+    """A thread uses its buffers again, and most of these models are of one size."""
+    x = three("weibull").sample(200, seed=0)
+    cases = [
+        (x, {"k": 2}),
+        (x * 1e295, {"k": 2}),
+        (x, {"components": ["exponential", "weibull"]}),
+        (x * 1e-280, {"family": "gamma", "k": 2}),
+        (x, {"family": "uniform", "k": 2}),
+        (np.floor(x), {"family": "binomial", "k": 3}),
+        (x.reshape(-1, 2), {"k": 1}),
+        (x.reshape(-1, 2), {"k": 3}),
+    ]
+
+    def found(case):
+        return mx.fit(cases[case][0], **cases[case][1], threads=1).mixture.to_dict()
+
+    first = [found(case) for case in range(len(cases))]
+    for case in np.random.default_rng(0).integers(len(cases), size=60):
+        assert found(case) == first[case]
+
+
 @pytest.mark.parametrize("start", ["kmeans", "hclust"])
 def test_partition_starts(start):
     x = three("normal").sample(2000, seed=8)

@@ -42,6 +42,7 @@ pub(super) struct Buffers {
     pub floors: Vec<f64>,
     pub history: History,
     direction: Padded,
+    spare: Padded,
     each_link: Vec<Link>,
     links: Links,
 }
@@ -59,15 +60,18 @@ impl Buffers {
         history.clear();
         for point in [here, trial] {
             let Slopes { free, gradient, em_step } = &mut point.slopes;
-            for part in [&mut point.model, &mut point.em_model, free, gradient, em_step] {
+            for part in [&mut point.model, &mut point.em_model, free, &mut *gradient, em_step] {
                 part.resize(model.len());
             }
+            // A family with fewer parameters than its neighbours leaves some of it unwritten.
+            gradient.fill(0.0);
             point.model.copy_from_slice(model);
             point.loglik = f64::NEG_INFINITY;
         }
         direction.resize(model.len());
         statistics.sums.resize(k * problem.layout.sums_stride(), 0.0);
         statistics.wanted = Wanted::Sums;
+        buffers.spare.resize(model.len());
         buffers
     }
 
@@ -92,8 +96,8 @@ impl Buffers {
     /// `stretch`. Returns how far.
     pub fn aim_accelerated(&mut self, stretch: f64) -> f64 {
         vectorised!(InstructionSet::current(), |simd| {
-            let Self { here, trial, direction, links, history, .. } = self;
-            history.accelerate(simd, &here.slopes, &mut trial.slopes.em_step, direction);
+            let Self { here, direction, spare, links, history, .. } = self;
+            history.accelerate(simd, &here.slopes, spare, direction);
             // No weight or scale changes by more than a factor of e, unless EM's own step does.
             let (mut of_em, mut reach) = (splat(simd, 1.0), splat(simd, 0.0));
             for i in direction.vectors(simd) {
