@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import statistics
+import time
 from collections.abc import Callable
 from functools import partial
 from multiprocessing.connection import Connection
@@ -53,6 +55,13 @@ def beside_twin(work: Callable[[], object], twin: Connection) -> None:
     twin.recv()
 
 
+def noting_cores(work: Callable[[], object], busy: list[float]) -> None:
+    """Notes how many cores the work kept busy, which does not depend on how fast they ran."""
+    start, used = time.perf_counter(), time.process_time()
+    work()
+    busy.append((time.process_time() - used) / (time.perf_counter() - start))
+
+
 def pinned(work: Callable[[], object]) -> None:
     """On Linux, holds each of the library's threads on a core of its own for this work."""
     if not hasattr(os, "sched_setaffinity"):
@@ -78,15 +87,21 @@ def gains(name: str, size: int) -> list[str]:
     work = prepared(name, size)
     twin.recv()
     alone, both = partial(work, threads=1), partial(work, threads=2)
+    busy: list[float] = []
     (seconds, _), (_, free), (_, held), (_, pace) = in_turns(
-        alone, both, partial(pinned, both), partial(beside_twin, alone, twin), budget=80
+        alone,
+        partial(noting_cores, both, busy),
+        partial(pinned, both),
+        partial(beside_twin, alone, twin),
+        budget=80,
     )
     twin.send(False)
-    return [name, f"{size:,}", duration(seconds), f"{free:.2f}", f"{held:.2f}", f"{2 * pace:.2f}"]
+    figures = (free, held, 2 * pace, statistics.median(busy))
+    return [name, f"{size:,}", duration(seconds), *(f"{figure:.2f}" for figure in figures)]
 
 
 if __name__ == "__main__":
     print_table(
-        ["work", "size", "one thread", "two threads", "two pinned threads", "two processes"],
+        ["work", "size", "one thread", "two threads", "two pinned", "two processes", "cores busy"],
         (gains(name, size) for name, size in WORK),
     )
