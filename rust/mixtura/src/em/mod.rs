@@ -14,6 +14,7 @@ mod problem;
 mod quasi_newton;
 mod source;
 mod spans;
+mod step;
 #[cfg(test)]
 mod tests;
 

@@ -9,7 +9,6 @@ use super::{Estimator, Material, Options, Start, Variant, from_rebmix};
 use crate::data::Fidelity;
 use crate::error::{Error, Result, refuse};
 use crate::math::random::stream;
-use crate::math::scratch::Scratch;
 use crate::mixture::{Layout, Mixture};
 
 /// The first stage that will not lead these given starts to another optimum than the rows would.
@@ -117,10 +116,7 @@ impl Estimator<'_> {
                 Ok(fit) => fit,
             };
             let attribution = Guide::new(guide.cells, &fit.problem, None).attribute(&fit.model);
-            let part = |own: &Scratch| {
-                own.iter().zip(&guide.cells.weights).map(|(share, weight)| share * weight).collect()
-            };
-            partitions.push(attribution.responsibilities.iter().map(part).collect());
+            partitions.push(attribution.shares(&guide.cells.weights));
         }
         Ok(partitions)
     }

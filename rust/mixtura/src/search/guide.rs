@@ -29,6 +29,14 @@ pub(super) struct Attribution {
     pub responsibilities: Vec<Scratch>,
 }
 
+impl Attribution {
+    /// Each component's share of these weights on the cells.
+    pub fn shares(&self, weights: &[f64]) -> Vec<Vec<f64>> {
+        let of = |own: &Scratch| own.iter().zip(weights).map(|(own, whole)| own * whole).collect();
+        self.responsibilities.iter().map(of).collect()
+    }
+}
+
 impl<'a> Guide<'a> {
     pub fn new(cells: &'a Cells, problem: &'a Problem, shared: Option<&'a [Block]>) -> Self {
         Self { cells, problem, blocks: OnceLock::new(), shared, windows: OnceLock::new() }

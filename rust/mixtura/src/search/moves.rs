@@ -185,10 +185,7 @@ impl Guide<'_> {
             .iter()
             .map(|&weight| if random.random_bool(share) { weight } else { 0.0 })
             .collect();
-        let part = |own: &Scratch| {
-            own.iter().zip(&kept).map(|(responsibility, weight)| responsibility * weight).collect()
-        };
-        self.model_of(&attribution.responsibilities.iter().map(part).collect::<Vec<_>>())
+        self.model_of(&attribution.shares(&kept))
     }
 
     /// The `count` most promising models without one component, whose cells go to the others.

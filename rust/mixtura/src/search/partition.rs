@@ -6,7 +6,9 @@ use super::edges::{best_cut, has_limits};
 use super::guide::Guide;
 use crate::data::Cells;
 use crate::em::Problem;
-use crate::math::linear::{at, cholesky, dot, eigen, entries, invert_lower, packed_len};
+use crate::math::linear::{
+    add_scaled, at, cholesky, dot, eigen, entries, invert_lower, packed_len,
+};
 use crate::math::random::Random;
 use crate::math::scratch::Scratch;
 
@@ -202,8 +204,8 @@ pub(super) fn halvings(
     let scatter = weighted_products(&columns, &cells.weights);
     let along = |columns: &[Scratch], direction: &[f64]| {
         let mut projections = Scratch::zeros(cells.len());
-        for (column, factor) in columns.iter().zip(direction) {
-            projections.iter_mut().zip(column.iter()).for_each(|(out, x)| *out += factor * x);
+        for (column, &factor) in columns.iter().zip(direction) {
+            add_scaled(&mut projections, factor, column);
         }
         projections
     };
