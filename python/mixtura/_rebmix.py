@@ -116,7 +116,7 @@ class RebmixFit(Fit):
 
     @cached_property
     def _core(self) -> _core.Fit:
-        return self._found.fit
+        return self._as_kept(self._found.fit)
 
     def _found_at(self, k: int, run: Run | None = None) -> _library.RebmixFit:
         return self._found.at(k, self._data, run or Run())

@@ -97,8 +97,9 @@ class Fit(Report):
     def candidates(self) -> pl.DataFrame:
         """A row per model tried: `k`, `loglik`, `n_params` and `score`.
 
-        `family` and `covariance` appear where they varied, and `sparse` where some model had a
-        component with too few rows for its columns, which counts against its score.
+        `family` and `covariance` appear where they varied. `charge` appears where it counts against
+        some model's score, for a spike on tied values or on a few rows, and `sparse` where some
+        model had a component with too few rows for its columns.
         """
         import polars as pl
 
@@ -144,7 +145,13 @@ class Fit(Report):
     def _core(self) -> CoreFit:
         if self._redo is None:
             raise DataError("this needs more than a pickle keeps of such a fit; fit the data again")
-        return self._redo()
+        return self._as_kept(self._redo())
+
+    def _as_kept(self, again: CoreFit) -> CoreFit:
+        """The fit made again, with the pickle's model. Another release may have found another."""
+        if Mixture._of(again.mixture) == self._mixture:
+            return again
+        return again.with_model(self._mixture._core, self.covariance, self.loglik)
 
     @property
     def _data(self) -> Data:
@@ -158,6 +165,8 @@ class Fit(Report):
         for name in ("family", "covariance"):
             if len(set(columns[name]) - {None}) <= 1:
                 del columns[name]
+        if max(map(abs, columns["charge"])) < 0.005:
+            del columns["charge"]
         if not any(columns["sparse"]):
             del columns["sparse"]
         return columns

@@ -19,6 +19,13 @@ class Sizes(TypedDict):
     cv: float
 
 class Bootstrap:
+    @staticmethod
+    def restored(
+        fitted: Mixture,
+        mixtures: list[Mixture],
+        rows: _Rows,
+        samples: tuple[list[int], list[float]],
+    ) -> Bootstrap: ...
     @property
     def failed(self) -> int: ...
     @property

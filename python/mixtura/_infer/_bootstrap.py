@@ -22,6 +22,8 @@ from ._intervals import COLUMNS, estimates
 if TYPE_CHECKING:
     import polars as pl
 
+    from .._core import Fit as CoreFit
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -36,10 +38,13 @@ class Settings:
 class Bootstrap(Report):
     """The fits of many replicates of the data."""
 
+    #: In a pickle: the table's rows, and the replicates' positions and values.
+    _kept: tuple[list[tuple[Any, ...]], tuple[list[int], list[float]]] | None = None
+
     def __init__(self, fit: Fit, settings: Settings, run: Run) -> None:
         """Made by `mixtura.bootstrap`."""
         self._fit, self._settings = fit, settings
-        self._core = self._resample(run)
+        self._core = self._resample(fit._core, run)
         self._failed, self._warnings = self._core.failed, self._core.warnings
         self._sizes = self._core.sizes()
 
@@ -149,17 +154,22 @@ class Bootstrap(Report):
         return plot_bootstrap(self, ax, **options)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_core"}
+        positions, values = self._core.samples()
+        rows = [row[:4] for row in self._core.table(0.95)]
+        kept = {"mixtures": self.mixtures, "_kept": (rows, (positions.tolist(), values.tolist()))}
+        return {name: value for name, value in vars(self).items() if name != "_core"} | kept
 
     @cached_property
     def _core(self) -> _library.Bootstrap:
-        """After unpickling, the same seed gives the same replicates again."""
-        return self._resample(Run(label="Bootstrap"))
+        """After unpickling. The first release kept only the seed, which gives the same replicates."""
+        if self._kept is None:
+            return self._resample(self._fit._core.as_first_released(), Run(label="Bootstrap"))
+        mixtures = [mixture._core for mixture in self.mixtures]
+        return _library.Bootstrap.restored(self._fit.mixture._core, mixtures, *self._kept)
 
-    def _resample(self, run: Run) -> _library.Bootstrap:
-        fit, data = self._fit, self._fit._data
-        core = fit._found if isinstance(fit, RebmixFit) else fit._core
-        return _library.bootstrap(core, data, self._settings, run)
+    def _resample(self, core: CoreFit, run: Run) -> _library.Bootstrap:
+        fitted = self._fit._found if isinstance(self._fit, RebmixFit) else core
+        return _library.bootstrap(fitted, self._fit._data, self._settings, run)
 
     def _sections(self) -> list[str | Grid]:
         drawn = counted(self.replicates, f"{self.kind} replicate")

@@ -92,6 +92,7 @@ struct Candidates {
     loglik: Vec<f64>,
     n_params: Vec<usize>,
     score: Vec<f64>,
+    charge: Vec<f64>,
     sparse: Vec<bool>,
 }
 
@@ -138,8 +139,23 @@ impl PyFit {
             loglik: all().map(|candidate| candidate.loglik).collect(),
             n_params: all().map(|candidate| candidate.n_params).collect(),
             score: all().map(|candidate| candidate.score).collect(),
+            charge: all().map(|candidate| candidate.charge).collect(),
             sparse: all().map(|candidate| candidate.sparse).collect(),
         }
+    }
+
+    fn with_model(
+        &self,
+        mixture: &PyMixture,
+        covariance: Option<&str>,
+        loglik: f64,
+    ) -> PyResult<Self> {
+        let covariance = covariance.map(str::parse).transpose().or_raise()?;
+        Ok(Self(self.0.with_model(mixture.0.clone(), covariance, loglik)))
+    }
+
+    fn as_first_released(&self) -> Self {
+        Self(self.0.as_first_released())
     }
 
     fn known_criterion(&self, name: &str) -> PyResult<Option<f64>> {

@@ -56,9 +56,8 @@ impl Report {
         let sign = if criterion == Criterion::Pc { -1.0 } else { 1.0 };
         let mut shown: Vec<&Candidate> = all.iter().collect();
         if all.len() > MOST_CANDIDATES {
-            shown.sort_by(|a, b| {
-                a.sparse.cmp(&b.sparse).then((sign * a.score).total_cmp(&(sign * b.score)))
-            });
+            let loss = |candidate: &Candidate| sign * candidate.score + candidate.charge;
+            shown.sort_by(|a, b| loss(a).total_cmp(&loss(b)));
             shown.truncate(MOST_CANDIDATES / 2);
             self.paragraph(&format!("The best {} of {} candidates:", shown.len(), all.len()));
         }
@@ -69,9 +68,11 @@ impl Report {
         let covariance_varies = all.iter().any(|other| other.covariance() != all[0].covariance());
         let rows = shown.iter().map(|&candidate| {
             let covariance = candidate.covariance().filter(|_| covariance_varies && !families_vary);
+            let charged = format!("charged {} more", score(candidate.charge));
             let remark = match chosen {
                 Some(&chosen) if std::ptr::eq(chosen, candidate) => "<- chosen",
                 _ if candidate.sparse => "a component has too few rows",
+                _ if candidate.charge >= 0.5 => &charged,
                 _ => "",
             };
             vec![

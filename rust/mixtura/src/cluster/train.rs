@@ -240,7 +240,7 @@ fn finest_detail(all: &Column, class: &Column) -> f64 {
         values.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64)).unzip();
     match class.iter().find(|value| value.is_finite()) {
         Some(near) if values.len() > 1 => {
-            Resolution::measure(Axis::Linear, &values, &counts, 1.0).floor(near, 1.0)
+            Resolution::measure(Axis::Linear, &values, &counts, 1.0).floor(near, 0.0, 1.0)
         }
         _ => 0.0,
     }

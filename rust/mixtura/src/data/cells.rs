@@ -39,7 +39,7 @@ impl Cells {
         Self { axes, weights, centres, spreads, correlations: Vec::new() }
     }
 
-    /// A cell for each row. A missing cell is spread over its whole column.
+    /// A cell for each row. A missing cell stays NaN until [`Self::fill_gaps`].
     pub fn of_rows(rows: &Rows, axes: &[Axis]) -> Self {
         let positions = |(column, axis): (usize, &Axis)| {
             let mut values = rows.column(column).to_vec();
@@ -47,24 +47,7 @@ impl Cells {
             values
         };
         let weights = rows.weights().map_or_else(|| vec![1.0; rows.len()], Column::to_vec);
-        let mut cells =
-            Self::points(axes.to_vec(), axes.iter().enumerate().map(positions).collect(), weights);
-        for (centres, spreads) in
-            cells.centres.iter_mut().zip(&mut cells.spreads).filter(|_| rows.has_gaps())
-        {
-            let weights: Vec<f64> = centres
-                .iter()
-                .zip(&cells.weights)
-                .map(|(x, w)| if x.is_nan() { 0.0 } else { *w })
-                .collect();
-            let whole = Subset { centres, spreads, weights: &weights }.centre_and_spread();
-            for (centre, spread) in
-                centres.iter_mut().zip(spreads).filter(|(centre, _)| centre.is_nan())
-            {
-                (*centre, *spread) = whole;
-            }
-        }
-        cells
+        Self::points(axes.to_vec(), axes.iter().enumerate().map(positions).collect(), weights)
     }
 
     pub fn len(&self) -> usize {

@@ -165,6 +165,12 @@ impl<'a> Checked<'a> {
                 refuse!("column {name:?} has no values; leave it out");
             }
             if least == greatest && !constant(column) {
+                if self.rows_counted() == 1 && self.data.d() > 1 {
+                    refuse!(
+                        "the data are a single row of {} columns, and each row must be one observation; if these are values of one quantity, give them as one column",
+                        self.data.d()
+                    );
+                }
                 refuse!(
                     "column {name:?} is constant: every value is {least:?}; leave it out, or give at least two different values"
                 );

@@ -59,13 +59,7 @@ impl<'a> Summary<'a> {
             });
         }
         let guide = tiers.is_empty().then(|| arranged(&cells));
-        tiers.push(Tier {
-            cells: None,
-            rows: None,
-            intervals: Some(bins.clone()),
-            guide,
-            fidelity: Fidelity::Exact,
-        });
+        tiers.push(Tier { guide, ..Tier::of_intervals(bins.clone()) });
         Self { tiers, reserve: None, resolutions, distinct: bins.len() }
     }
 
@@ -94,6 +88,14 @@ impl<'a> Summary<'a> {
             }
             None => (0, vec![resolution_of_edges(&levels[0], &guide, 0)], Vec::new()),
         };
+        let order = ascending_order(&guide);
+        // Rows that are censored above, or else those that are censored below.
+        let side = usize::from(levels[0].upper[0].contains(&f64::INFINITY));
+        let open_weight = |&cell: &usize| {
+            let is_open =
+                cell < levels[0].len() && ends(&levels[0], cell, 0, request)[side].is_infinite();
+            if is_open { guide.weights[cell] } else { 0.0 }
+        };
         let count = levels.len().max(value_tiers.len());
         let tier = |index: usize| {
             let values = value_tiers.get(index).or(value_tiers.last());
@@ -101,7 +103,8 @@ impl<'a> Summary<'a> {
                 cells: values.and_then(|tier| tier.cells.clone()),
                 rows: values.and_then(|tier| tier.rows.clone()),
                 intervals: Some(levels[index.min(levels.len() - 1)].clone()),
-                guide: (index == 0).then(|| ascending(&guide)),
+                guide: (index == 0).then(|| guide.select(&order)),
+                open: (index == 0).then(|| order.iter().map(open_weight).collect()),
                 fidelity: if index + 1 == count { Fidelity::Exact } else { Fidelity::Close },
             }
         };
@@ -158,9 +161,13 @@ fn stand_ins(intervals: &Intervals, request: &Request) -> Cells {
 }
 
 fn ascending(cells: &Cells) -> Cells {
+    cells.select(&ascending_order(cells))
+}
+
+fn ascending_order(cells: &Cells) -> Vec<usize> {
     let mut order: Vec<usize> = (0..cells.len()).collect();
     order.sort_by(|&a, &b| cells.centres[0][a].total_cmp(&cells.centres[0][b]));
-    cells.select(&order)
+    order
 }
 
 fn resolution_of_edges(intervals: &Intervals, cells: &Cells, column: usize) -> Resolution {

@@ -2,6 +2,7 @@
 
 mod cells;
 mod checked;
+mod fill;
 mod histogram;
 mod interval_summary;
 mod intervals;
@@ -21,7 +22,7 @@ pub(crate) use histogram::Histogram;
 pub(crate) use intervals::{IntervalKind, Intervals};
 pub(crate) use observations::Observations;
 pub use observations::{Data, Missing};
-pub(crate) use resolution::Resolution;
+pub(crate) use resolution::{Grid, LEAST_STEPS, Resolution};
 pub(crate) use rows::Rows;
 pub(crate) use sample::distinct_values;
 pub(crate) use summary::{Fidelity, Request, Summary, Tier};

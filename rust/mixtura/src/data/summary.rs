@@ -12,6 +12,12 @@ const FEW_ROWS: usize = 16_384;
 /// Rows drawn to measure a column and to place its cells.
 const PILOT: usize = 4096;
 
+/// The floors come from the pilot, and set the likelihood of a heap. No seed may move that.
+const PILOT_SEED: u64 = 0;
+
+/// A table of up to this many rows is searched as it is: a summary would save little.
+const SEARCHED_WHOLE: usize = 4096;
+
 /// The most rows on which a tree is built.
 const TREE_ROWS: usize = 1 << 17;
 
@@ -38,22 +44,33 @@ pub(crate) struct Tier<'a> {
     pub intervals: Option<Intervals>,
     /// Cells from which to propose starts, where `cells` alone do not show all the data.
     pub guide: Option<Cells>,
+    /// For censored data, the weight in each of those cells of the intervals with an open end.
+    pub open: Option<Vec<f64>>,
     pub fidelity: Fidelity,
 }
 
 impl<'a> Tier<'a> {
+    /// A tier that holds nothing yet.
+    pub fn empty(fidelity: Fidelity) -> Self {
+        Self { cells: None, rows: None, intervals: None, guide: None, open: None, fidelity }
+    }
+
     pub fn of_cells(cells: Cells, fidelity: Fidelity) -> Self {
-        Self { cells: Some(cells), rows: None, intervals: None, guide: None, fidelity }
+        Self { cells: Some(cells), ..Self::empty(fidelity) }
     }
 
     pub fn of_rows(rows: Rows<'a>, fidelity: Fidelity) -> Self {
-        Self { cells: None, rows: Some(rows), intervals: None, guide: None, fidelity }
+        Self { rows: Some(rows), ..Self::empty(fidelity) }
+    }
+
+    pub fn of_intervals(intervals: Intervals) -> Self {
+        Self { intervals: Some(intervals), ..Self::empty(Fidelity::Exact) }
     }
 
     /// All the data, with no summary.
     pub fn exact(checked: &Checked<'a>) -> Self {
         let (rows, intervals) = (checked.rows.clone(), checked.intervals.clone());
-        Self { cells: None, rows, intervals, guide: None, fidelity: Fidelity::Exact }
+        Self { rows, intervals, ..Self::empty(Fidelity::Exact) }
     }
 
     pub fn mass(&self) -> f64 {
@@ -110,7 +127,11 @@ impl<'a> Sampler<'a> {
             true => (self.rows.clone(), Fidelity::Exact),
             false => (self.rows.sample(self.size, self.seed, &self.ranges), Fidelity::Loose),
         };
-        let cells = tree::ordered(&Cells::of_rows(&rows, &self.axes), &self.scales);
+        let mut cells = Cells::of_rows(&rows, &self.axes);
+        if rows.has_gaps() {
+            cells.fill_gaps(&self.scales);
+        }
+        let cells = tree::ordered(&cells, &self.scales);
         if rows.has_gaps() {
             Tier { guide: Some(cells), ..Tier::of_rows(rows, fidelity) }
         } else {
@@ -163,7 +184,7 @@ impl<'a> Summary<'a> {
         if rows.len() <= FEW_ROWS || !request.smooth {
             return outright(rows);
         }
-        let (pilot, resolution) = pilot(rows, &rows.draw(PILOT, request.seed), 0, range, axis);
+        let (pilot, resolution) = pilot(rows, &rows.draw(PILOT, PILOT_SEED), 0, range, axis);
         if let Some(tally) = (pilot.0.len() < PILOT * 7 / 8).then(|| rows.tally(FEW_ROWS)).flatten()
         {
             return outright(&tally);
@@ -178,7 +199,7 @@ impl<'a> Summary<'a> {
             .then(|| rows.tally(FEW_ROWS))
             .flatten();
         let rows = tally.as_ref().unwrap_or(rows);
-        let drawn = if tally.is_some() { Vec::new() } else { rows.draw(PILOT, request.seed) };
+        let drawn = if tally.is_some() { Vec::new() } else { rows.draw(PILOT, PILOT_SEED) };
         let measure =
             |column: usize| pilot(rows, &drawn, column, ranges[column], request.axes[column]).1;
         let resolutions: Vec<Resolution> = if tally.is_some() {
@@ -201,7 +222,7 @@ impl<'a> Summary<'a> {
             false => (30 * rows.d().clamp(5, 60) * request.components).clamp(2048, 32_768),
         };
         let (mut tiers, mut reserve) = (Vec::new(), None);
-        if rows.len() <= 2 * coarse_size || request.has_edges {
+        if rows.len() <= (2 * coarse_size).max(SEARCHED_WHOLE) || request.has_edges {
             tiers.push(sampler(rows.len()).draw());
             return Self { tiers, reserve, resolutions, distinct: rows.len() };
         }

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use super::borrowing::Loans;
 use super::coordinates::{Links, Padded};
 use super::m_step::Workspace;
 use super::quasi_newton::{History, Slopes};
@@ -38,6 +39,8 @@ pub(super) struct Buffers {
     pub work: Workspace,
     /// They depend on where the components lie. Holding them for a run keeps it monotone.
     pub floors: Vec<f64>,
+    /// What the components borrow at `here`.
+    pub loans: Loans,
     pub history: History,
     pub direction: Padded,
     pub spare: Padded,

@@ -121,6 +121,11 @@ impl<'a> Ascent<'a> {
         if self.buffers.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.buffers.here.loglik }
     }
 
+    /// The log-likelihood less its charge.
+    pub fn merit(&self) -> f64 {
+        self.loglik() - self.problem.charge(self.model(), self.mass)
+    }
+
     pub fn converged(&self) -> bool {
         self.steps > 0 && self.tolerance.is_finite()
     }
@@ -164,31 +169,33 @@ impl<'a> Ascent<'a> {
         Ok(())
     }
 
-    /// The solution, after further runs if it has converged against floors that no longer apply.
+    /// The solution, after further runs if it rests on floors that no longer apply.
     pub fn finish(mut self, stop: Stop) -> Result<Solution> {
         for is_last in [false, true] {
-            if !self.converged()
-                || !self.problem.floors_have_moved(
-                    &self.buffers.here.model,
-                    &self.buffers.floors,
-                    self.mass,
-                )
-            {
+            if !self.problem.floors_have_moved(self.model(), &self.buffers.floors, self.mass) {
                 break;
             }
             let mut again =
                 Self::new(self.problem, self.source, Solution::new(self.model().to_vec()));
-            again.advance(stop)?;
+            if self.converged() {
+                again.advance(stop)?;
+            } else {
+                // It has no steps left, and is only brought within the new floors.
+                again.advance_until(stop, &|_| true)?;
+                again.steps = self.steps;
+            }
             // A floor can jump within a component's own width, and send it back and forth.
-            if !is_last || again.loglik() > self.loglik() {
+            if !is_last || again.merit() > self.merit() {
                 std::mem::swap(&mut self, &mut again);
             }
             again.retire();
         }
         let (loglik, tolerance, last_steps) = (self.loglik(), self.tolerance, self.steps);
         self.model.copy_from_slice(&self.buffers.here.model);
-        let history = &mut self.buffers.history;
-        let history = if history.is_empty() { History::default() } else { std::mem::take(history) };
+        let Buffers { history, loans, .. } = &mut *self.buffers;
+        // More rows need smaller loans, so curvature that was learnt under these would mislead.
+        let is_useful = !history.is_empty() && loans.is_empty();
+        let history = if is_useful { std::mem::take(history) } else { History::default() };
         self.buffers.release();
         let (model, last_gain) = (self.model, loglik - self.initial);
         Ok(Solution { model, loglik, tolerance, last_steps, last_gain, history })
@@ -241,15 +248,15 @@ impl<'a> Ascent<'a> {
                 self.pending = Some((length, slope));
                 return Ok(false);
             }
-            if !self.find_ascent(length, slope, noise, if is_plain { 12 } else { 2 })? {
+            let retries = if is_plain { 12 } else { 2 };
+            let Some(gain) = self.find_ascent(length, slope, noise, retries)? else {
                 if is_plain {
                     // Not even a sliver of an EM step gains: a floor or rounding has stopped it.
                     return Ok(self.buffers.here.loglik.is_finite());
                 }
                 self.forget();
                 continue;
-            }
-            let gain = (self.buffers.trial.loglik - self.buffers.here.loglik).max(0.0);
+            };
             self.gains = [to_come, gain, self.gains[1]];
             self.calm = if is_calm && gain < 0.3 * tol { self.calm + 1 } else { 0 };
             // Where the likelihood curves upward, as when leaving a saddle, longer steps pay.
@@ -283,19 +290,23 @@ impl<'a> Ascent<'a> {
         self.mass * self.buffers.locate_trial()
     }
 
-    /// Shortens the trial step, at most `retries` times, until the likelihood does not fall.
+    /// Shortens the trial step, at most `retries` times, until the likelihood with the loans of
+    /// the point reached does not fall. Returns the gain.
     fn find_ascent(
         &mut self,
         mut length: f64,
         mut slope: f64,
         noise: f64,
         retries: usize,
-    ) -> Result<bool> {
+    ) -> Result<Option<f64>> {
+        let interest = self.problem.interest(&self.buffers.here.model, &self.buffers.loans);
         for _ in 0..=retries {
             self.evaluate_trial()?;
-            let gain = self.buffers.trial.loglik - self.buffers.here.loglik;
+            let Buffers { here, trial, loans, .. } = &*self.buffers;
+            let gain = trial.loglik - here.loglik
+                + (self.problem.interest(&trial.model, loans) - interest);
             if gain >= -noise {
-                return Ok(true);
+                return Ok(Some(gain.max(0.0)));
             }
             let peak = 0.5 * slope / (slope - gain);
             length *= if peak > 0.1 { peak.min(0.5) } else { 0.1 };
@@ -305,7 +316,7 @@ impl<'a> Ascent<'a> {
                 break;
             }
         }
-        Ok(false)
+        Ok(None)
     }
 
     fn evaluate_trial(&mut self) -> Result<()> {
@@ -320,8 +331,9 @@ impl<'a> Ascent<'a> {
     /// Works out the gradient and the EM step from the trial's E-step, and moves there. True if that
     /// `is_step` along which the likelihood is concave.
     fn accept_trial(&mut self, is_step: bool) -> bool {
-        let Buffers { trial, statistics, floors, work, .. } = &mut *self.buffers;
+        let Buffers { trial, statistics, floors, loans, work, .. } = &mut *self.buffers;
         let Point { model, em_model, slopes, .. } = &mut **trial;
+        self.problem.lend(model, &mut statistics.sums, loans);
         self.problem.maximise(em_model, &statistics.sums, floors, work);
         self.problem.gradient(model, &statistics.sums, &mut slopes.gradient);
         self.buffers.accept_trial(self.mass, is_step)

@@ -11,6 +11,17 @@ const CONDITION: f64 = 1e-10;
 /// A component within this factor of its floor counts as held there.
 const HELD: f64 = 1.06;
 
+/// A held column within this factor of its floor is narrow in itself, and not through others.
+const NARROW_ALONE: f64 = 2.0;
+
+/// The columns in which the floors hold a component.
+pub(crate) struct Holds {
+    /// Those in which its rows hardly differ.
+    pub alone: Vec<usize>,
+    /// Those that vary, but follow from one another.
+    pub together: Vec<usize>,
+}
+
 impl Problem {
     /// The least spread of each component on each column, for data of this total weight.
     pub fn floors(&self, model: &[f64], mass: f64) -> Vec<f64> {
@@ -40,10 +51,10 @@ impl Problem {
                 let centre = layout.centre_and_spread(model, j, column).0;
                 let (centre, stretch) = change_axis(centre, law.axis(), resolution.axis);
                 // A lone component cannot collapse, unless columns are collinear.
-                let floor = resolution.floor(centre, relief);
+                let floor = resolution.floor(centre, weight, relief);
                 floors.push(
                     stretch
-                        * if k == 1 && !resolution.is_given() {
+                        * if k == 1 && !resolution.binds_all() {
                             (1e-3 * floor).max(resolution.precision(centre))
                         } else {
                             floor
@@ -118,13 +129,23 @@ impl Problem {
         (0..d).filter(|&column| share(column) > 0.1 / d as f64).collect()
     }
 
+    /// How the floors hold component `j`.
+    pub fn holds(&self, model: &[f64], floors: &[f64], j: usize) -> Holds {
+        let is_narrow = |&column: &usize| {
+            let spread = self.layout.centre_and_spread(model, j, column).1;
+            spread < NARROW_ALONE * floors[j * self.layout.d + column]
+        };
+        let (alone, together): (_, Vec<usize>) =
+            self.narrow_columns(model, floors, j, HELD).into_iter().partition(is_narrow);
+        Holds { alone, together: if together.len() > 1 { together } else { Vec::new() } }
+    }
+
     /// Resolutions with one floor for every component, if all are held flat. The likelihood of
     /// collinear columns is set by the floors, so sizes can be compared only under equal ones.
     pub fn levelled(&self, model: &[f64], mass: f64) -> Option<Vec<Resolution>> {
         let is_flat = || {
             let floors = self.floors(model, mass);
-            (0..self.layout.k(model))
-                .all(|j| self.narrow_columns(model, &floors, j, HELD).len() > 1)
+            (0..self.layout.k(model)).all(|j| !self.holds(model, &floors, j).together.is_empty())
         };
         (self.layout.correlated && !self.resolutions[0].is_given() && is_flat())
             .then(|| self.resolutions.iter().map(Resolution::levelled).collect())
@@ -155,70 +176,15 @@ impl Problem {
         resolutions.filter(|_| is_lower)
     }
 
-    /// A warning for the components that the guard holds wider than the likelihood would have them.
-    pub fn guard_warnings(&self, model: &[f64], mass: f64, names: &[String]) -> Option<String> {
-        if self.is_clear_of_floors(model) {
-            return None;
-        }
-        let (k, mut floors) = (self.layout.k(model), self.floors(model, mass));
-        if self.covariance.is_some_and(|covariance| covariance.is_tied()) {
-            floors = super::m_step::common_floors(&floors, self.layout.d).repeat(k);
-        }
-        let (mut held, mut columns) = (Vec::new(), Vec::new());
-        for j in 0..k {
-            let narrow = self.narrow_columns(model, &floors, j, HELD);
-            held.extend((!narrow.is_empty()).then(|| j.to_string()));
-            columns.extend(narrow);
-        }
-        columns.sort_unstable();
-        columns.dedup();
-        let count = held.len();
-        if count > 8 {
-            held.truncate(8);
-            held.push(format!("and {} more", count - 8));
-        }
-        let plural =
-            |noun: &str, count: usize| format!("{noun}{}", if count == 1 { "" } else { "s" });
-        let named: Vec<String> =
-            columns.iter().take(8).map(|&column| format!("{:?}", names[column])).collect();
-        let advice = if !self.layout.correlated && self.resolutions.iter().all(Resolution::is_given)
-        {
-            "min_sd, or the width of the bins, allows no less; use fewer components if that is not intended"
-        } else if self.layout.correlated {
-            "the columns are collinear there, or too few rows fall in it; drop a column, or use fewer components or a simpler covariance such as \"diag\""
-        } else {
-            "it rests on few distinct values, such as ties or an outlier; use fewer components, or set min_sd"
-        };
-        (!held.is_empty()).then(|| {
-            format!(
-                "the spread of {} {} is held at the least allowed in {} {}: {advice}",
-                plural("component", count),
-                held.join(", "),
-                plural("column", named.len()),
-                named.join(", "),
-            )
+    /// The floors that apply to each component, unless all are clearly above them.
+    pub fn floors_within_reach(&self, model: &[f64], mass: f64) -> Option<Vec<f64>> {
+        let floors = (!self.is_clear_of_floors(model)).then(|| self.floors(model, mass))?;
+        Some(match self.covariance.is_some_and(|covariance| covariance.is_tied()) {
+            true => {
+                super::m_step::common_floors(&floors, self.layout.d).repeat(self.layout.k(model))
+            }
+            false => floors,
         })
-    }
-
-    /// How much of a model's log-likelihood is owed to components with too few rows for their
-    /// columns: the small-sample term of AICc, from twice the rows that a covariance needs.
-    pub fn optimism(&self, model: &[f64], mass: f64) -> f64 {
-        let (d, rows) = (self.layout.d as f64, mass / self.unit_weight);
-        let (parameters, needed) = match self.covariance {
-            _ if self.layout.d == 1 => return 0.0,
-            Some(covariance) if covariance.is_tied() => return 0.0,
-            Some(covariance) if covariance.can_flatten() => (d * (d + 3.0) / 2.0, d + 2.0),
-            _ => (
-                2.0 * (0..self.layout.d)
-                    .filter(|&column| !self.layout.law(0, column).is_discrete())
-                    .count() as f64,
-                3.0,
-            ),
-        };
-        self.layout
-            .weights(model)
-            .map(|weight| parameters * (needed / (weight * rows - needed).max(1.0) - 1.0).max(0.0))
-            .sum()
     }
 }
 

@@ -3,8 +3,9 @@
 use super::covariance::Aspect;
 use super::guard::widen_matrix;
 use super::{Covariance, Problem};
+use crate::data::pairs;
 use crate::family::{LEAST_WEIGHT, mean_score};
-use crate::math::linear::{cholesky, entries, square, write_square};
+use crate::math::linear::{add_scaled, at, cholesky, entries, square, write_square};
 use crate::mixture::Slot;
 
 /// Buffers that one run of EM keeps from step to step.
@@ -52,7 +53,7 @@ impl Problem {
                 flat[0] = sums[0] * free_weight / free_mass;
             }
             if layout.correlated {
-                self.write_scatter(j, flat, sums, &mut work.matrices[j]);
+                self.move_mean(j, flat, sums, &mut work.matrices[j]);
             } else {
                 self.maximise_columns(j, flat, sums, &mut work.score);
             }
@@ -119,21 +120,32 @@ impl Problem {
     }
 
     /// Moves a correlated component's mean, and writes its scatter about the new mean.
-    fn write_scatter(&self, j: usize, flat: &mut [f64], sums: &[f64], scatter: &mut Vec<f64>) {
+    fn move_mean(&self, j: usize, flat: &mut [f64], sums: &[f64], scatter: &mut Vec<f64>) {
         let layout = &self.layout;
-        let per_mass = 1.0 / sums[0];
-        if !sums.iter().all(|sum| (sum * per_mass).is_finite()) {
-            return write_square(&flat[layout.factor()], layout.d, scatter);
+        if self.write_scatter(j, sums, scatter) {
+            add_scaled(&mut flat[layout.mean()], self.pull(j, sums), &sums[layout.mean()]);
+        } else {
+            write_square(&flat[layout.factor()], layout.d, scatter);
         }
-        let moves = !self.is_fixed(j * layout.stride() + layout.mean().start);
-        let shift = |a: usize| if moves { sums[layout.mean()][a] * per_mass } else { 0.0 };
+    }
+
+    /// What turns a correlated component's Σδ into the move of its mean.
+    fn pull(&self, j: usize, sums: &[f64]) -> f64 {
+        let is_fixed = self.is_fixed(j * self.layout.stride() + self.layout.mean().start);
+        if is_fixed { 0.0 } else { 1.0 / sums[0] }
+    }
+
+    /// Writes a correlated component's scatter about its new mean. False if it has too little mass.
+    pub(super) fn write_scatter(&self, j: usize, sums: &[f64], scatter: &mut Vec<f64>) -> bool {
+        let (layout, per_mass, pull) = (&self.layout, 1.0 / sums[0], self.pull(j, sums));
+        let shift = |a: usize| sums[layout.mean()][a] * pull;
         scatter.clear();
         scatter.extend(
             entries(layout.d)
                 .zip(&sums[layout.factor()])
                 .map(|((a, b), sum)| sum * per_mass - shift(a) * shift(b)),
         );
-        flat[layout.mean()].iter_mut().enumerate().for_each(|(a, mean)| *mean += shift(a));
+        sums.iter().all(|sum| (sum * per_mass).is_finite())
     }
 
     /// Normalises the weights, and applies the floors and the constraint on the covariances.
@@ -245,18 +257,28 @@ impl Problem {
                 model.chunks_exact(stride).map(|flat| square(&flat[layout.factor()], d)).collect()
             };
             constraint.fit_matrices(&mut work.matrices, &work.masses, d, previous);
+            // In columns of very different sizes, rounding in the eigenvectors can leave one flat.
+            for matrix in work.matrices.iter_mut().filter(|_| !pools_first) {
+                widen_matrix(matrix, &vec![0.0; d], &mut work.spare);
+            }
         }
-        if pools_first {
-            let common = common_floors(floors, d);
-            work.matrices
-                .iter_mut()
-                .for_each(|matrix| widen_matrix(matrix, &common, &mut work.spare));
+        if let Some((shared, copies)) = work.matrices.split_first_mut().filter(|_| pools_first) {
+            widen_matrix(shared, &common_floors(floors, d), &mut work.spare);
+            copies.iter_mut().for_each(|copy| copy.clone_from(shared));
         }
         for (j, (flat, matrix)) in
             model.chunks_exact_mut(stride).zip(&mut work.matrices).enumerate()
         {
-            if !self.is_fixed(j * stride + layout.factor().start) && cholesky(matrix, d) {
-                flat[layout.factor()].copy_from_slice(matrix);
+            if self.is_fixed(j * stride + layout.factor().start) {
+                continue;
+            }
+            let factor = &mut flat[layout.factor()];
+            if cholesky(matrix, d) {
+                factor.copy_from_slice(matrix);
+            } else {
+                // The arithmetic has failed. A free step may have left the factor all but singular,
+                // and only its diagonal is sure to make a covariance.
+                pairs(d).for_each(|(a, b)| factor[at(a, b)] = 0.0);
             }
         }
     }

@@ -1,7 +1,9 @@
 //! The one EM driver. Every kind of observation reaches it as a [`Source`] of sums.
 
+mod borrowing;
 mod boxes;
 mod buffers;
+mod charge;
 mod constrained;
 mod coordinates;
 mod covariance;

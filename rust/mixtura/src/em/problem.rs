@@ -19,12 +19,24 @@ pub(crate) struct Problem {
     pub resolutions: Arc<[Resolution]>,
     /// The weight of one observation: 1, or the mean weight where weights are fractions.
     pub unit_weight: f64,
+    /// Whether the weights also count rows that could not be observed.
+    pub is_truncated: bool,
+    /// Multiplies the rows that a covariance needs. Mostly 1; more while the search eases a start,
+    /// and 0 for plain EM.
+    pub stiffness: f64,
 }
 
 impl Problem {
     #[inline]
     pub fn is_fixed(&self, index: usize) -> bool {
         self.fixed.get(index) == Some(&true)
+    }
+
+    /// What a component's weight is multiplied by to give its rows, in data of this total weight.
+    /// Under truncation the least weight may hold any number of them.
+    #[inline]
+    pub fn rows_in(&self, mass: f64) -> f64 {
+        if self.is_truncated { f64::INFINITY } else { mass / self.unit_weight }
     }
 
     /// The constraint on the covariances, if they are not free.

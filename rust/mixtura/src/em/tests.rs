@@ -50,6 +50,8 @@ fn for_each_case(check: impl Fn(&Problem, &[f64], &mut Level)) {
             fixed: Vec::new(),
             resolutions: summary.resolutions.into(),
             unit_weight: 1.0,
+            is_truncated: false,
+            stiffness: 1.0,
         };
         let draw = |link: Link| {
             if link == Link::Log {
@@ -101,8 +103,15 @@ fn the_steps_for_one_family_match_the_general_ones() {
         let layout = Layout::independent(&[vec![Family::named(name).unwrap()]]);
         let level = Level::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
         let resolutions = Arc::default();
-        let sole =
-            Problem { layout, covariance: None, fixed: Vec::new(), resolutions, unit_weight: 1.0 };
+        let sole = Problem {
+            layout,
+            covariance: None,
+            fixed: Vec::new(),
+            resolutions,
+            unit_weight: 1.0,
+            is_truncated: false,
+            stiffness: 1.0,
+        };
         let mut random = stream(0, 0);
         let model: Vec<f64> = sole.links(3).iter().map(|_| random.random_range(2.0..4.0)).collect();
         let general = Problem { fixed: vec![false; model.len()], ..sole.clone() };

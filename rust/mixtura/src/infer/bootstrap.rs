@@ -17,6 +17,7 @@ use crate::math::parallel::chunks;
 use crate::math::simd::BLOCK;
 use crate::mixture::{Columns, Mixture};
 use crate::runtime::Monitor;
+use crate::search::Diagnosis;
 
 /// The most parameter values that all the replicates may hold together.
 const MAX_KEPT: usize = 50_000_000;
@@ -167,6 +168,7 @@ pub fn bootstrap<'a>(
     })?;
     let mut warnings = Vec::from_iter(found.warning);
     warnings.extend(weights_warning(checked.mass, checked.rows_counted()));
+    warnings.extend(Diagnosis::of(fit, &checked).undetermined());
     let sizes = settings
         .reselect
         .then(|| SizeSummary::of(found.results.iter().map(|refit| refit.mixture.k()).collect()));
@@ -199,6 +201,29 @@ pub fn bootstrap<'a>(
 }
 
 impl Bootstrap {
+    /// What a pickle kept of a bootstrap, enough for its tables and bands. A row is a component, a
+    /// column, a parameter and its estimate.
+    #[doc(hidden)]
+    pub fn restored(
+        fitted: Mixture,
+        mixtures: Vec<Mixture>,
+        rows: Vec<(usize, Option<String>, String, f64)>,
+        (sampled, samples): (Vec<usize>, Vec<f64>),
+    ) -> Self {
+        let rows = rows.into_iter().map(|(component, column, parameter, estimate)| Estimate {
+            component,
+            column,
+            parameter,
+            estimate,
+            se: None,
+            cv: None,
+            lower: None,
+            upper: None,
+        });
+        let (rows, warnings) = (rows.collect(), Vec::new());
+        Self { fitted, mixtures, rows, sampled, samples, sizes: None, failed: 0, warnings }
+    }
+
     /// The mixture of each replicate that did not fail.
     pub fn mixtures(&self) -> &[Mixture] {
         &self.mixtures

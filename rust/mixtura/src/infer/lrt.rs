@@ -85,6 +85,11 @@ pub(super) fn fit_at(k: usize, data: &Data, options: &Options, monitor: &Monitor
     fit(data, &Options { k: k.into(), ..options.clone() }, &monitor.nested())
 }
 
+/// The log-likelihood without what a spike on tied values adds, which is no evidence of a population.
+fn support(fit: &Fit) -> f64 {
+    fit.loglik() - fit.problem.charge_for_ties(&fit.model, fit.n())
+}
+
 /// The test of the first of two fits of `data` against the second.
 pub(super) fn test(
     fits: [Fit; 2],
@@ -98,7 +103,7 @@ pub(super) fn test(
     let sampler = Sampler::simulating(fits[0].mixture(), &checked, truncation, monitor)?;
     let options = fits.each_ref().map(|fit| Arc::new(options_like(fit, fit.k().into())));
     // The larger model holds the smaller, so a loss is only what convergence left.
-    let ratio = |smaller: &Fit, larger: &Fit| 2.0 * (larger.loglik() - smaller.loglik()).max(0.0);
+    let ratio = |smaller: &Fit, larger: &Fit| 2.0 * (support(larger) - support(smaller)).max(0.0);
     let found = replicates::run(count, seed, monitor, |random| {
         sampler.draw(random)?.with_data(data.names.clone(), |data| {
             let refit = |options| converged_fit(options, data, &nested);

@@ -17,3 +17,15 @@ pub(crate) fn scramble(value: u64) -> u64 {
     let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     z ^ (z >> 31)
 }
+
+/// The place of one of these chances, drawn in proportion to them; `None` if all are 0.
+pub(crate) fn pick(
+    mut chances: impl Iterator<Item = f64> + Clone,
+    random: &mut Random,
+) -> Option<usize> {
+    let mut left = rand::RngExt::random::<f64>(random) * chances.clone().sum::<f64>();
+    chances.position(|chance| {
+        left -= chance;
+        left < 0.0
+    })
+}

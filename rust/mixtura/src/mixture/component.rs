@@ -90,8 +90,8 @@ impl Gaussian {
     }
 
     pub(crate) fn from_packed(mean: Vec<f64>, covariance: Vec<f64>) -> Result<Self> {
-        if mean.iter().any(|value| !value.is_finite()) {
-            refuse!("the mean is {mean:?}; every value must be finite");
+        if let Some(column) = mean.iter().position(|value| !value.is_finite()) {
+            refuse!("the mean is {} in column {column}; every value must be finite", mean[column]);
         }
         let mut factor = covariance.clone();
         if !cholesky(&mut factor, mean.len()) {

@@ -53,7 +53,11 @@ impl Estimator<'_> {
         let searched =
             matches!(self.options.start, Start::Search) && layout.channels.len() == layout.d;
         match &self.options.start {
-            Start::Mixtures(starts) => ladder.enter(stage, flattened(starts, ladder))?,
+            Start::Mixtures(starts) => {
+                let starts = flattened(starts, ladder);
+                ladder.enter(stage, starts.clone())?;
+                ladder.revive(stage, starts)?;
+            }
             _ if layout.channels.len() > layout.d => {
                 let partitions = self.partitions(variant, guide, material)?;
                 ladder.enter(stage, guide.assignments(partitions, variant.families.len(), seed))?;

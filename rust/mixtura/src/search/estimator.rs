@@ -7,11 +7,11 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::begin::first_faithful;
-use super::ladder::Ladder;
+use super::ladder::{Ladder, lookahead};
 use super::plan::{Limit, auto_families, checked_variants, given_families, most_components};
 use super::score::Scorer;
 use super::stage::{self, Prepared};
-use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant};
+use super::{Candidate, Diagnosis, Families, Fit, Options, Sizes, Start, Variant};
 use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
 use crate::em::{Level, Problem};
 use crate::error::{Error, Result, refuse};
@@ -56,6 +56,8 @@ pub(crate) struct Material<'a> {
     pub summary: &'a Summary<'a>,
     /// The data, if they are in memory.
     pub checked: Option<&'a Checked<'a>>,
+    /// The least and greatest value of each column.
+    pub ranges: &'a [(f64, f64)],
 }
 
 impl<'a> Estimator<'a> {
@@ -83,7 +85,14 @@ impl<'a> Estimator<'a> {
         {
             let summary = Summary::new(checked, &alike[0].request(&self.options));
             let run = |variant| {
-                self.run(variant, &Material { summary: &summary, checked: Some(checked) })
+                self.run(
+                    variant,
+                    &Material {
+                        summary: &summary,
+                        checked: Some(checked),
+                        ranges: &checked.ranges,
+                    },
+                )
             };
             if let [variant] = alike {
                 fits.push(run(variant))
@@ -185,6 +194,9 @@ impl<'a> Estimator<'a> {
             covariance: variant.covariance,
             layout,
             unit_weight,
+            is_truncated: self.options.truncation.is_some(),
+            // A start with a floor of its own asks for plain EM, as other programs run it.
+            stiffness: f64::from(k == 0 || self.options.min_sd.is_none()),
         })
     }
 
@@ -279,7 +291,8 @@ impl<'a> Estimator<'a> {
             material.checked,
             &problem.layout,
             options.truncation.is_some(),
-        )?;
+        )?
+        .among_families(options, material.checked, &problem.layout);
         let level_of = |tier| Level::new(tier, &problem.layout, options.truncation, self.monitor);
         let (tiers, reserve, reserve_level) =
             (&material.summary.tiers, OnceCell::new(), OnceCell::new());
@@ -297,6 +310,7 @@ impl<'a> Estimator<'a> {
         if let Start::Mixtures(starts) = &options.start {
             stages.drain(..first_faithful(&stages, &problem.layout, starts)?);
         }
+        let largest = wanted.as_ref().and_then(|wanted| wanted.last().copied());
         let mut ladder = Ladder {
             problem: &problem,
             scorer: &scorer,
@@ -304,6 +318,7 @@ impl<'a> Estimator<'a> {
             monitor: self.monitor,
             wanted: wanted.as_deref(),
             most,
+            lookahead: lookahead(&problem, &stages[0], largest),
             rungs: Vec::new(),
         };
         let searched = self.begin(&mut ladder, &stages[0], variant, material)?;
@@ -326,20 +341,18 @@ impl<'a> Estimator<'a> {
         }
         let last = &stages[stages.len() - 1];
         ladder.polish(last)?;
-        let mass = last.source.mass();
-        self.assemble(
-            &ladder,
-            variant,
-            material.checked.map_or(mass, |checked| checked.mass),
-            warnings,
-        )
+        if searched {
+            ladder.level_up(last)?;
+        }
+        let mass = material.checked.map_or(last.source.mass(), |checked| checked.mass);
+        self.assemble(&ladder, variant, (material, mass), warnings)
     }
 
     fn assemble(
         &self,
         ladder: &Ladder,
         variant: &Arc<Variant>,
-        n: f64,
+        (material, n): (&Material, f64),
         mut warnings: Vec<String>,
     ) -> Result<Fit> {
         let Some((k, rung)) = ladder.best().and_then(|k| Some((k, ladder.rung(k)?))) else {
@@ -358,7 +371,11 @@ impl<'a> Estimator<'a> {
         if ladder.wanted.is_none() && k == MOST_CHOSEN {
             warnings.push(format!("the criterion was still improving at {k} components; give a range for k to go further"));
         }
-        warnings.extend(problem.guard_warnings(&model, n, &self.names));
+        let (names, ranges, checked) = (&self.names[..], material.ranges, material.checked);
+        warnings.extend(
+            Diagnosis { problem: &problem, model: &model, mass: n, names, ranges, checked }
+                .warnings(),
+        );
         if !rung.solution.converged() {
             warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", self.options.max_iter));
         }
@@ -366,7 +383,7 @@ impl<'a> Estimator<'a> {
             let rung = ladder.rung(k).filter(|_| ladder.is_wanted(k))?;
             let (loglik, model) =
                 (rung.solution.loglik, SmallVec::from_slice(&rung.solution.model));
-            let sparse = problem.optimism(&model, n) > 0.0;
+            let sparse = ladder.problem.is_sparse(&model, n);
             let loglik = if loglik > -1e100 { loglik } else { f64::NEG_INFINITY };
             Some(Candidate {
                 k,
@@ -374,6 +391,7 @@ impl<'a> Estimator<'a> {
                 n_params: ladder.problem.n_params(k),
                 score: rung.score,
                 sparse,
+                charge: rung.charge,
                 loss: rung.loss,
                 variant: variant.clone(),
                 model,

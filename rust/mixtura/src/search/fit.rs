@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 use super::score::Scorer;
 use super::{Covariances, Estimator, Families, Options, Sizes, Start, Variant};
 use crate::criterion::{Criterion, Evidence};
-use crate::data::{Data, Tier};
+use crate::data::{Data, Resolution, Tier};
 use crate::em::{Covariance, Level, Problem};
 use crate::error::{Result, refuse};
 use crate::family::Family;
-use crate::mixture::Mixture;
+use crate::mixture::{Layout, Mixture};
 use crate::runtime::Monitor;
 
 /// Fits of groups are kept by the thousand, and freeing each allocation takes a share of their time.
@@ -29,8 +29,12 @@ pub struct Candidate {
     pub n_params: usize,
     /// The criterion's value.
     pub score: f64,
-    /// Whether some component has too few rows for its columns, which counts against the score.
+    /// Whether some component has too few rows for its columns, and is regularised or charged.
     pub sparse: bool,
+    /// What counts against the score in the choice, chiefly twice the log-likelihood that the model
+    /// owes to spikes on tied values or on a few rows. It is 0 for most models, and negative where a
+    /// small group stands apart.
+    pub charge: f64,
     pub(crate) loss: f64,
     pub(crate) variant: Arc<Variant>,
     pub(crate) model: KeptModel,
@@ -227,6 +231,31 @@ impl Fit {
         }
         options.check(self.mixture.d())?;
         Ok((Arc::new(options), known.map(|known| known.model.to_vec()).into_iter().collect()))
+    }
+
+    /// This fit with the model that an earlier one of the same data ended on. A pickle keeps that
+    /// model and how to fit again, and the search of another release may end elsewhere.
+    #[doc(hidden)]
+    pub fn with_model(
+        &self,
+        mixture: Mixture,
+        covariance: Option<Covariance>,
+        loglik: f64,
+    ) -> Self {
+        let (layout, model) = Layout::of(&mixture);
+        let problem = Problem { layout, covariance, ..self.problem.clone() };
+        Self { mixture, loglik, problem, model: model.into(), ..self.clone() }
+    }
+
+    /// This fit, with the guard under which the first release fitted a bootstrap's replicates.
+    #[doc(hidden)]
+    pub fn as_first_released(&self) -> Self {
+        let resolutions =
+            self.problem.resolutions.iter().map(Resolution::as_first_released).collect();
+        Self {
+            problem: Problem { resolutions, stiffness: 0.0, ..self.problem.clone() },
+            ..self.clone()
+        }
     }
 
     /// The fit with the least loss, holding the candidates of all.

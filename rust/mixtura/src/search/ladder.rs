@@ -6,7 +6,7 @@ use super::Options;
 use super::edges::move_limits;
 use super::effort::{Effort, LIGHT, THOROUGH};
 use super::moves::twinned;
-use super::race::{merit, race};
+use super::race::race;
 use super::score::Scorer;
 use super::stage::Stage;
 use crate::data::Fidelity;
@@ -21,17 +21,25 @@ pub(super) const PATIENCE: usize = 3;
 /// The tolerance that is enough to compare models.
 pub(super) const SEARCH_TOL: f64 = 0.05;
 
+/// A smaller gain may be the same optimum, converged further.
+pub(super) const NOTABLE_GAIN: f64 = 4.0 * SEARCH_TOL;
+
 /// Cells times parameters in an E-step, below which the search can afford to look further.
 const CHEAP: usize = 20_000;
+
+/// The same measure, below which a search for a given k can afford to grow well past it.
+const AFFORDABLE: usize = 400_000;
 
 /// The best solution known for one size.
 #[derive(Clone)]
 pub(super) struct Rung {
     pub solution: Solution,
     pub score: f64,
-    /// The log-likelihood less what is owed to components with too few rows.
+    /// The log-likelihood less its charge.
     pub merit: f64,
-    /// The score turned so that the least wins, with the same allowance.
+    /// What counts against the score.
+    pub charge: f64,
+    /// The score turned so that the least wins, with the charge.
     pub loss: f64,
     /// Whether EM has run on the current stage.
     pub climbed: bool,
@@ -45,8 +53,27 @@ pub(super) struct Ladder<'a> {
     /// The sizes that may be chosen, ascending; `None` for any up to `most`.
     pub wanted: Option<&'a [usize]>,
     pub most: usize,
+    /// How many sizes growth goes past the largest wanted; see [`lookahead`].
+    pub lookahead: usize,
     /// By number of components.
     pub rungs: Vec<Option<Rung>>,
+}
+
+/// How many sizes to grow past the `largest` wanted. Where that is affordable it is as many as when
+/// k is chosen, so that a given k takes the very same path and ends no lower.
+pub(super) fn lookahead(problem: &Problem, stage: &Stage, largest: Option<usize>) -> usize {
+    match largest {
+        None => PATIENCE,
+        Some(1) => 0,
+        // Cuts and windows reach every way to lay two components on plain values.
+        Some(2)
+            if problem.layout.d == 1 && stage.is_plain && !problem.resolutions[0].has_heap() =>
+        {
+            0
+        }
+        Some(k) if stage.source.cost() * k * problem.layout.stride() < AFFORDABLE => PATIENCE,
+        Some(_) => 1,
+    }
 }
 
 impl Ladder<'_> {
@@ -89,24 +116,28 @@ impl Ladder<'_> {
         Stop::new(tol.max(self.options.tol), max_steps.min(self.options.max_iter))
     }
 
-    fn merit(&self, stage: &Stage, solution: &Solution) -> f64 {
-        merit(self.problem, stage.source, &solution.model, solution.loglik)
+    pub fn merit(&self, stage: &Stage, solution: &Solution) -> f64 {
+        solution.loglik - self.problem.charge(&solution.model, stage.source.mass())
     }
 
     pub fn rate(&self, stage: &Stage, solution: Solution, climbed: bool) -> Result<Rung> {
         let (criterion, merit) = (self.scorer.criterion, self.merit(stage, &solution));
         let score =
             self.scorer.score(self.problem, stage.source, &solution.model, solution.loglik)?;
-        let allowance = if criterion.needs_histogram() || merit.is_infinite() {
+        let between_sizes = self.problem.charge_between_sizes(&solution.model, stage.source.mass());
+        let charge = if criterion.needs_histogram() || merit.is_infinite() {
             0.0
         } else {
-            2.0 * (solution.loglik - merit)
+            2.0 * (solution.loglik + between_sizes
+                - merit.min(self.scorer.as_counts(self.problem, &solution.model)?))
         };
-        let loss = criterion.loss(score, self.problem.layout.k(&solution.model)) + allowance;
+        let charge = charge + self.scorer.price_of_settings(self.problem, stage.source, &solution);
+        let loss = criterion.loss(score, self.problem.layout.k(&solution.model)) + charge;
         Ok(Rung {
             solution,
             score,
             merit,
+            charge,
             loss: if loss.is_nan() { f64::INFINITY } else { loss },
             climbed,
         })
@@ -138,11 +169,11 @@ impl Ladder<'_> {
         let mut runner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
         // The first model of the only size, with none larger to prune from, is mostly the answer.
         let is_answer = self.rung(k).is_none() && self.wanted == Some(&[k]) && k == self.top();
-        let mut winner = if is_answer
-            && stage.fidelity == Fidelity::Exact
-            && stage.proxy.is_none()
-            && runner.converged()
-        {
+        // A component that borrows can dwindle slowly, and take its likelihood with it.
+        let may_dwindle =
+            runner.merit() > held && self.problem.borrows(runner.model(), stage.source.mass());
+        let is_last = is_answer && stage.fidelity == Fidelity::Exact && stage.proxy.is_none();
+        let mut winner = if runner.converged() && (is_last || may_dwindle) {
             let last = self.stop(0.0, usize::MAX);
             runner.resume(last)?;
             runner.finish(last)?
@@ -155,7 +186,7 @@ impl Ladder<'_> {
             self.rungs.resize(self.rungs.len().max(k + 1), None);
             self.rungs[k] = Some(self.rate(stage, winner, true)?);
         }
-        Ok(gain > 4.0 * SEARCH_TOL)
+        Ok(gain > NOTABLE_GAIN)
     }
 
     /// Runs EM from given starts of any sizes, keeping the best of each size.
@@ -200,6 +231,7 @@ impl Ladder<'_> {
             if stage.is_censored && !layout.law(0, 0).is_discrete() {
                 starts.extend(guide.straddles(&parent.model));
             }
+            starts.extend(stage.open.and_then(|open| guide.beyond(&attribution, open)));
             if with_random && let count @ 1.. = self.random_starts(stage, k + 1) {
                 starts.par_extend((0..count).into_par_iter().filter_map(|index| {
                     let mut random = stream(self.options.seed, (k as u64) << 32 | index);
@@ -215,13 +247,9 @@ impl Ladder<'_> {
         starts.extend(others);
         let gained = self.contest(stage, starts, effort)?;
         // A larger model can always match a smaller one.
-        if self.rung(k + 1).is_none_or(|rung| rung.solution.loglik < parent.loglik - SEARCH_TOL) {
-            let heaviest = layout
-                .weights(&parent.model)
-                .enumerate()
-                .max_by(|a, b| a.1.total_cmp(&b.1))
-                .map_or(0, |(j, _)| j);
-            self.contest(stage, vec![twinned(&parent.model, layout.stride(), heaviest)], effort)?;
+        if self.rung(k + 1).is_none_or(|rung| rung.merit < self.merit(stage, &parent) - SEARCH_TOL)
+        {
+            self.contest(stage, vec![twinned(layout, &parent.model)], effort)?;
         }
         Ok(gained)
     }
@@ -238,21 +266,6 @@ impl Ladder<'_> {
         }
     }
 
-    /// Tries for a better model of size `k` near the one held, until several rounds gain nothing.
-    fn shake(&mut self, stage: &Stage, k: usize) -> Result<()> {
-        let (mut random, count) =
-            (stream(self.options.seed, k as u64), self.random_starts(stage, k));
-        let mut idle = 0;
-        for _ in 0..20 {
-            let Some(rung) = self.rung(k).filter(|_| k > 1 && count > 0 && idle < 3) else { break };
-            let attribution = stage.guide.attribute(&rung.solution.model);
-            let starts =
-                (0..count).filter_map(|_| stage.guide.shaken(&attribution, &mut random)).collect();
-            idle = if self.contest(stage, starts, THOROUGH)? { 0 } else { idle + 1 };
-        }
-        Ok(())
-    }
-
     /// Tries for a better model of size `k - 1` from that of size `k`.
     pub fn prune(&mut self, stage: &Stage, k: usize, effort: Effort) -> Result<bool> {
         let Some(parent) = self.rung(k).filter(|_| k > 2) else { return Ok(false) };
@@ -260,11 +273,10 @@ impl Ladder<'_> {
         self.contest(stage, starts, effort)
     }
 
-    /// The largest size that growth passes through: one more than is wanted, to prune from.
+    /// The largest size that growth passes through: past those wanted, to prune from.
     pub fn top(&self) -> usize {
         match self.wanted.and_then(<[usize]>::last) {
-            Some(&largest) if largest <= 2 => largest,
-            Some(&largest) => (largest + 1).min(self.most.max(largest)),
+            Some(&largest) => (largest + self.lookahead).min(self.most.max(largest)),
             None => self.most,
         }
     }
@@ -274,7 +286,8 @@ impl Ladder<'_> {
         let whole = stage.guide.model_of(std::slice::from_ref(&stage.guide.cells.weights));
         self.contest(stage, whole.into_iter().collect(), THOROUGH)?;
         let mut reached = 1;
-        while reached < self.top() && !(self.wanted.is_none() && self.is_far(reached + 1)) {
+        let largest = self.wanted.and_then(<[usize]>::last).map_or(0, |&largest| largest);
+        while reached < self.top() && !(reached > largest && self.is_far(reached + 1)) {
             let is_far =
                 self.is_far(reached + 1) || (self.is_far(reached) && !self.is_wanted(reached + 1));
             self.grow(stage, reached, if is_far { LIGHT } else { THOROUGH }, !is_far)?;
@@ -284,9 +297,9 @@ impl Ladder<'_> {
         let mut improved = vec![false; reached + 2];
         let best = self.best().unwrap_or(1);
         let is_cheap = stage.source.cost() * best * self.problem.layout.stride() < CHEAP;
-        let lowest = best
-            .saturating_sub(if is_cheap { PATIENCE } else { usize::from(self.is_wanted(best - 1)) })
-            .max(1);
+        let looks_below = self.is_wanted(best - 1) || self.lookahead == PATIENCE;
+        let lowest =
+            best.saturating_sub(if is_cheap { PATIENCE } else { usize::from(looks_below) }).max(1);
         for k in (2..=reached).rev() {
             if !self.is_far(k - 1) && (k > lowest || improved[k]) {
                 improved[k - 1] = self.prune(stage, k, THOROUGH)?;
@@ -298,13 +311,6 @@ impl Ladder<'_> {
                 self.prune(stage, k + 1, THOROUGH)?;
             }
         }
-        let best = self.best().unwrap_or(1);
-        for k in best - 1..=best + 1 {
-            let has_few_rows = stage.source.cost() < 20 * self.problem.n_params(k.max(1));
-            if self.is_wanted(k) && has_few_rows {
-                self.shake(stage, k)?;
-            }
-        }
-        Ok(())
+        if self.lookahead > 0 { self.improve_contenders(stage) } else { Ok(()) }
     }
 }

@@ -2,18 +2,17 @@
 
 use std::borrow::Cow;
 
-use rand::RngExt;
 use rayon::prelude::*;
 
 use super::effort::Effort;
 use super::guide::{Attribution, Guide, push_component};
-use super::partition::halvings;
+use super::halving::halvings;
 use crate::data::Cells;
 use crate::em::{Level, Solution, Source, Stop, Wanted};
 use crate::error::Result;
 use crate::math::linear::{dot, sum};
-use crate::math::random::Random;
 use crate::math::scratch::Scratch;
+use crate::mixture::Layout;
 use crate::runtime::Monitor;
 
 /// A cell counts as a component's own above this responsibility.
@@ -87,7 +86,7 @@ impl Guide<'_> {
                 let mut solution = Solution::new(std::mem::take(&mut split.halves));
                 problem.climb(&level, &mut solution, Stop::new(0.1, LOCAL_STEPS))?;
                 split.gain =
-                    solution.loglik - before - problem.optimism(&solution.model, level.mass());
+                    solution.loglik - before - problem.charge(&solution.model, level.mass());
                 split.halves = solution.model;
             }
             // Directions that lead to the same split would crowd out other components' splits.
@@ -97,7 +96,7 @@ impl Guide<'_> {
     }
 
     /// A component's own cells, weighted by its responsibilities.
-    fn share(&self, responsibilities: &[f64]) -> Cow<'_, Cells> {
+    pub fn share(&self, responsibilities: &[f64]) -> Cow<'_, Cells> {
         if responsibilities.iter().fold(true, |all, &own| all & (own == 1.0)) {
             return Cow::Borrowed(self.cells);
         }
@@ -132,7 +131,7 @@ impl Guide<'_> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
         let straddle = |j: usize| {
             let (centre, spread) = layout.centre_and_spread(model, j, 0);
-            let mut grown = twinned(model, stride, j);
+            let mut grown = with_twin(model, stride, j);
             for (index, side) in [(j, -1.0), (layout.k(model), 1.0)] {
                 layout.law(j, 0).place(
                     centre + 0.7 * side * spread,
@@ -143,6 +142,16 @@ impl Guide<'_> {
             grown
         };
         (0..layout.k(model)).map(straddle).collect()
+    }
+
+    /// A start with a component for the censored rows, whose weights on the cells are `open`, and
+    /// with the others on the failures alone: the model in which some units never fail.
+    pub fn beyond(&self, attribution: &Attribution, open: &[f64]) -> Option<Vec<f64>> {
+        let closed: Vec<f64> =
+            self.cells.weights.iter().zip(open).map(|(all, open)| all - open).collect();
+        let mut shares = attribution.shares(&closed);
+        shares.push(open.to_vec());
+        self.model_of(&shares)
     }
 
     /// Models with a new component where the data most exceed this one, each with its likely gain.
@@ -175,19 +184,6 @@ impl Guide<'_> {
         windows.into_iter().map(insert).collect()
     }
 
-    /// The model refitted to a random part of the cells. With few rows for its parameters, each row
-    /// holds its own component in place; those left out are free to move.
-    pub fn shaken(&self, attribution: &Attribution, random: &mut Random) -> Option<Vec<f64>> {
-        let share = random.random_range(0.5..0.9);
-        let kept: Vec<f64> = self
-            .cells
-            .weights
-            .iter()
-            .map(|&weight| if random.random_bool(share) { weight } else { 0.0 })
-            .collect();
-        self.model_of(&attribution.shares(&kept))
-    }
-
     /// The `count` most promising models without one component, whose cells go to the others.
     pub fn deletions(&self, model: &[f64], count: usize) -> Vec<Vec<f64>> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
@@ -215,8 +211,14 @@ pub(super) fn without(model: &[f64], stride: usize, j: usize) -> Vec<f64> {
     [&model[..j * stride], &model[(j + 1) * stride..]].concat()
 }
 
+/// The same density with one component more: the heaviest, twice.
+pub(super) fn twinned(layout: &Layout, model: &[f64]) -> Vec<f64> {
+    let heaviest = layout.weights(model).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+    with_twin(model, layout.stride(), heaviest.map_or(0, |(j, _)| j))
+}
+
 /// The same density with component `j` twice, its copy last.
-pub(super) fn twinned(model: &[f64], stride: usize, j: usize) -> Vec<f64> {
+fn with_twin(model: &[f64], stride: usize, j: usize) -> Vec<f64> {
     let mut grown = [model, &model[j * stride..][..stride]].concat();
     grown[j * stride] /= 2.0;
     grown[model.len()] /= 2.0;

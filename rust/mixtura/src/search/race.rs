@@ -15,11 +15,6 @@ const PARALLEL_FROM: usize = 1500;
 /// A short list, which mostly needs no allocation.
 type Few<T> = SmallVec<[T; 8]>;
 
-/// The log-likelihood less what is owed to components with too few rows.
-pub(super) fn merit(problem: &Problem, source: &dyn Source, model: &[f64], loglik: f64) -> f64 {
-    loglik - problem.optimism(model, source.mass())
-}
-
 /// The runner of the greatest merit. `stop.rival` is the merit that is already held.
 pub(super) fn race<'a>(
     problem: &'a Problem,
@@ -33,16 +28,20 @@ pub(super) fn race<'a>(
         .into_iter()
         .map(|start| Ascent::new(problem, source, Solution::new(start)))
         .collect();
-    let merit_of = |runner: &Ascent| merit(problem, source, runner.model(), runner.loglik());
     let mut rival = stop.rival;
     // The best model of the heat before, with its merit.
     let mut ahead = (Few::new(), f64::NEG_INFINITY);
     for (heat, steps) in HEATS.into_iter().chain([stop.max_steps]).enumerate() {
         let trails = |runner: &Ascent| {
-            merit_of(runner) < ahead.1 - stop.tol && is_following(problem, runner.model(), &ahead.0)
+            runner.merit() < ahead.1 - stop.tol && is_following(problem, runner.model(), &ahead.0)
         };
-        let stop = Stop { max_steps: steps.min(stop.max_steps), rival, ..stop };
-        let advance = |runner: &mut Ascent| runner.advance_until(stop, &trails);
+        let advance = |runner: &mut Ascent| {
+            let rival = rival + problem.charge(runner.model(), source.mass());
+            runner.advance_until(
+                Stop { max_steps: steps.min(stop.max_steps), rival, ..stop },
+                &trails,
+            )
+        };
         if is_heavy && runners.iter().filter(|runner| !runner.converged()).count() > 1 {
             runners.par_iter_mut().with_max_len(1).try_for_each(advance)?;
         } else {
@@ -53,7 +52,7 @@ pub(super) fn race<'a>(
         {
             break;
         }
-        let mut ranking: Few<(f64, usize)> = runners.iter().map(merit_of).zip(0..).collect();
+        let mut ranking: Few<(f64, usize)> = runners.iter().map(Ascent::merit).zip(0..).collect();
         ranking.sort_by(|a, b| b.0.total_cmp(&a.0));
         rival = rival.max(ranking[0].0 - stop.tol);
         ahead = (Few::from_slice(runners[ranking[0].1].model()), ranking[0].0);

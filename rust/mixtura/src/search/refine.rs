@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::effort::{Effort, LIGHT, PATIENT, THOROUGH};
 use super::ladder::{Ladder, PATIENCE, Rung, SEARCH_TOL};
-use super::moves::without;
+use super::moves::{twinned, without};
 use super::stage::Stage;
 use super::strays;
 use crate::data::Fidelity;
@@ -85,7 +85,7 @@ impl Ladder<'_> {
         Ok(())
     }
 
-    fn least_loss(&self) -> f64 {
+    pub fn least_loss(&self) -> f64 {
         self.best().and_then(|best| self.rung(best)).map_or(f64::INFINITY, |rung| rung.loss)
     }
 
@@ -246,6 +246,21 @@ impl Ladder<'_> {
         } else {
             Ok(())
         }
+    }
+
+    /// Replaces each model that has fallen behind the size below it by that model with a component
+    /// doubled, which has the same likelihood. Only sizes that could not win are left so far back.
+    pub fn level_up(&mut self, stage: &Stage) -> Result<()> {
+        for k in self.best().unwrap_or(0) + 1..self.rungs.len() {
+            let Some((below, own)) = self.rung(k - 1).zip(self.rung(k)) else { continue };
+            let (loglik, loss) = (below.solution.loglik, own.loss);
+            if self.is_wanted(k - 1) && own.solution.loglik < loglik && own.merit < below.merit {
+                let mut twins = Solution::new(twinned(&self.problem.layout, &below.solution.model));
+                twins.loglik = loglik;
+                self.rungs[k] = Some(Rung { loss, ..self.rate(stage, twins, false)? });
+            }
+        }
+        Ok(())
     }
 
     /// Converges the best model, and makes it the final choice whatever its score there.

@@ -1,16 +1,24 @@
 //! Scoring a model by a criterion.
 
+use super::{Families, Options};
 use crate::criterion::{Criterion, Evidence};
-use crate::data::{Checked, Histogram, Tier};
-use crate::em::{Level, Problem, Source, Wanted};
+use crate::data::{Checked, Histogram, IntervalKind, Intervals, Tier};
+use crate::em::{Level, Problem, Solution, Source, Wanted};
 use crate::error::{Result, refuse};
 use crate::mixture::Layout;
 use crate::runtime::Monitor;
+
+/// Over more distinct whole numbers than this, a density is close to their probability.
+const MOST_WHOLE_NUMBERS: usize = 1024;
 
 /// A criterion, with what it needs of the data.
 pub(crate) struct Scorer<'a> {
     pub criterion: Criterion,
     counts: Option<Counts<'a>>,
+    /// Whole numbers as the intervals that round to them, where a density competes with counts.
+    whole: Option<Box<Level<'a>>>,
+    /// Settings that `"auto"` takes from the data, such as a binomial's trials.
+    guessed: usize,
 }
 
 /// What D and SSE compare a model with.
@@ -48,7 +56,66 @@ impl<'a> Scorer<'a> {
                 "the criterion {criterion} needs a histogram, which censored, truncated or streamed data do not give; use another"
             ),
         };
-        Ok(Self { criterion, counts })
+        Ok(Self { criterion, counts, whole: None, guessed: 0 })
+    }
+
+    /// Makes the scores of a family comparable with those of the others that `"auto"` tries.
+    pub fn among_families(
+        self,
+        options: &Options,
+        checked: Option<&Checked>,
+        layout: &Layout,
+    ) -> Self {
+        if !matches!(options.families, Families::Auto) {
+            return self;
+        }
+        let guessed = layout.channels.iter().map(|own| own.family.law().settings().len()).sum();
+        let competes = |checked: &&Checked| {
+            layout.d == 1
+                && !layout.law(0, 0).is_discrete()
+                && checked.intervals.is_none()
+                && checked.is_whole(0)
+        };
+        let level = || {
+            let tally = checked.filter(competes)?.rows.as_ref()?.tally(MOST_WHOLE_NUMBERS)?;
+            let edges = |side: f64| vec![tally.column(0).iter().map(|x| x + side).collect()];
+            let counts = tally.weights()?.to_vec();
+            let bins = Intervals::new(IntervalKind::Bins, edges(-0.5), edges(0.5), counts);
+            let limits = options.truncation.map(|(a, b)| (a.ceil() - 0.5, b.floor() + 0.5));
+            let tier = Tier::of_intervals(bins);
+            Some(Box::new(Level::new(&tier, layout, limits, &Monitor::default())))
+        };
+        Self { whole: level(), guessed, ..self }
+    }
+
+    /// What the criterion would charge if the guessed settings were parameters, as in effect they are.
+    pub fn price_of_settings(
+        &self,
+        problem: &Problem,
+        source: &dyn Source,
+        solution: &Solution,
+    ) -> f64 {
+        if self.guessed == 0 {
+            return 0.0;
+        }
+        let weights: Vec<f64> = problem.layout.weights(&solution.model).collect();
+        let score = |more: usize| {
+            let (n, n_params) = (source.mass(), problem.n_params(weights.len()) + more);
+            self.criterion.score(&Evidence {
+                n,
+                n_params,
+                weights: &weights,
+                ..Evidence::default()
+            })
+        };
+        (score(self.guessed) - score(0)).max(0.0)
+    }
+
+    /// The log-probability that a model's values round to the whole numbers, where it competes with
+    /// counts; otherwise infinite.
+    pub fn as_counts(&self, problem: &Problem, model: &[f64]) -> Result<f64> {
+        let Some(level) = &self.whole else { return Ok(f64::INFINITY) };
+        Ok(level.statistics(Wanted::Likelihood, &problem.layout, model)?.loglik)
     }
 
     /// The score of a model whose log-likelihood on `source` is known.

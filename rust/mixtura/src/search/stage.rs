@@ -10,7 +10,12 @@ pub(super) struct Stage<'a> {
     /// Its own guide, or the last one before it.
     pub guide: &'a Guide<'a>,
     pub fidelity: Fidelity,
+    /// Whether the data are censored or truncated.
     pub is_censored: bool,
+    /// Whether they are neither of those, nor binned.
+    pub is_plain: bool,
+    /// The weights on the guide's cells of the rows that are censored.
+    pub open: Option<&'a [f64]>,
     /// A far smaller source that is close to this one, on which most steps can be taken.
     pub proxy: Option<&'a dyn Source>,
     /// The rows, where they are all the data and the guide is only a sample of them.
@@ -47,8 +52,10 @@ pub(super) fn stages<'a>(tiers: &'a [Prepared<'a>], is_censored: bool) -> Vec<St
         Some(Stage {
             source: *level,
             guide: tiers[..=index].iter().rev().find_map(|tier| tier.guide.as_ref())?,
+            open: tiers[0].tier.open.as_deref(),
             fidelity: tier.fidelity,
             is_censored,
+            is_plain: !is_censored && tiers.iter().all(|own| own.tier.intervals.is_none()),
             proxy: before.filter(is_proxy).map(|before| before.level as &dyn Source),
             unsampled: tier.rows.as_ref().filter(|_| {
                 tier.fidelity == Fidelity::Exact

@@ -185,7 +185,7 @@ fn line(cells: &Cells, problem: &Problem) -> Extent {
     let narrowest = if discrete {
         1.0
     } else {
-        PEAK_WIDTH * problem.resolutions[0].floor(centres[centres.len() / 2], 1.0)
+        PEAK_WIDTH * problem.resolutions[0].floor(centres[centres.len() / 2], 0.0, 1.0)
     };
     let mut gaps = Scratch::with_capacity(centres.len() + 1);
     gaps.push(f64::INFINITY);
@@ -223,7 +223,7 @@ fn runs(cells: &Cells, problem: &Problem) -> Vec<(Range<usize>, f64)> {
         let floor = if problem.layout.law(0, column).is_discrete() {
             0.25
         } else {
-            resolution.floor(origin, 1.0)
+            resolution.floor(origin, 0.0, 1.0)
         };
         let floor = (floor / scale).powi(2).max(1e-200);
         let mut variances = Vec::new();

@@ -13,7 +13,9 @@ use crate::data::{Fidelity, Missing, Tier};
 use crate::em::{Level, Solution, Source, Stop, polish};
 use crate::error::{Error, Result, refuse};
 use crate::runtime::Monitor;
-use crate::search::{Estimator, Fit, Options, Scorer, Start, Variant, adapted, given_families};
+use crate::search::{
+    Diagnosis, Estimator, Fit, Options, Scorer, Start, Variant, adapted, given_families,
+};
 
 /// Passes spent on EM over the rows, where corrections of the summary have not served.
 const MOST_PLAIN_PASSES: usize = 50;
@@ -170,11 +172,16 @@ impl Sketch {
                 "the best mixture of the summary gives some row a density of 0; load the rows whole, or choose another family".into(),
             ));
         }
-        let outdated = problem.guard_warnings(&fit.model, fit.n, &self.names);
+        let diagnose = |fit: &Fit, mass: f64| {
+            let (names, ranges) = (&self.names[..], &self.census.ranges[..]);
+            let (problem, model) = (&fit.problem, &fit.model[..]);
+            Diagnosis { problem, model, mass, names, ranges, checked: None }.warnings()
+        };
+        let outdated = diagnose(&fit, fit.n);
         let (ordered, model) = problem.ordered(&solution.model)?;
         (fit.problem, fit.model) = (ordered, model.into());
-        fit.warnings.retain(|warning| outdated.as_ref() != Some(warning));
-        fit.warnings.extend(fit.problem.guard_warnings(&fit.model, fit.n, &self.names));
+        fit.warnings.retain(|warning| !outdated.contains(warning));
+        fit.warnings.extend(diagnose(&fit, self.census.mass));
         fit.mixture = fit.problem.layout.named_mixture(&fit.model, self.names[..].into())?;
         if fit.converged && !solution.converged() {
             fit.converged = false;

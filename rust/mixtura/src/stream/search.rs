@@ -32,7 +32,10 @@ impl Search<'_> {
         sample.ranges.clone_from(&sketch.census.ranges);
         let run = |variant: &Variant| {
             let summary = self.summary(&variant.request(options), &sample)?;
-            estimator.run(variant, &Material { summary: &summary, checked: None })
+            estimator.run(
+                variant,
+                &Material { summary: &summary, checked: None, ranges: &sample.ranges },
+            )
         };
         Fit::best_of(self.variants(&sample)?.par_iter().with_max_len(1).map(run).collect())
     }

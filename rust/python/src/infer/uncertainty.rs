@@ -84,6 +84,17 @@ struct Sizes<'py> {
 
 #[pymethods]
 impl PyBootstrap {
+    #[staticmethod]
+    fn restored(
+        fitted: &PyMixture,
+        mixtures: Vec<PyRef<PyMixture>>,
+        rows: Vec<(usize, Option<String>, String, f64)>,
+        samples: (Vec<usize>, Vec<f64>),
+    ) -> Self {
+        let mixtures = mixtures.iter().map(|mixture| mixture.0.clone()).collect();
+        Self(Bootstrap::restored(fitted.0.clone(), mixtures, rows, samples))
+    }
+
     #[getter]
     fn failed(&self) -> usize {
         self.0.failed()

@@ -193,13 +193,7 @@ fn probabilities(
     monitor: &Monitor,
 ) -> Vec<f64> {
     let (layout, model) = Layout::of(mixture);
-    let tier = Tier {
-        intervals: Some(intervals.clone()),
-        cells: None,
-        rows: None,
-        guide: None,
-        fidelity: crate::data::Fidelity::Exact,
-    };
+    let tier = Tier::of_intervals(intervals.clone());
     let found = Level::new(&tier, &layout, truncation, monitor).ln_probabilities(&layout, &model);
     found.into_iter().map(|ln_probability| ln_probability.exp().max(0.0)).collect()
 }

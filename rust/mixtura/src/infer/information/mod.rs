@@ -116,8 +116,10 @@ fn on_boundary(problem: &Problem, model: &[f64], mass: f64) -> Vec<bool> {
     let mut bounded = vec![false; model.len()];
     for (j, bounded) in bounded.chunks_exact_mut(stride).enumerate() {
         if layout.correlated {
-            bounded[layout.mean()].fill(!narrow[j].is_empty());
-            bounded[layout.factor()].fill(holds_all || !narrow[j].is_empty());
+            let borrows = problem.borrowed_share(j, k, model[j * stride] * problem.rows_in(mass));
+            let is_held = !narrow[j].is_empty() || borrows > 0.0;
+            bounded[layout.mean()].fill(is_held);
+            bounded[layout.factor()].fill(holds_all || is_held);
             continue;
         }
         for column in 0..layout.d {

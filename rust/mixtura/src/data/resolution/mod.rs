@@ -1,14 +1,22 @@
 //! How fine a detail a column can show: the measure behind the guard against collapsed components.
 
+mod first_release;
+mod ties;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use self::ties::Tie;
 use crate::family::{Axis, Subset};
 use crate::math::linear::range;
 use crate::math::scratch::Scratch;
 
-/// On rounded data a comb of narrower components would beat the true density.
-const STEPS: f64 = 0.8;
+/// The least spread in steps of rounding, 1 / √(2π). There a normal's density at a value, taken as
+/// the probability of its step, reaches 1.
+pub(crate) const LEAST_STEPS: f64 = 0.398_942_280_401_432_7;
+
+/// A tie sets a component's floor if it has this share of that component's rows.
+const NOTABLE_TIE: f64 = 0.05;
 
 /// On untied data, narrower components chase chance clumps.
 const GAPS: f64 = 2.0;
@@ -16,22 +24,45 @@ const GAPS: f64 = 2.0;
 /// A component may go below that where this many distinct values crowd together.
 const CROWD: usize = 20;
 
+/// The values that a column can take near some place, in the data's units.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Grid {
+    pub nearest: f64,
+    pub step: f64,
+}
+
+/// Where the floor comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Rule {
+    /// The rounding, the ties and the gaps near a component.
+    Measured,
+    /// The same, with one floor from the gaps for every component, a lone one too.
+    Level,
+    /// This standard deviation, in the data's units.
+    Given(f64),
+    FirstRelease,
+}
+
 /// The least spread that a component may have on one column, with no absolute constant in it.
 #[derive(Clone, Debug)]
 pub(crate) struct Resolution {
     pub axis: Axis,
     /// A spread of the whole column on its axis, which outliers do not sway.
     pub scale: f64,
-    /// The least standard deviation in the data's units: from rounding, or given.
-    least_sd: f64,
+    /// Its standard deviation there, which the floor from the gaps stays below.
+    pub spread: f64,
+    /// The share of its rows that have the commonest value, or 0 if none is tied.
+    pub largest_tie: f64,
+    rule: Rule,
+    /// The step to which the whole column is rounded, or 0.
+    step: f64,
     /// The floor from the gaps between distinct values, on the axis.
     gap_floor: f64,
-    /// No floor exceeds the spread of the whole column.
-    ceiling: f64,
     /// Ascending distinct positions: all of them, or a share `thinning` of them.
     positions: Arc<[f64]>,
     thinning: f64,
-    tied: bool,
+    /// Ascending; `None` spares a small fit the allocation.
+    ties: Option<Arc<[Tie]>>,
     /// Where a closer look found values more crowded than the sample showed: a centre, how far
     /// from it that holds, and the floor there.
     crowds: Vec<[f64; 3]>,
@@ -65,73 +96,127 @@ impl Resolution {
             if sampled == 1.0 { 1.0 } else { 1.0 / (1.0 + once() * (1.0 / sampled - 1.0)) };
         let mut gaps = gaps_of(values);
         let median = quantile(&mut gaps, 0.5);
-        // A handful of values, each seen many times, are rounded whatever their spacing.
-        let is_coarse = gaps.len() < 3 && lightest >= 4.0;
-        let step = if is_coarse { quantile(&mut gaps, 0.0) } else { rounding_step(&mut gaps) };
+        let one_row = lightest.min(1.0);
+        let (ties, tied_step) = match heaviest > one_row && values.len() > 1 {
+            true => ties::find(axis, values, weights, (one_row, median)),
+            false => (Vec::new(), 0.0),
+        };
+        let step = Some(rounding_step(&mut gaps)).filter(|&step| step > 0.0).unwrap_or(tied_step);
         let median_on_axis =
             if axis == Axis::Linear { median } else { quantile(&mut gaps_of(&positions), 0.5) };
         Self {
             axis,
             scale: scale.unwrap_or(1.0),
-            least_sd: STEPS * step,
+            rule: Rule::Measured,
+            step,
             gap_floor: if median < 1.5 * step { 0.0 } else { GAPS * median_on_axis * thinning },
-            ceiling: 0.99 * spread,
+            spread,
+            largest_tie: ties.iter().map(|tie| tie.share).fold(0.0, f64::max),
             positions,
             thinning,
             crowds: Vec::new(),
-            tied: heaviest > lightest.min(1.0),
+            ties: (!ties.is_empty()).then(|| ties.into()),
         }
     }
 
     /// The same column with a given least standard deviation in place of the measured floor.
     pub fn given(&self, least_sd: f64) -> Self {
-        Self {
-            least_sd,
-            gap_floor: 0.0,
-            ceiling: f64::INFINITY,
-            positions: Arc::default(),
-            tied: false,
-            crowds: Vec::new(),
-            ..*self
-        }
+        Self { rule: Rule::Given(least_sd), step: 0.0, gap_floor: 0.0, ties: None, ..self.clone() }
     }
 
-    /// The same linear column with its typical floor everywhere.
+    /// The same column with its typical floor from the gaps everywhere.
     pub fn levelled(&self) -> Self {
-        self.given(self.least_sd.max(self.gap_floor).min(0.1 * self.ceiling))
+        Self { rule: Rule::Level, gap_floor: self.gap_floor.min(0.1 * self.spread), ..self.clone() }
     }
 
     pub fn is_given(&self) -> bool {
-        self.positions.is_empty()
+        matches!(self.rule, Rule::Given(_))
     }
 
-    /// The least spread of a component centred here. `relief`, at most 1, scales the part of the
-    /// floor that more rows may overrule.
-    pub fn floor(&self, centre: f64, relief: f64) -> f64 {
+    /// Whether even a lone component, which cannot collapse, keeps to the floor.
+    pub fn binds_all(&self) -> bool {
+        matches!(self.rule, Rule::Given(_) | Rule::Level)
+    }
+
+    /// The least spread of a component that is centred here and has this `weight`. `relief`, at
+    /// most 1, scales the part of the floor that more rows may overrule.
+    pub fn floor(&self, centre: f64, weight: f64, relief: f64) -> f64 {
+        if self.rule == Rule::FirstRelease {
+            return self.first_floor(centre, relief);
+        }
+        let tied = self.tie(centre, weight).map_or(0.0, |tie| tie.width);
+        self.rounding(centre, tied).max(self.chance(centre, relief)).max(self.precision(centre))
+    }
+
+    /// A bound on [`Self::floor`] that takes no search among the distinct values.
+    pub fn highest_floor(&self, centre: f64) -> f64 {
+        if self.rule == Rule::FirstRelease {
+            return f64::INFINITY;
+        }
+        let tied = self.tie(centre, 0.0).map_or(0.0, |tie| tie.width);
+        self.rounding(centre, tied).max(self.gap_floor).max(self.precision(centre))
+    }
+
+    /// The floor on the axis that is given, or due to rounding and to a tie of this width.
+    fn rounding(&self, centre: f64, tied: f64) -> f64 {
+        let least = match self.rule {
+            Rule::Given(least) => least,
+            _ => LEAST_STEPS * self.step.max(tied),
+        };
+        if least > 0.0 { least / self.axis.ln_stretch(centre).exp() } else { 0.0 }
+    }
+
+    /// The floor that keeps a component from chasing a chance clump of distinct values.
+    fn chance(&self, centre: f64, relief: f64) -> f64 {
+        if self.rule == Rule::Level || self.gap_floor == 0.0 {
+            return self.gap_floor;
+        }
         let crowded = self
             .around(centre, CROWD)
             .map_or(f64::INFINITY, |near| (near[CROWD - 1] - near[0]) / 8.0);
         let found =
             self.crowds.iter().filter(|[middle, reach, _]| (centre - middle).abs() <= *reach);
-        let chance = found
-            .fold(self.gap_floor.min(crowded * self.thinning), |floor, crowd| floor.min(crowd[2]))
-            * relief;
-        self.rounding(centre)
-            .max(chance)
-            .max(STEPS * self.local_step(centre))
-            .min(self.ceiling)
-            .max(self.precision(centre))
+        let floor = found
+            .fold(self.gap_floor.min(crowded * self.thinning), |floor, crowd| floor.min(crowd[2]));
+        (floor * relief).min(self.ceiling())
     }
 
-    /// A bound on [`Self::floor`] that takes no search.
-    pub fn highest_floor(&self, centre: f64) -> f64 {
-        let measured =
-            if self.tied { self.ceiling } else { self.rounding(centre).max(self.gap_floor) };
-        measured.max(self.precision(centre))
+    fn ceiling(&self) -> f64 {
+        0.99 * self.spread
     }
 
-    fn rounding(&self, centre: f64) -> f64 {
-        if self.least_sd > 0.0 { self.least_sd / self.axis.ln_stretch(centre).exp() } else { 0.0 }
+    /// The tie on which a component of this `weight` is centred, if any.
+    #[inline]
+    pub fn tie(&self, centre: f64, weight: f64) -> Option<&Tie> {
+        let ties = self.ties.as_deref()?;
+        let above = ties.partition_point(|tie| tie.position < centre);
+        let value = self.axis.value(centre);
+        let distance = |tie: &Tie| (tie.value - value).abs();
+        ties[above.saturating_sub(1)..ties.len().min(above + 1)]
+            .iter()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .filter(|tie| distance(tie) <= tie.width && tie.share >= NOTABLE_TIE * weight)
+    }
+
+    /// Whether so many rows share some value that a component might settle on it.
+    pub fn has_heap(&self) -> bool {
+        self.largest_tie >= NOTABLE_TIE
+    }
+
+    #[inline]
+    pub fn has_grid(&self) -> bool {
+        self.step > 0.0 || self.ties.is_some()
+    }
+
+    /// The grid under a component of this `weight` that is centred on `value`, if there is one.
+    pub fn grid(&self, value: f64, weight: f64) -> Option<Grid> {
+        let centre = self.axis.position(value);
+        if let Some(tie) = self.tie(centre, weight) {
+            return Some(Grid { nearest: tie.value, step: tie.width.max(self.step) });
+        }
+        let seen = self.axis.value(self.around(centre, 1).filter(|_| self.step > 0.0)?[0]);
+        let nearest = seen + ((value - seen) / self.step).round() * self.step;
+        Some(Grid { nearest, step: self.step })
     }
 
     /// Looks through all of a column's `values` for a crowd, missed by the sample, under a component
@@ -159,23 +244,12 @@ impl Resolution {
             .map(|near| (near[CROWD - 1] - near[0]) / 8.0)
             .fold(f64::INFINITY, f64::min);
         self.crowds.push([centre, reach, crowded]);
-        self.floor(centre, 1.0) < 0.5 * floor
+        self.floor(centre, 0.0, 1.0) < 0.5 * floor
     }
 
     /// The least spread that floating point can tell from none.
     pub fn precision(&self, centre: f64) -> f64 {
         (4.0 * f64::EPSILON * centre.abs()).max(1e-14 * self.scale).max(1e-305)
-    }
-
-    /// The spacing of evenly spaced ties near here, as left by rounding to significant digits.
-    fn local_step(&self, centre: f64) -> f64 {
-        const GAPS_SEEN: usize = 10;
-        let Some(near) = self.tied.then(|| self.around(centre, GAPS_SEEN + 1)).flatten() else {
-            return 0.0;
-        };
-        let mut gaps: [f64; GAPS_SEEN] = std::array::from_fn(|i| near[i + 1] - near[i]);
-        gaps.sort_unstable_by(f64::total_cmp);
-        if gaps[1] > 0.8 * gaps[GAPS_SEEN / 2] { gaps[1] } else { 0.0 }
     }
 
     /// The `count` distinct positions around a centre, if there are so many.
@@ -254,7 +328,7 @@ mod tests {
             let measured = Resolution::measure(axis, &values, &weights, sampled);
             for resolution in [measured.given(0.3), measured] {
                 for centre in values.iter().map(|value| axis.position(1.01 * value)) {
-                    prop_assert!(resolution.floor(centre, 1.0) <= resolution.highest_floor(centre));
+                    prop_assert!(resolution.floor(centre, 0.1, 1.0) <= resolution.highest_floor(centre));
                 }
             }
         }

@@ -1,0 +1,107 @@
+//! Values that several rows share, and the width of the interval that each stands for.
+
+use crate::family::Axis;
+
+/// Neighbours that together hold less than this share of a value's rows do not narrow its
+/// interval. They are stray values off the grid, such as an imputed mean.
+const STRAY_SHARE: f64 = 0.05;
+
+/// An interval is at most this many times as wide as its neighbours'. A wider gap is empty space
+/// around a heap, and says nothing about rounding.
+const MOST_WIDENING: f64 = 2.0;
+
+/// A value that several rows share.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tie {
+    pub value: f64,
+    /// The value on the column's axis.
+    pub position: f64,
+    /// Its share of the column's rows.
+    pub share: f64,
+    /// The width of the interval that it stands for, in the data's units.
+    pub width: f64,
+}
+
+/// The ties among ascending distinct `values`, and the step of the grid that most of the values
+/// lie on, or 0.
+pub(super) fn find(
+    axis: Axis,
+    values: &[f64],
+    weights: &[f64],
+    (one_row, median_gap): (f64, f64),
+) -> (Vec<Tie>, f64) {
+    let mut totals = vec![0.0];
+    totals.extend(weights.iter().scan(0.0, |total, weight| {
+        *total += weight;
+        Some(*total)
+    }));
+    let neighbours: Vec<usize> = (0..values.len()).map(|i| neighbour(values, &totals, i)).collect();
+    let spacing = |i: usize| (values[neighbours[i]] - values[i]).abs();
+    let tie = |i: usize| {
+        let gap = (values[nearer(values, i, i.checked_sub(1), Some(i + 1))] - values[i]).abs();
+        let beside = spacing(neighbours[i]).max(median_gap);
+        Tie {
+            value: values[i],
+            position: axis.position(values[i]),
+            share: weights[i] / totals[values.len()],
+            width: gap.clamp(beside, MOST_WIDENING * beside).min(spacing(i)),
+        }
+    };
+    let ties: Vec<Tie> = (0..values.len()).filter(|&i| weights[i] > one_row).map(tie).collect();
+    let mut widths: Vec<f64> = ties.iter().map(|tie| tie.width).collect();
+    widths.sort_unstable_by(f64::total_cmp);
+    let typical = widths.get(widths.len() / 2).copied().unwrap_or(0.0);
+    let on_grid = widths.iter().filter(|&&width| (width - typical).abs() <= 0.01 * typical).count();
+    // The two nearest of any three values have equal widths, so two make a grid only by themselves.
+    let is_grid = 2 * on_grid > values.len() && on_grid >= values.len().min(3);
+    (ties, if is_grid { typical } else { 0.0 })
+}
+
+/// The nearest value to the one at `i`, passing over strays. `totals` are the running weights.
+fn neighbour(values: &[f64], totals: &[f64], i: usize) -> usize {
+    let enough = STRAY_SHARE * (totals[i + 1] - totals[i]);
+    let below = totals[..i].partition_point(|&total| total <= totals[i] - enough).checked_sub(1);
+    let above = i + 1 + totals[i + 2..].partition_point(|&total| total < totals[i + 1] + enough);
+    match nearer(values, i, below, Some(above)) {
+        found if found == i => nearer(values, i, i.checked_sub(1), Some(i + 1)),
+        found => found,
+    }
+}
+
+/// Whichever of two places exists and is nearer to `i`; `i` itself if neither exists.
+fn nearer(values: &[f64], i: usize, below: Option<usize>, above: Option<usize>) -> usize {
+    let distance = |other: &usize| (values[*other] - values[i]).abs();
+    let places = below.into_iter().chain(above).filter(|&other| other < values.len());
+    places.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(i)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn widths(values: &[f64], weights: &[f64], median_gap: f64) -> (Vec<f64>, f64) {
+        let (ties, step) = find(Axis::Linear, values, weights, (1.0, median_gap));
+        (ties.iter().map(|tie| tie.width).collect(), step)
+    }
+
+    #[test]
+    fn an_imputed_mean_does_not_hide_the_grid() {
+        let (values, weights) = ([1.0, 2.0, 3.0, 3.25, 4.0, 5.0], [50., 90., 99., 1., 80., 40.]);
+        assert_eq!(widths(&values, &weights, 1.0), (vec![1.0; 5], 1.0));
+    }
+
+    #[test]
+    fn logarithms_of_counts_stand_for_their_gaps() {
+        let values = [1.0f64, 2.0, 3.0, 4.0].map(f64::ln);
+        let (found, step) = widths(&values, &[700.0, 200.0, 40.0, 5.0], 0.4);
+        assert_eq!((found[0], step), (values[1], 0.0));
+    }
+
+    #[test]
+    fn a_heap_apart_from_the_rest_is_as_narrow_as_their_gaps() {
+        let values: Vec<f64> =
+            (0..100).map(|i| if i == 0 { 0.0 } else { 500.0 + i as f64 }).collect();
+        let weights: Vec<f64> = (0..100).map(|i| if i == 0 { 60.0 } else { 1.0 }).collect();
+        assert_eq!(widths(&values, &weights, 1.0), (vec![2.0], 0.0));
+    }
+}

@@ -1,0 +1,176 @@
+//! The part of a log-likelihood that says nothing about the populations.
+//!
+//! EM climbs the exact likelihood, but starts, sizes and families are compared after this charge.
+//! A sound model owes nothing, so for it the choice is plain maximum likelihood.
+
+use super::{Covariance, Problem};
+use crate::data::{Grid, LEAST_STEPS, Resolution};
+use crate::family::{Distribution, Family};
+use crate::math::linear::{at, dot, solve_lower};
+
+/// From this many steps of spread, a density adds up to 1 over a grid, to five digits if normal.
+const WIDE: f64 = 0.8;
+
+/// The steps on each side of a narrower component over which its density is added up.
+const REACH: i32 = 4;
+
+/// A spike pays half as much again, up to this for each row. At no margin, a spike on every value
+/// would fit any rounded column perfectly, and beat the one population behind it.
+const MOST_MARGIN: f64 = 0.05;
+
+/// A group stands apart if its mean lies this many spreads from each other component, beyond the
+/// distance of a usual row.
+const APART: f64 = 6.0;
+
+/// What a component that does not stand apart pays against a smaller model, for each parameter that
+/// it borrows. Among many rows, a search finds some few that suit a shape by chance.
+const FOR_BORROWING: f64 = 2.0;
+
+impl Problem {
+    /// The charge on a model of data with this total weight.
+    #[inline]
+    pub fn charge(&self, model: &[f64], mass: f64) -> f64 {
+        self.charge_for_ties(model, mass) + self.charge_for_few_rows(model, mass)
+            - self.borrowed_parameters(model, mass, true)
+            + self.charge_for_shared_heaps(model, mass)
+    }
+
+    /// What is charged besides when sizes are compared. Between starts it would reward a small
+    /// component for taking in rows of others.
+    pub fn charge_between_sizes(&self, model: &[f64], mass: f64) -> f64 {
+        FOR_BORROWING * self.borrowed_parameters(model, mass, false)
+    }
+
+    /// A density at tied values can be made as high as one likes, but their probabilities cannot
+    /// add up to more than 1. Each component pays for the excess, in each column.
+    pub fn charge_for_ties(&self, model: &[f64], mass: f64) -> f64 {
+        let (layout, k) = (&self.layout, self.layout.k(model));
+        let for_each_row = |j: usize, column: usize| {
+            let (flat, law) = (&model[j * layout.stride()..], layout.law(j, column));
+            let (centre, spread) = layout.centre_and_spread(model, j, column);
+            let value = law.axis().value(centre);
+            let grid =
+                self.resolutions[column].grid(value, flat[0]).filter(|_| !law.is_discrete())?;
+            // Given the columns before it, so that one thin direction is paid for once.
+            let spread = match layout.correlated {
+                true => flat[layout.factor()][at(column, column)],
+                false => spread * law.axis().ln_stretch(centre).exp(),
+            };
+            let steps = Some(spread / grid.step).filter(|&steps| steps < WIDE)?;
+            let excess = match layout.correlated {
+                true => ln_total(Family::normal().law(), &[centre, spread], grid),
+                false => ln_total(law, &flat[layout.parameters(j, column)], grid),
+            };
+            // A lone component has no floor. It is charged as if it had, since its rivals do.
+            let below_floor = if k == 1 { 1.0 - (steps / LEAST_STEPS).powi(2) } else { 0.0 };
+            Some((excess + (0.5 * excess).min(MOST_MARGIN) - 0.5 * below_floor.max(0.0)).max(0.0))
+        };
+        let of_column = |column: usize| {
+            let each = layout.weights(model).enumerate();
+            each.filter_map(|(j, weight)| Some(weight * for_each_row(j, column)?)).sum::<f64>()
+        };
+        let tied = (0..layout.d).filter(|&column| self.resolutions[column].has_grid());
+        mass * tied.map(of_column).sum::<f64>()
+    }
+
+    /// Where most of a column is one value, a variance that all components share falls whenever a
+    /// few of the other rows get a component of their own, and every row of the heap then gains.
+    /// That gain would spend the components on the column's tail, so part of it is taken back.
+    fn charge_for_shared_heaps(&self, model: &[f64], mass: f64) -> f64 {
+        if !self.covariance.is_some_and(Covariance::is_tied) {
+            return 0.0;
+        }
+        let of_column = |(column, resolution): (usize, &Resolution)| {
+            let narrowing = resolution.spread / self.layout.centre_and_spread(model, 0, column).1;
+            (resolution.largest_tie - 0.5).max(0.0) * narrowing.ln().max(0.0)
+        };
+        mass * self.resolutions.iter().enumerate().map(of_column).sum::<f64>()
+    }
+
+    /// Some few rows always lie close together. A component on them gives back what it gains by
+    /// being narrower than the others, so it wins only if they stand apart.
+    fn charge_for_few_rows(&self, model: &[f64], mass: f64) -> f64 {
+        let (layout, rows) = (&self.layout, self.rows_in(mass));
+        if layout.weights(model).all(|weight| weight * rows >= self.rows_for_a_spread()) {
+            return 0.0;
+        }
+        let Some(typical) = self.typical_spreads(model, mass) else { return 0.0 };
+        let of_component = |(j, weight): (usize, f64)| {
+            let doubt = self.doubt_of_spread(weight * rows);
+            let narrowing = |column: usize| {
+                (doubt * typical[column] / layout.centre_and_spread(model, j, column).1)
+                    .ln()
+                    .max(0.0)
+            };
+            let continuous = (0..layout.d).filter(|&column| !layout.law(j, column).is_discrete());
+            weight * continuous.map(narrowing).sum::<f64>()
+        };
+        mass * layout.weights(model).enumerate().map(of_component).sum::<f64>()
+    }
+
+    /// The parameters that are borrowed by the components that stand `apart`, or by the others.
+    ///
+    /// Any cut of a large component gains about 1 for each parameter, by fitting its rows' noise.
+    /// One that borrows cannot, so a small group that stands apart is credited with as much, or it
+    /// would lose its place to such a cut.
+    fn borrowed_parameters(&self, model: &[f64], mass: f64, apart: bool) -> f64 {
+        let (layout, k, stride) = (&self.layout, self.layout.k(model), self.layout.stride());
+        if k == 1 || !self.borrows(model, mass) {
+            return 0.0;
+        }
+        let of_component = |(j, own): (usize, &[f64])| {
+            let rows = own[0] * self.rows_in(mass);
+            // A row or two have no shape to choose, and are no group.
+            let share = self.borrowed_share(j, k, rows) * (1.0 - self.doubt_of_spread(rows));
+            let is_far = |(i, other): (usize, &[f64])| {
+                let means = own[layout.mean()].iter().zip(&other[layout.mean()]);
+                let mut offset: Vec<f64> = means.map(|(a, b)| a - b).collect();
+                solve_lower(&other[layout.factor()], &mut offset);
+                i == j || dot(&offset, &offset) > APART * APART + layout.d as f64
+            };
+            let is_apart = share > 0.0 && model.chunks_exact(stride).enumerate().all(is_far);
+            if is_apart == apart { share } else { 0.0 }
+        };
+        let shares: f64 = model.chunks_exact(stride).enumerate().map(of_component).sum();
+        shares * (self.n_params(k) - self.n_params(k - 1)) as f64 * self.unit_weight
+    }
+
+    /// Whether some component has too few rows to be fitted and compared like the others.
+    pub fn is_sparse(&self, model: &[f64], mass: f64) -> bool {
+        self.borrows(model, mass) || self.charge_for_few_rows(model, mass) > 0.0
+    }
+
+    /// The rows from which a component's spread is believed. In several columns a chance clump
+    /// gains in each, while on one the floor already holds all but a single row.
+    #[inline]
+    fn rows_for_a_spread(&self) -> f64 {
+        if self.layout.d == 1 { 2.0 } else { 6.0 }
+    }
+
+    /// 1 for a single row, falling to 0 at [`Self::rows_for_a_spread`].
+    pub(super) fn doubt_of_spread(&self, rows: f64) -> f64 {
+        (1.0 - (rows - 1.0) / (self.rows_for_a_spread() - 1.0)).clamp(0.0, 1.0)
+    }
+
+    /// For each column, the geometric mean over the rows of their components' spreads. `None` if no
+    /// component has more than one row, or if the components' families differ.
+    pub(super) fn typical_spreads(&self, model: &[f64], mass: f64) -> Option<Vec<f64>> {
+        let (layout, rows) = (&self.layout, self.rows_in(mass));
+        let freedoms = || layout.weights(model).map(|weight| (weight * rows - 1.0).max(0.0));
+        let total: f64 = freedoms().sum();
+        let typical = |column: usize| {
+            let ln_spread = |j: usize| layout.centre_and_spread(model, j, column).1.ln();
+            let each = freedoms().enumerate().filter(|(_, freedom)| *freedom > 0.0);
+            (each.map(|(j, freedom)| freedom * ln_spread(j)).sum::<f64>() / total).exp()
+        };
+        (total > 0.0 && layout.channels.len() == layout.d)
+            .then(|| (0..layout.d).map(typical).collect())
+    }
+}
+
+/// The log of a member's densities on a grid, added up as if each were a probability; at least 0.
+fn ln_total(law: &dyn Distribution, p: &[f64], Grid { nearest, step }: Grid) -> f64 {
+    let at_step = |i: i32| (law.ln_pdf(p, nearest + f64::from(i) * step) + step.ln()).exp();
+    let total: f64 = (-REACH..=REACH).map(at_step).filter(|term| term.is_finite()).sum();
+    total.ln().max(0.0)
+}

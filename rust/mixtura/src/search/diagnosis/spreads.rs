@@ -1,0 +1,98 @@
+//! Components whose spread comes from the guard, and not from their rows.
+
+use super::{Diagnosis, components, listed, number};
+
+/// A component with fewer rows than this is one row.
+const SINGLE: f64 = 1.5;
+
+/// A smaller share of a covariance is borrowed without a word.
+const NOTABLE_LOAN: f64 = 0.05;
+
+/// The components that one cause holds, and where.
+#[derive(Default)]
+struct Held {
+    components: Vec<usize>,
+    places: Vec<String>,
+}
+
+impl Held {
+    fn note(&mut self, j: usize, place: String) {
+        if self.components.last() != Some(&j) {
+            self.components.push(j);
+        }
+        if !self.places.contains(&place) {
+            self.places.push(place);
+        }
+    }
+
+    /// `explain` completes the sentence, given the list of places.
+    fn warning(self, explain: impl FnOnce(String) -> String) -> Option<String> {
+        (!self.components.is_empty()).then(|| {
+            let places = listed(self.places.into_iter());
+            format!("the spread of {} {}", components(&self.components), explain(places))
+        })
+    }
+}
+
+impl Diagnosis<'_> {
+    /// A warning for each cause, on the components that are not `explained` already.
+    pub(super) fn spreads(&self, explained: &[usize], warnings: &mut Vec<String>) {
+        let (problem, k) = (self.problem, self.k());
+        let floors = problem.floors_within_reach(self.model, self.mass);
+        let borrows = |j: usize| problem.borrowed_share(j, k, self.rows(j)) > NOTABLE_LOAN;
+        if floors.is_none() && !(0..k).any(borrows) {
+            return;
+        }
+        let [mut single, mut sparse, mut heaps, mut given, mut clumps, mut collinear] =
+            [(); 6].map(|()| Held::default());
+        for j in (0..k).filter(|j| !explained.contains(j)) {
+            let holds = floors.as_ref().map(|floors| problem.holds(self.model, floors, j));
+            let (alone, together) = holds.map(|own| (own.alone, own.together)).unwrap_or_default();
+            let is_measured = |&column: &usize| !problem.resolutions[column].is_given();
+            if k > 1 && self.rows(j) < SINGLE && (borrows(j) || alone.iter().any(is_measured)) {
+                single.note(j, self.most_telling_value(j));
+                continue;
+            }
+            if borrows(j) {
+                sparse.components.push(j);
+                sparse.places.push(format!("{:.0}", self.rows(j)));
+                continue;
+            }
+            for column in alone {
+                let (name, resolution) = (&self.names[column], &problem.resolutions[column]);
+                let centre = resolution.axis.position(self.centre_and_spread(j, column).0);
+                match resolution.tie(centre, self.weight(j)) {
+                    Some(tie) => heaps.note(j, format!("{name:?} = {}", number(tie.value))),
+                    None if resolution.is_given() => given.note(j, format!("{name:?}")),
+                    None => clumps.note(j, format!("{name:?}")),
+                }
+            }
+            together.iter().for_each(|&c| collinear.note(j, format!("{:?}", self.names[c])));
+        }
+        const HELD: &str = "is held at the least allowed";
+        let (d, needed) = (problem.layout.d, problem.rows_needed());
+        let found = [
+            single.warning(|places| format!("is held, since a single row stands apart there, at {places}; check that row and leave it out, or use fewer components")),
+            sparse.warning(|rows| format!("is regularised towards the shape that all components share: a covariance of {d} columns needs {needed} rows, and has {rows}; for plain estimates use fewer columns, or a simpler covariance such as \"diag\"")),
+            heaps.warning(|places| format!("{HELD} by a heap of equal values, at {places}; if that is a code or a limit, leave those rows out or mark the cells as missing, and give counts or ratings a discrete family")),
+            given.warning(|names| format!("{HELD} in {names}: min_sd, or the width of the bins, allows no less; use fewer components if that is not intended")),
+            clumps.warning(|names| format!("{HELD} in {names}, where a few rows lie closer together than the column can resolve; use fewer components, or set min_sd")),
+            collinear.warning(|names| format!("{HELD}, since the columns {names} are collinear there; leave one of them out, or use the covariance \"diag\"")),
+        ];
+        warnings.extend(found.into_iter().flatten());
+    }
+
+    /// The column and value in which component `j` lies farthest from the heaviest one.
+    fn most_telling_value(&self, j: usize) -> String {
+        let layout = &self.problem.layout;
+        let by_weight = |a: &usize, b: &usize| self.weight(*a).total_cmp(&self.weight(*b));
+        let heaviest = (0..self.k()).max_by(by_weight).unwrap_or(j);
+        let distance = |column: usize| {
+            let (centre, spread) = self.centre_and_spread(heaviest, column);
+            (self.centre_and_spread(j, column).0 - centre).abs() / spread
+        };
+        let continuous = (0..layout.d).filter(|&column| !layout.law(j, column).is_discrete());
+        let column = continuous.max_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
+        format!("{:?} = {}", self.names[column], number(self.centre_and_spread(j, column).0))
+    }
+}

@@ -1,0 +1,103 @@
+//! Ways to cut a component's cells in two.
+
+use super::edges::{best_cut, has_limits};
+use super::frame::{Frame, squared_distances, weighted_products};
+use crate::data::Cells;
+use crate::em::Problem;
+use crate::math::linear::{dot, eigen, range};
+use crate::math::scratch::Scratch;
+
+/// The squared distance from the centre, in variances, that holds 60% of a normal column.
+const CORE_VARIANCES: f64 = 0.7;
+
+/// The steps that turn a direction towards two groups. Each about cubes its error.
+const PURSUIT_STEPS: usize = 6;
+
+/// The most directions of low kurtosis that are followed. In many columns the first is often chance.
+const PURSUED: usize = 3;
+
+/// The places at which a projection may be cut.
+const CUTS: usize = 64;
+
+/// Ways to halve a component's cells: in each, a cell's side is the sign of its number. With
+/// `nested`, several columns are also cut into a core and its surroundings.
+pub(super) fn halvings(
+    cells: &Cells,
+    problem: &Problem,
+    model: &[f64],
+    j: usize,
+    nested: bool,
+) -> Vec<Scratch> {
+    let (frame, d) = (Frame::around(cells, problem, model, j), cells.d());
+    if d == 1 {
+        let narrowest =
+            || 12f64.sqrt() * problem.resolutions[0].floor(cells.centres[0][0], 0.0, 1.0);
+        let cut = has_limits(problem.layout.law(j, 0)).then(|| {
+            best_cut(&cells.centres[0], &cells.weights, narrowest()).into_iter().collect()
+        });
+        return cut.into_iter().chain(frame.0).collect();
+    }
+    let scatter = weighted_products(&frame.0, &cells.weights);
+    let longest = frame.along(eigen(&scatter, d).1.column(0).as_slice());
+    let mut found = vec![longest];
+    let Some(white) = frame.sphered(scatter, cells.mass()) else { return found };
+    let mut distances = vec![0.0; cells.len()];
+    squared_distances(&white.0, &vec![0.0; d], &mut distances);
+    let weights: Vec<f64> = distances.iter().zip(&cells.weights).map(|(x, w)| x * w).collect();
+    // Two groups side by side show as the direction of least kurtosis, however short it is. If one
+    // is much the smaller, they show as skew instead.
+    let by_kurtosis = eigen(&weighted_products(&white.0, &weights), d).1;
+    let flattest = (0..d)
+        .rev()
+        .take(d.div_ceil(4).min(PURSUED))
+        .map(|i| (by_kurtosis.column(i).as_slice().to_vec(), 3));
+    let skewed = (white.0.iter().map(|column| dot(column, &weights)).collect(), 2);
+    let pursued =
+        flattest.chain([skewed]).map(|(start, power)| pursue(&white, &cells.weights, start, power));
+    let cuts = pursued.filter_map(|projections| cut_between_groups(projections, &cells.weights));
+    found.extend(cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides));
+    // One group within another shows as heavy tails, in one direction or in all.
+    if nested {
+        let heaviest = white.along(by_kurtosis.column(0).as_slice());
+        found.push(heaviest.iter().map(|z| z * z - CORE_VARIANCES).collect());
+        found.push(distances.iter().map(|distance| distance - d as f64).collect());
+    }
+    found
+}
+
+/// The projections of sphered cells on a direction near `direction` in which their moment of order
+/// `power` + 1 is most unlike a normal's: the fixed point of Hyvärinen and Oja (1997).
+fn pursue(white: &Frame, weights: &[f64], mut direction: Vec<f64>, power: i32) -> Scratch {
+    let normal = if power == 3 { 3.0 * weights.iter().sum::<f64>() } else { 0.0 };
+    for _ in 0..PURSUIT_STEPS {
+        let length = dot(&direction, &direction).sqrt();
+        direction.iter_mut().for_each(|entry| *entry /= length);
+        let mut pull = white.along(&direction);
+        let each = pull.iter_mut().zip(weights);
+        each.for_each(|(z, weight)| *z *= weight * if power == 3 { *z * *z } else { *z });
+        let each = direction.iter_mut().zip(&white.0);
+        each.for_each(|(entry, column)| *entry = dot(column, &pull) - normal * *entry);
+    }
+    white.along(&direction)
+}
+
+/// The share of the variance that lies between the sides of the best cut, and the offsets from it.
+fn cut_between_groups(mut projections: Scratch, weights: &[f64]) -> Option<(f64, Scratch)> {
+    let (least, greatest) = range(&projections);
+    let width = Some((greatest - least) / CUTS as f64).filter(|width| width.is_normal())?;
+    let (mut bins, mut squares) = ([(0.0, 0.0); CUTS], 0.0);
+    for (z, weight) in projections.iter().zip(weights) {
+        let bin = &mut bins[(((z - least) / width) as usize).min(CUTS - 1)];
+        (*bin, squares) = ((bin.0 + weight, bin.1 + weight * z), squares + weight * z * z);
+    }
+    // The projections have a mean of 0.
+    let (mass, mut below) = (weights.iter().sum::<f64>(), (0.0, 0.0));
+    let between = bins[..CUTS - 1].iter().map(|bin| {
+        below = (below.0 + bin.0, below.1 + bin.1);
+        below.1 * below.1 * mass / (below.0 * (mass - below.0))
+    });
+    let finite = between.zip(1..).filter(|(between, _)| between.is_finite());
+    let (between, cut) = finite.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    projections.iter_mut().for_each(|z| *z -= least + width * f64::from(cut));
+    Some((between / squares, projections))
+}
