@@ -12,6 +12,7 @@ ARGUMENTS = {"peers": ["--chart", str(FOLDER.parent / "target" / "peers.png")]}
 if __name__ == "__main__":
     for name in (
         "peers",
+        "reliability",
         "growth",
         "threads",
         "kernels",

@@ -69,7 +69,7 @@ def prepare(
 ) -> Data:
     """The data as `fit` takes them. `without` has the positions of columns with another use."""
     if missing not in ("use", "drop", "raise"):
-        raise DataError(f"missing is {missing!r}; choose 'use', 'drop' or 'raise'")
+        raise DataError(f"missing is {missing!r:.60}; choose 'use', 'drop' or 'raise'")
     source: Table | Intervals
     if isinstance(data, Intervals):
         if columns is not None or isinstance(weights, str):
@@ -156,5 +156,5 @@ def _limits(truncation: Any) -> tuple[float, float] | None:
         return float("-inf" if lower is None else lower), float("inf" if upper is None else upper)
     except (TypeError, ValueError):
         raise DataError(
-            f"truncation is {truncation!r}; give (lower, upper), with None for no limit"
+            f"truncation is {truncation!r:.60}; give (lower, upper), with None for no limit"
         ) from None

@@ -77,7 +77,7 @@ def as_family(family: Any) -> Family:
         return Family(family)
     if isinstance(family, Integral | range):
         raise DataError(
-            f"{family!r} is not a family; for a number of components, write k={family!r}"
+            f"{family!r:.60} is not a family; for a number of components, write k={family!r:.60}"
         )
     from . import _scipy
 

@@ -43,7 +43,7 @@ def fit_groups(
     request, source = Request(family, k, **options), as_source(frame)
     grouping = source.find(by)
     if not grouping or len(set(grouping)) < len(grouping):
-        raise DataError(f"by is {by!r}; name at least one column, and each once")
+        raise DataError(f"by is {by!r:.60}; name at least one column, and each once")
     data = request.prepare(source, without=grouping)
     keys, groups = _number_groups(source.keys(grouping))
     settings = request.options(data)

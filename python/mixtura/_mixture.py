@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core
-from ._column import Column, Floats, Selection, as_array, as_numbers, find_columns, is_instance
+from ._column import Column, Floats, Selection, as_array, as_numbers, find_columns, is_instance, listed
 from ._construct import gaussian_model, one_column_model
 from ._display import Grid, Report, counted
 from ._errors import DataError
@@ -238,7 +238,7 @@ class Mixture(Report):
         if len(source.names) != self.d:
             raise DataError(
                 f"the data have {counted(len(source.names), 'column')} and the mixture has "
-                f"{self.d}; give a column for each of {', '.join(names)}"
+                f"{self.d}; give a column for each of {listed(names, 30)}"
             )
         return list(range(self.d))
 

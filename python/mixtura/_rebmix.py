@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _core
-from ._column import Selection, as_list
+from ._column import Selection, as_list, listed
 from ._core import rebmix as _library
 from ._data import Data, prepare
 from ._display import Grid
@@ -258,7 +258,7 @@ def _is_full(covariance: str | None) -> bool:
     name = "diag" if covariance is None else str(covariance).lower()
     if name not in ("full", "vvv", "diag", "vvi"):
         raise DataError(
-            f"covariance is {covariance!r}; REBMIX has 'full' and 'diag', and mixtura.fit the rest"
+            f"covariance is {covariance!r:.60}; REBMIX has 'full' and 'diag', and mixtura.fit the rest"
         )
     return name in ("full", "vvv")
 
@@ -272,7 +272,7 @@ def _converted(convert: Callable[[Any], _T], value: Any, name: str, form: str) -
     try:
         return convert(value)
     except (TypeError, ValueError):
-        raise DataError(f"{name} is {value!r}; give {form}") from None
+        raise DataError(f"{name} is {value!r:.60}; give {form}") from None
 
 
 def _each_column(
@@ -283,7 +283,7 @@ def _each_column(
         return []
     if isinstance(given, Mapping):
         if unknown := [key for key in given if key not in names]:
-            raise DataError(f"{name} names the column {unknown[0]!r}; choose from {names}")
+            raise DataError(f"{name} names the column {unknown[0]!r}; choose from {listed(names, 30)}")
         given = [given.get(column) for column in names]
     else:
         try:

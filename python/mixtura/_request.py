@@ -169,7 +169,7 @@ def _sizes(k: Any) -> list[int] | None:
 
 def _fixed(fixed: Any) -> list[tuple[int, str]]:
     if fixed is not None and not isinstance(fixed, Mapping):
-        raise DataError(f"fixed is {fixed!r}; give a dictionary such as {{0: ['mean', 'sd']}}")
+        raise DataError(f"fixed is {fixed!r:.60}; give a dictionary such as {{0: ['mean', 'sd']}}")
     return [
         (whole_number(component, "a key of fixed"), str(name))
         for component, names in (fixed or {}).items()
@@ -182,4 +182,4 @@ def real_number(value: Any, name: str) -> float:
     try:
         return float(value)
     except (TypeError, ValueError):
-        raise DataError(f"{name} is {value!r}; give a number") from None
+        raise DataError(f"{name} is {value!r:.60}; give a number") from None

@@ -38,7 +38,7 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
     except TypeError:
         number = None
     if number is None or isinstance(value, bool) or not least <= number < 2**64:
-        raise DataError(f"{name} is {value!r}; give a whole number of {least} or more")
+        raise DataError(f"{name} is {value!r:.60}; give a whole number of {least} or more")
     return number
 
 

@@ -59,7 +59,7 @@ def resolve(name: str, entries: Mapping[str, Any]) -> _core.Family | None:
             raise DataError(f"the family {name!r} needs SciPy; install scipy") from None
         distribution = getattr(stats, name.removeprefix("scipy."), None)
         if not accepts(distribution):
-            raise DataError(f"there is no family {name!r}; name a distribution of scipy.stats")
+            raise DataError(f"there is no family {name!r:.60}; name a distribution of scipy.stats")
     elif name.startswith("custom."):
         distribution = _own_distributions.get(name)
         if distribution is None:

@@ -90,7 +90,7 @@ def lrt(
     ]
     if len(sizes) not in (1, 2):
         raise DataError(
-            f"k is {k!r}; give two numbers, such as (1, 2), or use order() for a series"
+            f"k is {k!r:.60}; give two numbers, such as (1, 2), or use order() for a series"
         )
     pair = (sizes[0], sizes[1] if len(sizes) == 2 else sizes[0] + 1)
     count = whole_number(replicates, "replicates", least=2)

@@ -155,7 +155,7 @@ def order(
     """
     max_k = whole_number(max_k, "max_k", least=1)
     if not (penalty is None or callable(penalty)):
-        raise DataError(f"penalty is {penalty!r}; give a function of j and n")
+        raise DataError(f"penalty is {penalty!r:.60}; give a function of j and n")
     standard = None
     if isinstance(moments, tuple | list):
         moments, standard = _with_standard(moments, min(4 * max_k, _MOST_MOMENTS))

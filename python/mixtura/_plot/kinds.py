@@ -23,7 +23,7 @@ def draw(kinds: Kinds, kind: Any, ax: Any, options: Mapping[str, Any], hint: str
     name = next(iter(kinds)) if kind is None else str(kind).lower()
     if name not in kinds:
         choices = ", ".join(map(repr, kinds))
-        raise DataError(f"there is no {kind!r} plot of this; choose from {choices}{hint}")
+        raise DataError(f"there is no {kind!r:.60} plot of this; choose from {choices}{hint}")
     options = dict(options)
     has_legend = options.pop("legend", True)
     parameters = signature(kinds[name]).parameters.values()

@@ -44,7 +44,7 @@ class Sketch(Report):
         seed: int = 0,
     ) -> None:
         if missing not in ("use", "drop", "raise"):
-            raise DataError(f"missing is {missing!r}; choose 'use', 'drop' or 'raise'")
+            raise DataError(f"missing is {missing!r:.60}; choose 'use', 'drop' or 'raise'")
         self._columns = None if columns is None else as_list(columns)
         if isinstance(family, Mapping):
             self._columns = list(family) if self._columns is None else self._columns

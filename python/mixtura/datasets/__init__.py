@@ -61,5 +61,5 @@ def credit(name: str) -> str:
 
 def _known(name: str) -> str:
     if name not in _CREDITS:
-        raise DataError(f"there is no data set {name!r}; choose from {', '.join(_CREDITS)}")
+        raise DataError(f"there is no data set {name!r:.60}; choose from {', '.join(_CREDITS)}")
     return name

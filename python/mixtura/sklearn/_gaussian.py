@@ -199,12 +199,12 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def _check_arguments(self) -> None:
         for name, choices in _CHOICES.items():
             if not isinstance(value := getattr(self, name), str) or value not in choices:
-                raise ValueError(f"{name} is {value!r}; choose one of {', '.join(choices)}")
+                raise ValueError(f"{name} is {value!r:.60}; choose one of {', '.join(choices)}")
         for name, (kind, least) in _LEAST.items():
             value = getattr(self, name)
             if not (isinstance(value, kind) and least <= float(value) < np.inf):
                 noun = "whole number" if kind is Integral else "number"
-                raise ValueError(f"{name} is {value!r}; give a {noun} of {least} or more")
+                raise ValueError(f"{name} is {value!r:.60}; give a {noun} of {least} or more")
 
     def _warm_start(self) -> Parameters:
         wanted = shape_of(self.covariance_type, self.n_components, self.n_features_in_)

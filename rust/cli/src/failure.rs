@@ -20,7 +20,7 @@ pub enum Failure {
 /// Returns early with a formatted [`Failure::Refused`].
 macro_rules! refuse {
     ($($message:tt)+) => {
-        return Err($crate::failure::Failure::Refused(format!($($message)+)))
+        return Err($crate::failure::Failure::Refused(mixtura::abridged(&format!($($message)+))))
     };
 }
 pub(crate) use refuse;
@@ -29,9 +29,11 @@ impl Failure {
     /// A library error about rows that stand on these lines of a file.
     pub fn located(error: mixtura::Error, lines: &Lines) -> Self {
         match error {
-            mixtura::Error::Row { row, problem } => {
-                Self::Refused(format!("line {}: {}", lines.of(row), with_flags(&problem)))
-            }
+            mixtura::Error::Row { row, problem } => Self::Refused(format!(
+                "line {}: {}",
+                lines.of(row),
+                with_flags(&mixtura::abridged(&problem))
+            )),
             other => other.into(),
         }
     }

@@ -76,7 +76,7 @@ impl Session {
 
     /// Tells what was left out or assumed.
     pub fn note(&self, message: impl Display) {
-        self.say("note:", Style::new().cyan(), &message.to_string());
+        self.say("note:", Style::new().cyan(), &mixtura::abridged(&message.to_string()));
     }
 
     pub fn warn(&self, warnings: &[String]) {

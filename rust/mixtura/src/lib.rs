@@ -43,7 +43,7 @@ pub mod stream;
 pub use criterion::Criterion;
 pub use data::{Data, Missing, Survival};
 pub use em::Covariance;
-pub use error::{Error, Result};
+pub use error::{Error, Result, abridged};
 pub use family::exports::*;
 pub use mixture::exports::*;
 pub use runtime::{Monitor, run_on_threads};

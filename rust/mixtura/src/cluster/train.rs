@@ -160,7 +160,7 @@ fn leave_out_constants(groups: &mut Vec<Vec<usize>>, data: &Data) -> Result<Vec<
     if groups.is_empty() {
         refuse!("every column is constant, so none tells the classes apart; give one that varies");
     }
-    let warning = format!("the constant columns {constant:?} were left out");
+    let warning = crate::abridged(&format!("the constant columns {constant:?} were left out"));
     Ok((!constant.is_empty()).then_some(warning).into_iter().collect())
 }
 

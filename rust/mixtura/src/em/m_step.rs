@@ -277,7 +277,8 @@ impl Problem {
                 factor.copy_from_slice(matrix);
             } else {
                 // The arithmetic has failed. A free step may have left the factor all but singular,
-                // and only its diagonal is sure to make a covariance.
+                // or too large to square; only a bounded diagonal is sure to make a covariance.
+                (0..d).for_each(|a| factor[at(a, a)] = factor[at(a, a)].clamp(1e-150, 1e150));
                 pairs(d).for_each(|(a, b)| factor[at(a, b)] = 0.0);
             }
         }
