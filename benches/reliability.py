@@ -37,7 +37,9 @@ def overlapping(rng: np.random.Generator) -> Problem:
     labels = np.repeat(np.arange(k), sizes)
     centres = rng.normal(size=(k, d)) * rng.uniform(3, 9) / np.sqrt(d)
     shapes = np.eye(d) + 0.4 * rng.normal(size=(k, d, d)) / np.sqrt(d + 1)
-    rows = centres[labels] + np.einsum("nab,nb->na", shapes[labels], rng.normal(size=(len(labels), d)))
+    rows = centres[labels] + np.einsum(
+        "nab,nb->na", shapes[labels], rng.normal(size=(len(labels), d))
+    )
     axes = np.linalg.qr(rng.normal(size=(d, d)))[0]
     return Problem(rows * rng.lognormal(0, rng.uniform(0.2, 1), d) @ axes, k, labels=labels)
 

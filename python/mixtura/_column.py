@@ -93,7 +93,9 @@ def find_columns(
         elif search and isinstance(column, str):
             indices.append(search(column))
         else:
-            raise DataError(f"{owner} no column {column!r:.60}; the columns are {listed(names, 30)}")
+            raise DataError(
+                f"{owner} no column {column!r:.60}; the columns are {listed(names, 30)}"
+            )
     return indices
 
 

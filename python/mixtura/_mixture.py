@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core
-from ._column import Column, Floats, Selection, as_array, as_numbers, find_columns, is_instance, listed
+from ._column import (
+    Column,
+    Floats,
+    Selection,
+    as_array,
+    as_numbers,
+    find_columns,
+    is_instance,
+    listed,
+)
 from ._construct import gaussian_model, one_column_model
 from ._display import Grid, Report, counted
 from ._errors import DataError

@@ -283,7 +283,9 @@ def _each_column(
         return []
     if isinstance(given, Mapping):
         if unknown := [key for key in given if key not in names]:
-            raise DataError(f"{name} names the column {unknown[0]!r}; choose from {listed(names, 30)}")
+            raise DataError(
+                f"{name} names the column {unknown[0]!r}; choose from {listed(names, 30)}"
+            )
         given = [given.get(column) for column in names]
     else:
         try:

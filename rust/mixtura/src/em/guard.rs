@@ -11,13 +11,13 @@ const CONDITION: f64 = 1e-10;
 /// A component within this factor of its floor counts as held there.
 const HELD: f64 = 1.06;
 
-/// A held column within this factor of its floor is narrow in itself, and not through others.
-const NARROW_ALONE: f64 = 2.0;
+/// A column is collinear with others if it alone would spread a thin direction by so many floors.
+const CANCELLED: f64 = 2.0;
 
 /// The columns in which the floors hold a component.
 pub(crate) struct Holds {
-    /// Those in which its rows hardly differ.
-    pub alone: Vec<usize>,
+    /// Those that are held for their own sake, each with its spread as a multiple of its floor.
+    pub alone: Vec<(usize, f64)>,
     /// Those that vary, but follow from one another.
     pub together: Vec<usize>,
 }
@@ -115,7 +115,15 @@ impl Problem {
                 })
                 .collect();
         }
-        let floors: Vec<f64> = (0..d).map(floor).collect();
+        let shares = self.thin_shares(model, floors, j, margin);
+        (0..shares.len()).filter(|&column| shares[column] > 0.1 / d as f64).collect()
+    }
+
+    /// Each column's squared part, in units of its floor, in the directions along which correlated
+    /// component `j` lies within `margin` times its floors. Empty if there are none.
+    fn thin_shares(&self, model: &[f64], floors: &[f64], j: usize, margin: f64) -> Vec<f64> {
+        let (layout, d) = (&self.layout, self.layout.d);
+        let floors: Vec<f64> = floors[j * d..][..d].iter().map(|floor| floor * margin).collect();
         let covariance = square(&model[j * layout.stride()..][layout.factor()], d);
         let Some((scaled, _)) =
             below_floors(&covariance, &floors, CONDITION * margin * margin, &mut Vec::new())
@@ -123,21 +131,28 @@ impl Problem {
             return Vec::new();
         };
         let (values, vectors) = eigen(&scaled, d);
-        let share = |column: usize| {
-            (0..d).filter(|&i| values[i] < 1.0).map(|i| vectors[(column, i)].powi(2)).sum::<f64>()
-        };
-        (0..d).filter(|&column| share(column) > 0.1 / d as f64).collect()
+        let thin = || (0..d).filter(|&i| values[i] < 1.0);
+        (0..d).map(|column| thin().map(|i| vectors[(column, i)].powi(2)).sum()).collect()
     }
 
     /// How the floors hold component `j`.
     pub fn holds(&self, model: &[f64], floors: &[f64], j: usize) -> Holds {
-        let is_narrow = |&column: &usize| {
-            let spread = self.layout.centre_and_spread(model, j, column).1;
-            spread < NARROW_ALONE * floors[j * self.layout.d + column]
+        let layout = &self.layout;
+        let in_floors = |column: usize| {
+            let spread = layout.centre_and_spread(model, j, column).1;
+            (spread / floors[j * layout.d + column]).min(CONDITION.sqrt().recip())
         };
-        let (alone, together): (_, Vec<usize>) =
-            self.narrow_columns(model, floors, j, HELD).into_iter().partition(is_narrow);
-        Holds { alone, together: if together.len() > 1 { together } else { Vec::new() } }
+        let mut alone = self.narrow_columns(model, floors, j, HELD);
+        let mut together = Vec::new();
+        if layout.correlated && !alone.is_empty() {
+            let shares = self.thin_shares(model, floors, j, HELD);
+            together.extend((0..layout.d).filter(|&c| shares[c].sqrt() * in_floors(c) > CANCELLED));
+            if together.len() < 2 {
+                together.clear();
+            }
+            alone.retain(|column| !together.contains(column));
+        }
+        Holds { alone: alone.into_iter().map(|c| (c, in_floors(c))).collect(), together }
     }
 
     /// Resolutions with one floor for every component, if all are held flat. The likelihood of

@@ -69,7 +69,10 @@ impl<'a> Scorer<'a> {
         if !matches!(options.families, Families::Auto) {
             return self;
         }
-        let guessed = layout.channels.iter().map(|own| own.family.law().settings().len()).sum();
+        // A flag's one trial is no guess.
+        let laws = layout.channels.iter().map(|own| own.family.law());
+        let guessed =
+            laws.filter(|law| law.support().greatest > 1.0).map(|law| law.settings().len()).sum();
         let competes = |checked: &&Checked| {
             layout.d == 1
                 && !layout.law(0, 0).is_discrete()

@@ -5,6 +5,9 @@ use super::{Diagnosis, components, listed, number};
 /// A component with fewer rows than this is one row.
 const SINGLE: f64 = 1.5;
 
+/// Within this multiple of its floor, about three quarters of a component's rows have one value.
+const ON_A_HEAP: f64 = 1.25;
+
 /// A smaller share of a covariance is borrowed without a word.
 const NOTABLE_LOAN: f64 = 0.05;
 
@@ -43,12 +46,12 @@ impl Diagnosis<'_> {
         if floors.is_none() && !(0..k).any(borrows) {
             return;
         }
-        let [mut single, mut sparse, mut heaps, mut given, mut clumps, mut collinear] =
-            [(); 6].map(|()| Held::default());
+        let [mut single, mut sparse, mut heaps, mut coarse, mut given, mut clumps, mut collinear] =
+            [(); 7].map(|()| Held::default());
         for j in (0..k).filter(|j| !explained.contains(j)) {
             let holds = floors.as_ref().map(|floors| problem.holds(self.model, floors, j));
             let (alone, together) = holds.map(|own| (own.alone, own.together)).unwrap_or_default();
-            let is_measured = |&column: &usize| !problem.resolutions[column].is_given();
+            let is_measured = |&(column, _): &(usize, f64)| !problem.resolutions[column].is_given();
             if k > 1 && self.rows(j) < SINGLE && (borrows(j) || alone.iter().any(is_measured)) {
                 single.note(j, self.most_telling_value(j));
                 continue;
@@ -58,12 +61,15 @@ impl Diagnosis<'_> {
                 sparse.places.push(format!("{:.0}", self.rows(j)));
                 continue;
             }
-            for column in alone {
+            for (column, in_floors) in alone {
                 let (name, resolution) = (&self.names[column], &problem.resolutions[column]);
                 let centre = resolution.axis.position(self.centre_and_spread(j, column).0);
                 match resolution.tie(centre, self.weight(j)) {
-                    Some(tie) => heaps.note(j, format!("{name:?} = {}", number(tie.value))),
-                    None if resolution.is_given() => given.note(j, format!("{name:?}")),
+                    Some(tie) if in_floors < ON_A_HEAP => {
+                        heaps.note(j, format!("{name:?} = {}", number(tie.value)))
+                    }
+                    _ if resolution.is_given() => given.note(j, format!("{name:?}")),
+                    Some(_) => coarse.note(j, format!("{name:?}")),
                     None => clumps.note(j, format!("{name:?}")),
                 }
             }
@@ -75,9 +81,10 @@ impl Diagnosis<'_> {
             single.warning(|places| format!("is held, since a single row stands apart there, at {places}; check that row and leave it out, or use fewer components")),
             sparse.warning(|rows| format!("is regularised towards the shape that all components share: a covariance of {d} columns needs {needed} rows, and has {rows}; for plain estimates use fewer columns, or a simpler covariance such as \"diag\"")),
             heaps.warning(|places| format!("{HELD} by a heap of equal values, at {places}; if that is a code or a limit, leave those rows out or mark the cells as missing, and give counts or ratings a discrete family")),
+            coarse.warning(|names| format!("{HELD} in {names}, whose steps are coarse beside what the other columns leave open; leave such a column out, or give it a discrete family")),
             given.warning(|names| format!("{HELD} in {names}: min_sd, or the width of the bins, allows no less; use fewer components if that is not intended")),
             clumps.warning(|names| format!("{HELD} in {names}, where a few rows lie closer together than the column can resolve; use fewer components, or set min_sd")),
-            collinear.warning(|names| format!("{HELD}, since the columns {names} are collinear there; leave one of them out, or use the covariance \"diag\"")),
+            collinear.warning(|names| format!("{HELD}, since the columns {names} are collinear there, as closely as their values can show; leave one of them out, or use the covariance \"diag\"")),
         ];
         warnings.extend(found.into_iter().flatten());
     }
