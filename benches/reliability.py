@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,9 @@ class Problem:
     k: int
     covariance: str = "full"
     labels: np.ndarray | None = None
+
+
+Peer = Callable[[Problem], list[GaussianMixture]]
 
 
 def overlapping(rng: np.random.Generator) -> Problem:
@@ -57,7 +60,7 @@ def real() -> Iterator[Problem]:
 
 
 def restarted(problem: Problem) -> list[GaussianMixture]:
-    settings = {"covariance_type": problem.covariance, "tol": 1e-4, "max_iter": 300}
+    settings = {"covariance_type": problem.covariance, "tol": 1e-4, "max_iter": 200}
     peers = (GaussianMixture(problem.k, random_state=seed, **settings) for seed in range(RESTARTS))
     return [peer.fit(problem.rows) for peer in peers]
 
@@ -84,7 +87,7 @@ def has_collapsed(peer: GaussianMixture, rows: np.ndarray) -> bool:
     return bool(peer.weights_.min() * n < needed or variances.min() < 2 * peer.reg_covar)
 
 
-def compare(name: str, problems: list[Problem], peer) -> list[object]:
+def compare(name: str, problems: list[Problem], peer: Peer) -> list[object]:
     shortfalls, seconds = [], np.zeros(2)
     for problem in problems:
         started = time.perf_counter()

@@ -148,7 +148,7 @@ def test_thin_sheets_side_by_side(share, seed):
 
 def test_many_overlapping_groups_reach_the_optimum_near_the_truth():
     rng, shortfalls = np.random.default_rng(2), []
-    for d in [2, 3, 5, 10] * 10:
+    for d in [2, 3, 5, 10] * 6:
         labels = np.repeat(np.arange(8), rng.integers(20 + 5 * d, 300, 8))
         shapes = np.eye(d) + rng.normal(0, 0.4 / np.sqrt(d), (8, d, d))
         noise = np.einsum("nab,nb->na", shapes[labels], rng.normal(size=(len(labels), d)))

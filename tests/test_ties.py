@@ -68,8 +68,8 @@ def test_transformed_counts_get_no_spike_on_zero(transform, rng):
 @pytest.mark.parametrize("covariance", ["diag", "full"])
 @pytest.mark.parametrize("imputed", [0, 4])
 def test_profiles_on_five_point_items(covariance, imputed, rng):
-    labels = rng.integers(3, size=900)
-    x = rng.normal(2 + labels[:, None], 0.45, (900, 4)).round().clip(1, 5)
+    labels = rng.integers(3, size=2400)
+    x = rng.normal(2 + labels[:, None], 0.45, (2400, 4)).round().clip(1, 5)
     x[:imputed] = x.mean(axis=0) + 0.3
     fit = mx.fit(x, covariance=covariance)
     assert_exact(fit, x)

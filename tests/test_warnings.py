@@ -57,6 +57,15 @@ def test_a_small_group_is_named_with_its_rows(rng):
     assert mx.fit(x, k=2, covariance="diag").warnings == []
 
 
+def test_components_that_are_the_same_are_named(rng):
+    steady = rng.binomial(10, 0.5, 500)
+    assert "components 0 and 1 are the same" in only_warning(mx.fit(steady, "poisson", k=2))
+    cross = mx.Mixture.gaussian(
+        [0.5, 0.5], np.zeros((2, 2)), [[[1, r], [r, 1]] for r in (-0.9, 0.9)]
+    )
+    assert mx.fit(cross.sample(200_000), k=2).warnings == []
+
+
 def test_an_empty_component_is_named(rng):
     start = mx.Mixture("normal", weights=[0.5, 0.5], mean=[0, 500], sd=[1, 1])
     fit = mx.fit(rng.normal(size=200), start=start, fixed={1: ["mean"], 0: ["sd"]}, max_iter=1)

@@ -258,7 +258,8 @@ def _is_full(covariance: str | None) -> bool:
     name = "diag" if covariance is None else str(covariance).lower()
     if name not in ("full", "vvv", "diag", "vvi"):
         raise DataError(
-            f"covariance is {covariance!r:.60}; REBMIX has 'full' and 'diag', and mixtura.fit the rest"
+            f"covariance is {covariance!r:.60}; "
+            "REBMIX has 'full' and 'diag', and mixtura.fit the rest"
         )
     return name in ("full", "vvv")
 

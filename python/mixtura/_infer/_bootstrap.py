@@ -161,7 +161,7 @@ class Bootstrap(Report):
 
     @cached_property
     def _core(self) -> _library.Bootstrap:
-        """After unpickling. The first release kept only the seed, which gives the same replicates."""
+        """After unpickling. The first release kept only the seed, so its replicates are redone."""
         if self._kept is None:
             return self._resample(self._fit._core.as_first_released(), Run(label="Bootstrap"))
         mixtures = [mixture._core for mixture in self.mixtures]

@@ -14,9 +14,12 @@ const WIDE: f64 = 0.8;
 /// The steps on each side of a narrower component over which its density is added up.
 const REACH: i32 = 4;
 
-/// A spike pays half as much again, up to this for each row. At no margin, a spike on every value
+/// The log of what a normal at its floor adds up to, over a grid through its mean.
+const EXCESS_AT_FLOOR: f64 = 0.083;
+
+/// The most that a spike pays for each row beyond its excess. At no margin, a spike on every value
 /// would fit any rounded column perfectly, and beat the one population behind it.
-const MOST_MARGIN: f64 = 0.05;
+const MARGIN: f64 = 0.04;
 
 /// A group stands apart if its mean lies this many spreads from each other component, beyond the
 /// distance of a usual row.
@@ -56,14 +59,17 @@ impl Problem {
                 true => flat[layout.factor()][at(column, column)],
                 false => spread * law.axis().ln_stretch(centre).exp(),
             };
-            let steps = Some(spread / grid.step).filter(|&steps| steps < WIDE)?;
+            let steps = Some(spread / grid.step).filter(|&steps| 0.0 < steps && steps < WIDE)?;
             let excess = match layout.correlated {
                 true => ln_total(Family::normal().law(), &[centre, spread], grid),
                 false => ln_total(law, &flat[layout.parameters(j, column)], grid),
             };
-            // A lone component has no floor. It is charged as if it had, since its rivals do.
-            let below_floor = if k == 1 { 1.0 - (steps / LEAST_STEPS).powi(2) } else { 0.0 };
-            Some((excess + (0.5 * excess).min(MOST_MARGIN) - 0.5 * below_floor.max(0.0)).max(0.0))
+            // A lone component has no floor. It is rated as if it had, since its rivals do.
+            let short = (steps / LEAST_STEPS).min(1.0);
+            let is_below = short < 0.99 && excess > 0.0;
+            let excess = if is_below { excess.max(EXCESS_AT_FLOOR - short.ln()) } else { excess };
+            let spared = if k == 1 { 0.5 * (1.0 - short * short) } else { 0.0 };
+            Some((excess + (excess - MARGIN).clamp(0.0, MARGIN) - spared).max(0.0))
         };
         let of_column = |column: usize| {
             let each = layout.weights(model).enumerate();

@@ -236,6 +236,21 @@ impl Layout {
         1 + self.d..1 + self.d + packed_len(self.d)
     }
 
+    /// Whether two components of a model are all but the same, so that EM moves both alike.
+    pub fn are_twins(&self, model: &[f64], a: usize, b: usize) -> bool {
+        const SPREADS: f64 = 0.01;
+        (0..self.d).all(|column| {
+            let [own, other] = [a, b].map(|j| self.centre_and_spread(model, j, column));
+            let is_near = |(x, y): (&f64, &f64)| (x - y).abs() <= SPREADS * own.1;
+            let row = |j: usize| {
+                &model[j * self.stride..][self.factor()][packed_len(column)..at(column, column)]
+            };
+            [(&own.0, &other.0), (&own.1, &other.1)].into_iter().all(is_near)
+                && self.channel(a, column) == self.channel(b, column)
+                && (!self.correlated || row(a).iter().zip(row(b)).all(is_near))
+        })
+    }
+
     /// The centre and spread of component `j` on a column's axis.
     #[inline]
     pub fn centre_and_spread(&self, model: &[f64], j: usize, column: usize) -> (f64, f64) {

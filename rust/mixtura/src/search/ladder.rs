@@ -65,7 +65,7 @@ pub(super) fn lookahead(problem: &Problem, stage: &Stage, largest: Option<usize>
     match largest {
         None => PATIENCE,
         Some(1) => 0,
-        // Cuts and windows reach every way to lay two components on plain values.
+        // Two components on plain values seldom gain from more, and are fitted by the thousand.
         Some(2)
             if problem.layout.d == 1 && stage.is_plain && !problem.resolutions[0].has_heap() =>
         {

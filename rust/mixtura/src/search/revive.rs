@@ -8,9 +8,6 @@ use crate::error::Result;
 /// A component with fewer rows than this gains too little in a step ever to come back.
 const DEAD: f64 = 1e-3;
 
-/// Twins differ by less than this share of their spread. EM moves both alike.
-const TWINS: f64 = 0.01;
-
 impl Ladder<'_> {
     /// Takes such components out of the `starts` and of the optima that they led to, and grows each
     /// model back to its size.
@@ -42,15 +39,11 @@ impl Ladder<'_> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
         let mut kept: Vec<f64> = Vec::new();
         for flat in model.chunks_exact(stride).filter(|flat| flat[0] * rows >= DEAD) {
-            let is_twin = |other: &&mut [f64]| {
-                (0..layout.d).all(|column| {
-                    let [a, b] = [flat, other].map(|own| layout.centre_and_spread(own, 0, column));
-                    (a.0 - b.0).abs().max((a.1 - b.1).abs()) <= TWINS * a.1
-                })
-            };
-            match kept.chunks_exact_mut(stride).find(is_twin) {
-                Some(twin) => twin[0] += flat[0],
-                None => kept.extend(flat),
+            let last = layout.k(&kept);
+            kept.extend(flat);
+            if let Some(twin) = (0..last).find(|&j| layout.are_twins(&kept, j, last)) {
+                kept[twin * stride] += flat[0];
+                kept.truncate(last * stride);
             }
         }
         kept

@@ -121,7 +121,14 @@ impl Resolution {
 
     /// The same column with a given least standard deviation in place of the measured floor.
     pub fn given(&self, least_sd: f64) -> Self {
-        Self { rule: Rule::Given(least_sd), step: 0.0, gap_floor: 0.0, ties: None, ..self.clone() }
+        Self {
+            rule: Rule::Given(least_sd),
+            step: 0.0,
+            gap_floor: 0.0,
+            ties: None,
+            largest_tie: 0.0,
+            ..self.clone()
+        }
     }
 
     /// The same column with its typical floor from the gaps everywhere.

@@ -39,7 +39,9 @@ pub(super) fn find(
     let spacing = |i: usize| (values[neighbours[i]] - values[i]).abs();
     let tie = |i: usize| {
         let gap = (values[nearer(values, i, i.checked_sub(1), Some(i + 1))] - values[i]).abs();
-        let beside = spacing(neighbours[i]).max(median_gap);
+        // The gap beside a value seen once is chance.
+        let is_tied = weights[neighbours[i]] > one_row;
+        let beside = if is_tied { spacing(neighbours[i]).max(median_gap) } else { median_gap };
         Tie {
             value: values[i],
             position: axis.position(values[i]),

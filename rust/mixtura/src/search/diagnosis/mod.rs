@@ -48,9 +48,9 @@ impl<'a> Diagnosis<'a> {
     pub fn warnings(&self) -> Vec<String> {
         let (mut warnings, mut explained) = (Vec::new(), Vec::new());
         warnings.extend(self.degrees());
-        warnings.extend(self.too_many_parameters());
         self.empty(&mut explained, &mut warnings);
         self.unseen(&mut explained, &mut warnings);
+        warnings.extend(self.too_many_parameters().or_else(|| self.twins(&explained)));
         self.spreads(&explained, &mut warnings);
         warnings
     }
@@ -86,6 +86,18 @@ impl<'a> Diagnosis<'a> {
                 self.k() - explained.len()
             ));
         }
+    }
+
+    fn twins(&self, explained: &[usize]) -> Option<String> {
+        let open = || (0..self.k()).filter(|j| !explained.contains(j));
+        let twin_of = |b: usize| {
+            let is_twin = |&a: &usize| a < b && self.problem.layout.are_twins(self.model, a, b);
+            Some((open().find(is_twin)?, b))
+        };
+        let (a, b) = open().find_map(twin_of)?;
+        Some(format!(
+            "components {a} and {b} are the same, so the data cannot tell their weights apart; use fewer components"
+        ))
     }
 
     fn degrees(&self) -> Option<String> {
