@@ -129,6 +129,17 @@ def test_the_drop_in_on_groups_with_hardly_more_rows_than_columns():
     assert adjusted_rand_score(labels, DropIn(4, random_state=0).fit_predict(x)) == 1
 
 
+@pytest.mark.parametrize("columns", [1, 60])
+def test_groups_among_many_independent_columns(columns):
+    rng = np.random.default_rng(7)
+    labels, x = rng.integers(2, size=(2, 1500)), rng.normal(size=(1500, 120))
+    # One difference lies in the first columns and another in the last.
+    x[:, :columns] += 10 / np.sqrt(columns) * labels[0, :, None]
+    x[:, -columns:] += 10 / np.sqrt(columns) * labels[1, :, None]
+    found = mx.fit(x, k=4, covariance="diag").mixture.predict(x)
+    assert adjusted_rand_score(2 * labels[0] + labels[1], found) == 1
+
+
 def test_components_with_enough_rows_are_plain_estimates():
     x, labels = balls(np.random.default_rng(1), [200, 24], 10)
     found = mx.fit(x, k=2).mixture

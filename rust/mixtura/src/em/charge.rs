@@ -51,14 +51,14 @@ impl Problem {
         let for_each_row = |j: usize, column: usize| {
             let (flat, law) = (&model[j * layout.stride()..], layout.law(j, column));
             let (centre, spread) = layout.centre_and_spread(model, j, column);
-            let value = law.axis().value(centre);
-            let grid =
-                self.resolutions[column].grid(value, flat[0]).filter(|_| !law.is_discrete())?;
             // Given the columns before it, so that one thin direction is paid for once.
             let spread = match layout.correlated {
                 true => flat[layout.factor()][at(column, column)],
                 false => spread * law.axis().ln_stretch(centre).exp(),
             };
+            let resolution = Some(&self.resolutions[column])
+                .filter(|own| spread < WIDE * own.coarsest && !law.is_discrete())?;
+            let grid = resolution.grid(law.axis().value(centre), flat[0])?;
             let steps = Some(spread / grid.step).filter(|&steps| 0.0 < steps && steps < WIDE)?;
             let excess = match layout.correlated {
                 true => ln_total(Family::normal().law(), &[centre, spread], grid),
@@ -75,7 +75,7 @@ impl Problem {
             let each = layout.weights(model).enumerate();
             each.filter_map(|(j, weight)| Some(weight * for_each_row(j, column)?)).sum::<f64>()
         };
-        let tied = (0..layout.d).filter(|&column| self.resolutions[column].has_grid());
+        let tied = (0..layout.d).filter(|&column| self.resolutions[column].coarsest > 0.0);
         mass * tied.map(of_column).sum::<f64>()
     }
 

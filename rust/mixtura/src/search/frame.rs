@@ -65,6 +65,13 @@ impl Frame {
     }
 }
 
+/// Whether the search looks along directions that are short and oblique. Independent columns cannot
+/// follow those, and among many the matrices would cost more than all of EM.
+pub(super) fn is_worth_sphering(problem: &Problem) -> bool {
+    const FEW_COLUMNS: usize = 16;
+    problem.layout.correlated || problem.layout.d <= FEW_COLUMNS
+}
+
 fn scaled(centres: &[f64], origin: f64, scale: f64) -> Scratch {
     centres.iter().map(|x| ((x - origin) / scale).clamp(-1e70, 1e70)).collect()
 }

@@ -1,10 +1,10 @@
 //! Ways to cut a component's cells in two.
 
 use super::edges::{best_cut, has_limits};
-use super::frame::{Frame, squared_distances, weighted_products};
+use super::frame::{Frame, is_worth_sphering, squared_distances, weighted_products};
 use crate::data::Cells;
 use crate::em::Problem;
-use crate::math::linear::{dot, eigen, range};
+use crate::math::linear::{dot, eigen, range, sum};
 use crate::math::scratch::Scratch;
 
 /// The squared distance from the centre, in variances, that holds 60% of a normal column.
@@ -12,6 +12,9 @@ const CORE_VARIANCES: f64 = 0.7;
 
 /// The steps that turn a direction towards two groups. Each about cubes its error.
 const PURSUIT_STEPS: usize = 6;
+
+/// The steps towards the longest axis. Two groups make it much the longest, so it is soon found.
+const POWER_STEPS: usize = 10;
 
 /// The most directions of low kurtosis that are followed. In many columns the first is often chance.
 const PURSUED: usize = 3;
@@ -37,6 +40,9 @@ pub(super) fn halvings(
         });
         return cut.into_iter().chain(frame.0).collect();
     }
+    if !is_worth_sphering(problem) {
+        return across_many_columns(frame, &cells.weights, nested);
+    }
     let scatter = weighted_products(&frame.0, &cells.weights);
     let longest = frame.along(eigen(&scatter, d).1.column(0).as_slice());
     let mut found = vec![longest];
@@ -50,10 +56,10 @@ pub(super) fn halvings(
     let flattest = (0..d)
         .rev()
         .take(d.div_ceil(4).min(PURSUED))
-        .map(|i| (by_kurtosis.column(i).as_slice().to_vec(), 3));
-    let skewed = (white.0.iter().map(|column| dot(column, &weights)).collect(), 2);
+        .map(|i| (by_kurtosis.column(i).as_slice().to_vec(), Aim::Kurtosis));
+    let skewed = (white.0.iter().map(|column| dot(column, &weights)).collect(), Aim::Skew);
     let pursued =
-        flattest.chain([skewed]).map(|(start, power)| pursue(&white, &cells.weights, start, power));
+        flattest.chain([skewed]).map(|(start, aim)| pursue(&white, &cells.weights, start, aim));
     let cuts = pursued.filter_map(|projections| cut_between_groups(projections, &cells.weights));
     found.extend(cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides));
     // One group within another shows as heavy tails, in one direction or in all.
@@ -65,20 +71,55 @@ pub(super) fn halvings(
     found
 }
 
-/// The projections of sphered cells on a direction near `direction` in which their moment of order
-/// `power` + 1 is most unlike a normal's: the fixed point of Hyvärinen and Oja (1997).
-fn pursue(white: &Frame, weights: &[f64], mut direction: Vec<f64>, power: i32) -> Scratch {
-    let normal = if power == 3 { 3.0 * weights.iter().sum::<f64>() } else { 0.0 };
-    for _ in 0..PURSUIT_STEPS {
+/// The same without any matrix: along the longest axis, and along the column that looks most like
+/// two groups.
+fn across_many_columns(frame: Frame, weights: &[f64], nested: bool) -> Vec<Scratch> {
+    let mut distances = Scratch::zeros(weights.len());
+    squared_distances(&frame.0, &vec![0.0; frame.0.len()], &mut distances);
+    let by_distance = |a: &usize, b: &usize| distances[*a].total_cmp(&distances[*b]);
+    let farthest = (0..weights.len()).max_by(by_distance).unwrap_or(0);
+    let mut found = vec![pursue(&frame, weights, frame.point(farthest), Aim::Variance)];
+    let cuts = frame.0.into_iter().filter_map(|column| cut_between_groups(column, weights));
+    found.extend(cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides));
+    if nested {
+        let usual = dot(&distances, weights) / sum(weights);
+        found.push(distances.iter().map(|distance| distance - usual).collect());
+    }
+    found
+}
+
+/// What a direction is turned towards.
+#[derive(Clone, Copy)]
+enum Aim {
+    Variance,
+    Skew,
+    /// Whichever extreme is nearer.
+    Kurtosis,
+}
+
+/// The cells' projections on a direction that is turned from the given one. For the variance this is
+/// the power method; for the others, on sphered cells, the fixed point of Hyvärinen and Oja (1997).
+fn pursue(frame: &Frame, weights: &[f64], mut direction: Vec<f64>, aim: Aim) -> Scratch {
+    let (steps, normal) = match aim {
+        Aim::Variance => (POWER_STEPS, 0.0),
+        Aim::Skew => (PURSUIT_STEPS, 0.0),
+        Aim::Kurtosis => (PURSUIT_STEPS, 3.0 * sum(weights)),
+    };
+    for _ in 0..steps {
         let length = dot(&direction, &direction).sqrt();
         direction.iter_mut().for_each(|entry| *entry /= length);
-        let mut pull = white.along(&direction);
-        let each = pull.iter_mut().zip(weights);
-        each.for_each(|(z, weight)| *z *= weight * if power == 3 { *z * *z } else { *z });
-        let each = direction.iter_mut().zip(&white.0);
+        let mut pull = frame.along(&direction);
+        for (z, weight) in pull.iter_mut().zip(weights) {
+            *z *= match aim {
+                Aim::Variance => *weight,
+                Aim::Skew => weight * *z,
+                Aim::Kurtosis => weight * *z * *z,
+            };
+        }
+        let each = direction.iter_mut().zip(&frame.0);
         each.for_each(|(entry, column)| *entry = dot(column, &pull) - normal * *entry);
     }
-    white.along(&direction)
+    frame.along(&direction)
 }
 
 /// The share of the variance that lies between the sides of the best cut, and the offsets from it.

@@ -49,8 +49,8 @@ const MISSES: (usize, usize) = (24, 200);
 /// much for each parameter of a component.
 const NEAR: (f64, f64) = (20.0, 0.5);
 
-/// Any other failure counts as this many, since it speaks for an optimum that stands alone. So does
-/// every failure on a summary, where small gains are the summary's own.
+/// Any other failure counts as this many, since it speaks for an optimum that stands alone. A
+/// summary gets so many times fewer tries, since small gains there are its own.
 const CLEAR_MISS: usize = 4;
 
 /// A size whose score is within this of the best may overtake it.
@@ -75,7 +75,7 @@ impl Ladder<'_> {
         let patience = (MISSES.0 * k).min(MISSES.1) / on_summary;
         let near_miss = NEAR.0 + NEAR.1 * self.problem.layout.stride() as f64;
         let (mut misses, mut known) = (0, None);
-        let work = stage.source.cost() * k * self.problem.layout.stride();
+        let work = on_summary * stage.source.cost() * k * self.problem.layout.stride();
         for round in 0..(MOST_WORK / work).clamp(*ROUNDS.start(), *ROUNDS.end()) as u64 {
             let Some(rung) = self.rung(k).filter(|_| k > 1 && misses < patience) else { break };
             let (model, held) = (&rung.solution.model, rung.merit);

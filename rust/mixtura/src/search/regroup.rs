@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use rand::RngExt;
 
-use super::frame::{Frame, weighted_products};
+use super::frame::{Frame, is_worth_sphering, weighted_products};
 use super::guide::{Attribution, Guide};
 use super::partition::k_means;
 use crate::em::{Level, Problem, Solution, Source, Stop, Wanted};
@@ -77,7 +77,8 @@ impl<'a> Neighbours<'a> {
         }
         let frame = Frame::around(&own, problem, &self.model, chosen[0]);
         let sphered = || frame.sphered(weighted_products(&frame.0, &own.weights), own.mass());
-        let frame = random.random_bool(0.5).then(sphered).flatten().unwrap_or(frame);
+        let is_sphered = random.random_bool(0.5) && is_worth_sphering(problem);
+        let frame = is_sphered.then(sphered).flatten().unwrap_or(frame);
         let steps = random.random_range(LLOYD_STEPS);
         let level = Level::of_cells(&own, layout, monitor);
         let local = Guide::new(&own, problem, Some(&level.blocks));

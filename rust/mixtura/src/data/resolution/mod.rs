@@ -53,6 +53,8 @@ pub(crate) struct Resolution {
     pub spread: f64,
     /// The share of its rows that have the commonest value, or 0 if none is tied.
     pub largest_tie: f64,
+    /// The widest step of any [`Grid`], or 0.
+    pub coarsest: f64,
     rule: Rule,
     /// The step to which the whole column is rounded, or 0.
     step: f64,
@@ -111,6 +113,7 @@ impl Resolution {
             step,
             gap_floor: if median < 1.5 * step { 0.0 } else { GAPS * median_on_axis * thinning },
             spread,
+            coarsest: ties.iter().map(|tie| tie.width).fold(step, f64::max),
             largest_tie: ties.iter().map(|tie| tie.share).fold(0.0, f64::max),
             positions,
             thinning,
@@ -127,6 +130,7 @@ impl Resolution {
             gap_floor: 0.0,
             ties: None,
             largest_tie: 0.0,
+            coarsest: 0.0,
             ..self.clone()
         }
     }
@@ -208,11 +212,6 @@ impl Resolution {
     /// Whether so many rows share some value that a component might settle on it.
     pub fn has_heap(&self) -> bool {
         self.largest_tie >= NOTABLE_TIE
-    }
-
-    #[inline]
-    pub fn has_grid(&self) -> bool {
-        self.step > 0.0 || self.ties.is_some()
     }
 
     /// The grid under a component of this `weight` that is centred on `value`, if there is one.
