@@ -49,9 +49,11 @@ const MISSES: (usize, usize) = (24, 200);
 /// much for each parameter of a component.
 const NEAR: (f64, f64) = (20.0, 0.5);
 
-/// Any other failure counts as this many, since it speaks for an optimum that stands alone. A
-/// summary gets so many times fewer tries, since small gains there are its own.
+/// Any other failure counts as this many, since it speaks for an optimum that stands alone.
 const CLEAR_MISS: usize = 4;
+
+/// A summary gets so many times fewer misses and less work, since small gains there are its own.
+const ON_A_SUMMARY: usize = 12;
 
 /// A size whose score is within this of the best may overtake it.
 const CONTENDS: f64 = 10.0;
@@ -71,7 +73,7 @@ impl Ladder<'_> {
 
     /// Tries changes to the model of size `k` until they stop gaining.
     fn improve(&mut self, stage: &Stage, k: usize) -> Result<()> {
-        let on_summary = if stage.fidelity == Fidelity::Exact { 1 } else { CLEAR_MISS };
+        let on_summary = if stage.fidelity == Fidelity::Exact { 1 } else { ON_A_SUMMARY };
         let patience = (MISSES.0 * k).min(MISSES.1) / on_summary;
         let near_miss = NEAR.0 + NEAR.1 * self.problem.layout.stride() as f64;
         let (mut misses, mut known) = (0, None);
