@@ -124,6 +124,15 @@ def test_a_group_that_stands_apart_is_a_component(sizes, d, spreads, seed):
     assert (np.abs(np.log(variances / np.min(spreads) ** 2)) < np.log(12)).all()
 
 
+@pytest.mark.parametrize("digits", [0, 12])
+def test_a_column_of_totals_does_not_favour_one_component(digits):
+    parts = np.random.default_rng(8).normal(50, 10, (400, 2)).round(digits)
+    x = np.c_[parts, parts.sum(axis=1)]
+    one, two = (mx.fit(x, k=k) for k in (1, 2))
+    assert two.loglik >= one.loglik
+    np.testing.assert_allclose(one.mixture.covariances[0], np.cov(x.T, bias=True), atol=0.2)
+
+
 def test_the_drop_in_on_groups_with_hardly_more_rows_than_columns():
     x, labels = balls(np.random.default_rng(0), [60] * 4, 50)
     assert adjusted_rand_score(labels, DropIn(4, random_state=0).fit_predict(x)) == 1

@@ -267,7 +267,9 @@ impl<'a> Estimator<'a> {
         let (shared, layout) = self.shared(variant);
         let fit = self.search(self.problem(variant, layout, material)?, &shared, material)?;
         let rows = material.checked.and_then(|checked| checked.rows.as_ref());
-        let levelled = fit.problem.levelled(&fit.model, fit.n).filter(|_| fit.candidates.len() > 1);
+        // On collinear columns a lone component without a floor would beat every larger model.
+        let is_compared = fit.candidates.len() > 1 || fit.k() == 1;
+        let levelled = fit.problem.levelled(&fit.model, fit.n).filter(|_| is_compared);
         match levelled.or_else(|| fit.problem.relieved(&fit.model, fit.n, rows?)) {
             Some(revised) => {
                 let problem = self.problem(variant, variant.layout(), material)?;
