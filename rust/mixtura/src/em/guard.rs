@@ -115,8 +115,7 @@ impl Problem {
                 })
                 .collect();
         }
-        let shares = self.thin_shares(model, floors, j, margin);
-        (0..shares.len()).filter(|&column| shares[column] > 0.1 / d as f64).collect()
+        notable_columns(&self.thin_shares(model, floors, j, margin))
     }
 
     /// Each column's squared part, in units of its floor, in the directions along which correlated
@@ -142,16 +141,18 @@ impl Problem {
             let spread = layout.centre_and_spread(model, j, column).1;
             (spread / floors[j * layout.d + column]).min(CONDITION.sqrt().recip())
         };
-        let mut alone = self.narrow_columns(model, floors, j, HELD);
-        let mut together = Vec::new();
-        if layout.correlated && !alone.is_empty() {
+        let (mut alone, mut together) = if layout.correlated {
             let shares = self.thin_shares(model, floors, j, HELD);
-            together.extend((0..layout.d).filter(|&c| shares[c].sqrt() * in_floors(c) > CANCELLED));
-            if together.len() < 2 {
-                together.clear();
-            }
-            alone.retain(|column| !together.contains(column));
+            let is_cancelled =
+                |&column: &usize| shares[column].sqrt() * in_floors(column) > CANCELLED;
+            (notable_columns(&shares), (0..shares.len()).filter(is_cancelled).collect())
+        } else {
+            (self.narrow_columns(model, floors, j, HELD), Vec::new())
+        };
+        if together.len() < 2 {
+            together.clear();
         }
+        alone.retain(|column| !together.contains(column));
         Holds { alone: alone.into_iter().map(|c| (c, in_floors(c))).collect(), together }
     }
 
@@ -201,6 +202,11 @@ impl Problem {
             false => floors,
         })
     }
+}
+
+/// The columns that have a real part in the thin directions, given each one's share of them.
+fn notable_columns(shares: &[f64]) -> Vec<usize> {
+    (0..shares.len()).filter(|&column| shares[column] > 0.1 / shares.len() as f64).collect()
 }
 
 /// A position on another axis, and what a length there is in units of the first.

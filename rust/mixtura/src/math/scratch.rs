@@ -70,6 +70,18 @@ impl DerefMut for Scratch {
     }
 }
 
+/// 0, and then the total after each value.
+#[inline]
+pub(crate) fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Scratch {
+    let (mut totals, mut total) = (Scratch::with_capacity(values.len() + 1), 0.0);
+    totals.push(total);
+    totals.extend(values.map(move |value| {
+        total += value;
+        total
+    }));
+    totals
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

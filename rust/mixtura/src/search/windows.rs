@@ -7,7 +7,7 @@ use crate::data::Cells;
 use crate::em::Problem;
 use crate::family::Axis;
 use crate::math::linear::{greater, lesser, range};
-use crate::math::scratch::Scratch;
+use crate::math::scratch::{Scratch, running_totals};
 use crate::math::simd::{InstructionSet, exp_each, ln_each, vectorised};
 
 /// The width of the uniform density that is as high as a normal one of unit spread.
@@ -37,16 +37,6 @@ enum Extent {
     Line { ln_lengths: Scratch, least: Scratch },
     /// Runs of cells, and the entropy of a normal fitted to each.
     Space(Vec<(Range<usize>, f64)>),
-}
-
-fn running_totals(values: impl ExactSizeIterator<Item = f64>) -> Scratch {
-    let (mut totals, mut total) = (Scratch::with_capacity(values.len() + 1), 0.0);
-    totals.push(total);
-    totals.extend(values.map(move |value| {
-        total += value;
-        total
-    }));
-    totals
 }
 
 impl Windows {

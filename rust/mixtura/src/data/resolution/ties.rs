@@ -1,6 +1,7 @@
 //! Values that several rows share, and the width of the interval that each stands for.
 
 use crate::family::Axis;
+use crate::math::scratch::running_totals;
 
 /// Neighbours that together hold less than this share of a value's rows do not narrow its
 /// interval. They are stray values off the grid, such as an imputed mean.
@@ -30,11 +31,7 @@ pub(super) fn find(
     weights: &[f64],
     (one_row, median_gap): (f64, f64),
 ) -> (Vec<Tie>, f64) {
-    let mut totals = vec![0.0];
-    totals.extend(weights.iter().scan(0.0, |total, weight| {
-        *total += weight;
-        Some(*total)
-    }));
+    let totals = running_totals(weights.iter().copied());
     let neighbours: Vec<usize> = (0..values.len()).map(|i| neighbour(values, &totals, i)).collect();
     let spacing = |i: usize| (values[neighbours[i]] - values[i]).abs();
     let tie = |i: usize| {
