@@ -5,7 +5,7 @@ use std::time::Duration;
 use rand::RngExt;
 
 use crate::data::{Data, Missing, Tier};
-use crate::em::{Level, Source, Wanted};
+use crate::em::{Source, TierSource, Wanted};
 use crate::error::Result;
 use crate::family::Family;
 use crate::math::random::stream;
@@ -33,11 +33,12 @@ pub fn for_each_kernel(
         mixture.draw(&mut stream(0, 0), &mut values, None);
         let data = Data::points(Columns::from_rows(&values, mixture.d())?);
         let (checked, (layout, model)) = (data.check(Missing::Use)?, Layout::of(&mixture));
-        let mut level = Level::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
+        let mut source =
+            TierSource::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
         for set in InstructionSet::available() {
-            level.set = set;
+            source.set = set;
             let mut e_step = || {
-                level
+                source
                     .statistics(Wanted::Sums, &layout, &model)
                     .map_or(f64::NAN, |found| found.loglik)
             };

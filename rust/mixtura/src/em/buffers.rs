@@ -25,6 +25,8 @@ thread_local! {
 pub(super) struct Point {
     pub model: Padded,
     pub loglik: f64,
+    /// What a prior adds to that in the objective.
+    pub of_prior: f64,
     pub em_model: Padded,
     /// The slope towards `em_model`, for a unit of mass.
     pub em_slope: f64,
@@ -67,7 +69,7 @@ impl Buffers {
             // A family with fewer parameters than its neighbours leaves some of it unwritten.
             gradient.fill(0.0);
             point.model.copy_from_slice(model);
-            point.loglik = f64::NEG_INFINITY;
+            (point.loglik, point.of_prior) = (f64::NEG_INFINITY, 0.0);
         }
         direction.resize(model.len());
         statistics.sums.resize(k * problem.layout.sums_stride(), 0.0);

@@ -169,8 +169,7 @@ impl Problem {
             let each = freedoms().enumerate().filter(|(_, freedom)| *freedom > 0.0);
             (each.map(|(j, freedom)| freedom * ln_spread(j)).sum::<f64>() / total).exp()
         };
-        (total > 0.0 && layout.channels.len() == layout.d)
-            .then(|| (0..layout.d).map(typical).collect())
+        (total > 0.0 && layout.has_template()).then(|| (0..layout.d).map(typical).collect())
     }
 }
 

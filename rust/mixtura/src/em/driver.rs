@@ -2,7 +2,7 @@
 
 use super::buffers::{Buffers, Point};
 use super::quasi_newton::History;
-use super::{Problem, Source};
+use super::{Problem, Source, Wanted};
 use crate::error::Result;
 
 /// Steps in a row whose estimate of the gain to come must be small.
@@ -17,7 +17,7 @@ pub(crate) struct Stop {
     /// It has converged once the gain still to come in the total log-likelihood is below this.
     pub tol: f64,
     pub max_steps: usize,
-    /// It gives up once it is clearly not going to reach this log-likelihood.
+    /// It gives up once it is clearly not going to reach this objective.
     pub rival: f64,
 }
 
@@ -29,10 +29,12 @@ impl Stop {
 
 /// A model, and how far EM has brought it. A later run carries on, on any summary of the same data.
 #[derive(Clone, Debug)]
-pub(crate) struct Solution {
+pub(crate) struct Iterate {
     pub model: Vec<f64>,
     /// Of `model` itself, on the source of the last run.
     pub loglik: f64,
+    /// What a prior adds to that in the objective.
+    pub of_prior: f64,
     /// The tolerance that the last run met; infinite if it stopped short.
     pub tolerance: f64,
     /// The E-steps of the last run, and what they added to the log-likelihood.
@@ -41,11 +43,12 @@ pub(crate) struct Solution {
     history: History,
 }
 
-impl Solution {
+impl Iterate {
     pub fn new(model: Vec<f64>) -> Self {
         Self {
             model,
             loglik: f64::NEG_INFINITY,
+            of_prior: 0.0,
             tolerance: f64::INFINITY,
             last_steps: 0,
             last_gain: 0.0,
@@ -56,15 +59,27 @@ impl Solution {
     pub fn converged(&self) -> bool {
         self.tolerance.is_finite()
     }
+
+    /// The objective less its charge, on data of this total weight.
+    pub fn merit(&self, problem: &Problem, mass: f64) -> f64 {
+        self.loglik + self.of_prior - problem.charge(&self.model, mass)
+    }
 }
 
 impl Problem {
-    /// Runs EM from a solution's model, which it first brings within the constraints and floors.
-    pub fn climb(&self, source: &dyn Source, solution: &mut Solution, stop: Stop) -> Result<()> {
+    /// Finds an iterate's likelihood and objective on a source, and takes no step.
+    pub fn assess(&self, source: &dyn Source, iterate: &mut Iterate) -> Result<()> {
+        iterate.loglik =
+            source.statistics(Wanted::Likelihood, &self.layout, &iterate.model)?.loglik;
+        Ok(())
+    }
+
+    /// Runs EM from a iterate's model, which it first brings within the constraints and floors.
+    pub fn climb(&self, source: &dyn Source, iterate: &mut Iterate, stop: Stop) -> Result<()> {
         let mut ascent =
-            Ascent::new(self, source, std::mem::replace(solution, Solution::new(Vec::new())));
+            Ascent::new(self, source, std::mem::replace(iterate, Iterate::new(Vec::new())));
         ascent.advance(stop)?;
-        *solution = ascent.finish(stop)?;
+        *iterate = ascent.finish(stop)?;
         Ok(())
     }
 }
@@ -90,8 +105,8 @@ pub(crate) struct Ascent<'a> {
 }
 
 impl<'a> Ascent<'a> {
-    pub fn new(problem: &'a Problem, source: &'a dyn Source, solution: Solution) -> Self {
-        let Solution { model, tolerance, history, .. } = solution;
+    pub fn new(problem: &'a Problem, source: &'a dyn Source, iterate: Iterate) -> Self {
+        let Iterate { model, tolerance, history, .. } = iterate;
         let mass = source.mass();
         let mut buffers = Buffers::at(problem, &model, mass);
         if !history.is_empty() {
@@ -121,9 +136,14 @@ impl<'a> Ascent<'a> {
         if self.buffers.here.loglik.is_nan() { f64::NEG_INFINITY } else { self.buffers.here.loglik }
     }
 
-    /// The log-likelihood less its charge.
+    /// What runs are compared by before the charge: the log-likelihood, with a prior's part.
+    pub fn objective(&self) -> f64 {
+        self.loglik() + self.buffers.here.of_prior
+    }
+
+    /// The objective less its charge.
     pub fn merit(&self) -> f64 {
-        self.loglik() - self.problem.charge(self.model(), self.mass)
+        self.objective() - self.problem.charge(self.model(), self.mass)
     }
 
     pub fn converged(&self) -> bool {
@@ -169,14 +189,14 @@ impl<'a> Ascent<'a> {
         Ok(())
     }
 
-    /// The solution, after further runs if it rests on floors that no longer apply.
-    pub fn finish(mut self, stop: Stop) -> Result<Solution> {
+    /// The iterate, after further runs if it rests on floors that no longer apply.
+    pub fn finish(mut self, stop: Stop) -> Result<Iterate> {
         for is_last in [false, true] {
             if !self.problem.floors_have_moved(self.model(), &self.buffers.floors, self.mass) {
                 break;
             }
             let mut again =
-                Self::new(self.problem, self.source, Solution::new(self.model().to_vec()));
+                Self::new(self.problem, self.source, Iterate::new(self.model().to_vec()));
             if self.converged() {
                 again.advance(stop)?;
             } else {
@@ -196,9 +216,10 @@ impl<'a> Ascent<'a> {
         // More rows need smaller loans, so curvature that was learnt under these would mislead.
         let is_useful = !history.is_empty() && loans.is_empty();
         let history = if is_useful { std::mem::take(history) } else { History::default() };
+        let of_prior = self.buffers.here.of_prior;
         self.buffers.release();
         let (model, last_gain) = (self.model, loglik - self.initial);
-        Ok(Solution { model, loglik, tolerance, last_steps, last_gain, history })
+        Ok(Iterate { model, loglik, of_prior, tolerance, last_steps, last_gain, history })
     }
 
     /// Gives the run up, and leaves its memory to the next.
@@ -231,7 +252,7 @@ impl<'a> Ascent<'a> {
             }
             self.gains[0] = to_come;
             let is_calm = to_come < 0.1 * tol && !is_plain;
-            // A long history has met the slow directions, mostly on the summaries before this source.
+            // After many steps the estimate is reliable, so large data are spared the steps that check it.
             let calm_steps = if self.buffers.history.is_rich() && self.source.cost() > LARGE {
                 1
             } else {
@@ -244,7 +265,7 @@ impl<'a> Ascent<'a> {
             {
                 return Ok(true);
             }
-            if self.steps > stop.max_steps || self.buffers.here.loglik + self.hope() < stop.rival {
+            if self.steps > stop.max_steps || self.objective() + self.hope() < stop.rival {
                 self.pending = Some((length, slope));
                 return Ok(false);
             }

@@ -9,7 +9,6 @@ mod coordinates;
 mod covariance;
 mod driver;
 mod guard;
-mod level;
 mod m_step;
 mod polish;
 mod problem;
@@ -19,10 +18,11 @@ mod spans;
 mod step;
 #[cfg(test)]
 mod tests;
+mod tier_source;
 
 pub use covariance::Covariance;
-pub(crate) use driver::{Ascent, Solution, Stop};
-pub(crate) use level::Level;
+pub(crate) use driver::{Ascent, Iterate, Stop};
 pub(crate) use polish::polish;
 pub(crate) use problem::Problem;
 pub(crate) use source::{Source, Statistics, Wanted};
+pub(crate) use tier_source::TierSource;

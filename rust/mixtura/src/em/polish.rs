@@ -4,24 +4,24 @@
 //! summary has the rows' slope and nearly their curvature, so EM on it lands almost on their
 //! optimum, and what it gains is the gain still to come.
 
-use super::{Problem, Solution, Source, Statistics, Stop, Wanted};
+use super::{Iterate, Problem, Source, Statistics, Stop, Wanted};
 use crate::error::Result;
 use crate::family::Link;
 use crate::mixture::Layout;
 
 const MOST_CORRECTIONS: usize = 12;
 
-/// Polishes a solution that is at the optimum of `summary`, which has the mass of `rows`.
+/// Polishes a iterate that is at the optimum of `summary`, which has the mass of `rows`.
 ///
 /// If corrections do not serve, EM runs on the rows for at most `plain_passes`.
 pub(crate) fn polish(
     problem: &Problem,
     summary: &dyn Source,
     rows: &dyn Source,
-    mut best: Solution,
+    mut best: Iterate,
     stop: Stop,
     plain_passes: usize,
-) -> Result<Solution> {
+) -> Result<Iterate> {
     let mut exact = rows.statistics(Wanted::Sums, &problem.layout, &best.model)?;
     let initial = exact.loglik;
     let tol = (stop.tol * problem.unit_weight).max(4e-13 * (exact.loglik.abs() + rows.mass()));
@@ -34,7 +34,7 @@ pub(crate) fn polish(
         let corrected = Corrected::new(problem, summary, &best.model, &exact)?;
         problem.climb(&corrected, &mut next, Stop { tol: 0.1 * stop.tol, ..stop })?;
         (best.last_steps, best.last_gain) = (next.last_steps, exact.loglik - initial);
-        if next.loglik < stop.rival {
+        if next.loglik + next.of_prior < stop.rival {
             best.tolerance = f64::INFINITY;
             return Ok(best);
         }
@@ -61,20 +61,13 @@ pub(crate) fn polish(
 
 /// A start in which the levels that a sample left at no probability, and that the rows pull
 /// upwards, have some again. From so near 0, EM gains too little in a step to notice.
-fn revived(layout: &Layout, model: &[f64], sums: &[f64]) -> Option<Solution> {
+fn revived(layout: &Layout, model: &[f64], sums: &[f64]) -> Option<Iterate> {
     let mut start = model.to_vec();
-    let each = start.chunks_exact_mut(layout.stride()).zip(sums.chunks_exact(layout.sums_stride()));
-    for (j, (flat, sums)) in each.enumerate() {
-        for column in (0..layout.d).filter(|&column| layout.law(j, column).levels().is_some()) {
-            let sums = &sums[layout.sums(j, column)];
-            for (p, score) in flat[layout.parameters(j, column)].iter_mut().zip(&sums[1..]) {
-                if *p < 1e-6 && *score > 1e-3 * sums[0] * *p {
-                    *p = 1e-3;
-                }
-            }
-        }
-    }
-    (start != model).then(|| Solution::new(start))
+    layout.revive_levels(&mut start, |at, p| {
+        let (mass, score) = (sums[at.0], sums[at.1]);
+        if p < 1e-6 && score > 1e-3 * mass * p { 1e-3 } else { p }
+    });
+    (start != model).then(|| Iterate::new(start))
 }
 
 /// A summary that agrees with the rows, in its likelihood and its sums, at one model.

@@ -1,5 +1,6 @@
 //! What is being fitted, and the free coordinates in which EM is accelerated.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::Covariance;
@@ -27,6 +28,14 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    /// The same problem without its pinned components.
+    pub fn template(&self) -> Cow<'_, Self> {
+        match self.layout.pinned.is_empty() {
+            true => Cow::Borrowed(self),
+            false => Cow::Owned(Self { layout: self.layout.template(), ..self.clone() }),
+        }
+    }
+
     #[inline]
     pub fn is_fixed(&self, index: usize) -> bool {
         self.fixed.get(index) == Some(&true)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use super::{Covariance, Level, Problem, Source, Wanted};
+use super::{Covariance, Problem, Source, TierSource, Wanted};
 use crate::data::{Cells, Data, Missing, Request, Summary, Tier};
 use crate::family::{Axis, Family, Link};
 use crate::math::linear::{at, entries, packed_len};
@@ -15,7 +15,7 @@ use crate::mixture::{Columns, Layout};
 use crate::runtime::Monitor;
 
 /// Calls `check` with a problem, a model of three components, and each tier of some data.
-fn for_each_case(check: impl Fn(&Problem, &[f64], &mut Level)) {
+fn for_each_case(check: impl Fn(&Problem, &[f64], &mut TierSource)) {
     let named = |names: &[&str]| {
         Layout::independent(&[names.iter().map(|name| Family::named(name).unwrap()).collect()])
     };
@@ -66,7 +66,7 @@ fn for_each_case(check: impl Fn(&Problem, &[f64], &mut Level)) {
             check(
                 &problem,
                 &model,
-                &mut Level::new(tier, &problem.layout, None, &Monitor::default()),
+                &mut TierSource::new(tier, &problem.layout, None, &Monitor::default()),
             );
         }
     }
@@ -79,12 +79,12 @@ fn normalise(layout: &Layout, model: &mut [f64]) {
 
 #[test]
 fn every_instruction_set_matches_the_scalar_path() {
-    for_each_case(|problem, model, level| {
+    for_each_case(|problem, model, source| {
         let mut on = |set| {
-            level.set = set;
-            let sums = level.statistics(Wanted::Sums, &problem.layout, model).unwrap();
+            source.set = set;
+            let sums = source.statistics(Wanted::Sums, &problem.layout, model).unwrap();
             let spread =
-                level.statistics(Wanted::Responsibilities, &problem.layout, model).unwrap();
+                source.statistics(Wanted::Responsibilities, &problem.layout, model).unwrap();
             [sums.sums, vec![sums.loglik, spread.entropy, spread.purity]].concat()
         };
         let scalar = on(InstructionSet::Scalar);
@@ -101,7 +101,7 @@ fn the_steps_for_one_family_match_the_general_ones() {
     let checked = data.check(Missing::Use).unwrap();
     for name in ["normal", "weibull", "student", "exponential", "poisson", "gamma"] {
         let layout = Layout::independent(&[vec![Family::named(name).unwrap()]]);
-        let level = Level::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
+        let source = TierSource::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
         let resolutions = Arc::default();
         let sole = Problem {
             layout,
@@ -116,7 +116,7 @@ fn the_steps_for_one_family_match_the_general_ones() {
         let model: Vec<f64> = sole.links(3).iter().map(|_| random.random_range(2.0..4.0)).collect();
         let general = Problem { fixed: vec![false; model.len()], ..sole.clone() };
         assert!(sole.sole_law().is_some() && general.sole_law().is_none());
-        let sums = level.statistics(Wanted::Sums, &sole.layout, &model).unwrap().sums;
+        let sums = source.statistics(Wanted::Sums, &sole.layout, &model).unwrap().sums;
         let floors = if name == "poisson" { [0.0; 3] } else { [0.0, 0.01, 5.0] };
         let [quick, plain] = [sole, general].map(|problem| {
             let [mut refitted, mut confined, mut gradient] = [(); 3].map(|()| model.clone());
@@ -132,12 +132,12 @@ fn the_steps_for_one_family_match_the_general_ones() {
 #[test]
 fn the_gradient_matches_finite_differences() {
     const STEP: f64 = 1e-5;
-    for_each_case(|problem, model, level| {
+    for_each_case(|problem, model, source| {
         let layout = &problem.layout;
         let mut gradient = vec![0.0; model.len()];
         problem.gradient(
             model,
-            &level.statistics(Wanted::Sums, layout, model).unwrap().sums,
+            &source.statistics(Wanted::Sums, layout, model).unwrap().sums,
             &mut gradient,
         );
         for (index, link) in problem.links(3).into_iter().enumerate().take(layout.stride()) {
@@ -145,7 +145,7 @@ fn the_gradient_matches_finite_differences() {
                 let mut moved = model.to_vec();
                 moved[index] = link.value(link.free(model[index]) + step);
                 normalise(layout, &mut moved);
-                level.statistics(Wanted::Likelihood, layout, &moved).unwrap().loglik
+                source.statistics(Wanted::Likelihood, layout, &moved).unwrap().loglik
             };
             let slope = (loglik(STEP) - loglik(-STEP)) / (2.0 * STEP);
             assert!(
@@ -157,7 +157,7 @@ fn the_gradient_matches_finite_differences() {
     });
 }
 
-/// The widths rise and fall, so that each level takes over the blocks of a different one.
+/// The widths rise and fall, so that each source takes over the blocks of a different one.
 #[test]
 fn under_one_normal_cells_lose_nothing_of_their_rows() {
     let mut random = stream(0, 0);
@@ -169,8 +169,8 @@ fn under_one_normal_cells_lose_nothing_of_their_rows() {
         let mut model: Vec<f64> = draw(layout.stride());
         model[0] = 1.0;
         let [merged, exact] = [&rows.merged(&[1, 7, 40, 90]), &rows].map(|cells| {
-            let level = Level::of_cells(cells, &layout, &Monitor::default());
-            let found = level.statistics(Wanted::Sums, &layout, &model).unwrap();
+            let source = TierSource::of_cells(cells, &layout, &Monitor::default());
+            let found = source.statistics(Wanted::Sums, &layout, &model).unwrap();
             [found.sums, vec![found.loglik]].concat()
         });
         for (merged, exact) in merged.into_iter().zip(exact) {
@@ -211,11 +211,11 @@ fn a_pair_matches_the_same_mixture_in_three_parts() {
         let weighted = points((0..301).map(|_| random.random_range(0.1..3.0)).collect());
         let merged = (!family.is_discrete()).then(|| weighted.merged(&[1, 3, 8, 10, 301]));
         for cells in [points(vec![1.0; 301]), weighted].iter().chain(&merged) {
-            let mut level = Level::of_cells(cells, &layout, &Monitor::default());
+            let mut source = TierSource::of_cells(cells, &layout, &Monitor::default());
             for set in InstructionSet::available() {
-                level.set = set;
+                source.set = set;
                 let [found, expected] =
-                    [&pair, &three].map(|model| level.statistics(Wanted::Sums, &layout, model));
+                    [&pair, &three].map(|model| source.statistics(Wanted::Sums, &layout, model));
                 let (found, expected) = (found.unwrap(), expected.unwrap());
                 let (own, halved) = expected.sums.split_at(layout.sums_stride());
                 let whole = halved[..own.len()].iter().map(|sum| 2.0 * sum);
@@ -259,10 +259,10 @@ fn correlated_sums_are_the_plain_moments_at_any_distance_from_the_origin() {
         }
 
         let model = [vec![1.0], mean, factor].concat();
-        let mut level = Level::of_cells(&rows, &layout, &Monitor::default());
+        let mut source = TierSource::of_cells(&rows, &layout, &Monitor::default());
         for set in InstructionSet::available() {
-            level.set = set;
-            let found = level.statistics(Wanted::Sums, &layout, &model).unwrap();
+            source.set = set;
+            let found = source.statistics(Wanted::Sums, &layout, &model).unwrap();
             let case = format!("{d} columns at {shift}, {}", set.name());
             assert_close(&[vec![found.loglik], found.sums].concat(), &expected, 1e-12, &case);
         }

@@ -6,6 +6,11 @@ use crate::math::simd::{InstructionSet, Lanes, Strip, Vector, splat, vectorised,
 /// Stands for the log-density of a row that no component can produce, so that sums stay ordered.
 pub(crate) const IMPOSSIBLE: f64 = -1e200;
 
+/// Whether a log-likelihood holds an [`IMPOSSIBLE`] row, however little that row weighs.
+pub(crate) fn is_impossible(loglik: f64) -> bool {
+    loglik <= -(-IMPOSSIBLE).sqrt()
+}
+
 /// What a family works out from its parameters once for each E-step.
 pub(crate) type Constants = [f64; 6];
 

@@ -41,7 +41,7 @@ use std::sync::Arc;
 pub(crate) use axis::Axis;
 pub use custom::{CustomDefinition, CustomFamily, CustomParameter};
 pub(crate) use distribution::Distribution;
-pub(crate) use kernel::{Constants, Features, IMPOSSIBLE};
+pub(crate) use kernel::{Constants, Features, IMPOSSIBLE, is_impossible};
 pub(crate) use members::{LEAST_WEIGHT, mean_score};
 pub(crate) use pair::Pair;
 pub(crate) use parameter::{Link, Parameter};

@@ -1,6 +1,6 @@
 //! Matching a replicate's components with the fit's, which their order by mean does not do.
 
-use super::estimate::{Slot, tidy_model, values};
+use super::estimate::{Reported, tidy_model, values};
 use crate::em::Problem;
 use crate::family::Link;
 use crate::math::assignment::cheapest_assignment;
@@ -15,31 +15,31 @@ const FORBIDDEN: f64 = 1e9;
 pub(super) struct Reference<'a> {
     problem: &'a Problem,
     model: Vec<f64>,
-    slots: Vec<Vec<Slot>>,
+    reported: Vec<Vec<Reported>>,
 }
 
 impl<'a> Reference<'a> {
     pub fn new(fit: &'a Fit) -> Self {
-        let slots = (0..fit.k()).map(|j| Slot::all(&fit.problem.layout, j)).collect();
-        Self { problem: &fit.problem, model: tidy_model(fit), slots }
+        let reported = (0..fit.k()).map(|j| Reported::all(&fit.problem.layout, j)).collect();
+        Self { problem: &fit.problem, model: tidy_model(fit), reported }
     }
 
     /// The reported parameters of a model of the same size and layout, in the fit's order.
     pub fn aligned_values(&self, model: &[f64]) -> Vec<f64> {
-        let (layout, k) = (&self.problem.layout, self.slots.len());
+        let (layout, k) = (&self.problem.layout, self.reported.len());
         let costs: Vec<f64> = (0..k * k).map(|i| self.cost(i / k, i % k, model)).collect();
         let matches = cheapest_assignment(k, k, |j, other| costs[j * k + other]);
         let mut aligned = Vec::with_capacity(model.len());
-        for (j, (matched, slots)) in matches.into_iter().zip(&self.slots).enumerate() {
+        for (j, (matched, reported)) in matches.into_iter().zip(&self.reported).enumerate() {
             let (own, theirs) = (self.part(&self.model, j), self.part(model, matched));
-            let near_own = |(value, slot): (f64, &Slot)| match period(layout, j, *slot) {
+            let near_own = |(value, which): (f64, &Reported)| match period(layout, j, *which) {
                 Some(period) => {
-                    let origin = own[slot.index(layout, j)];
+                    let origin = own[which.index(layout, j)];
                     origin + wrapped(value - origin, period)
                 }
                 None => value,
             };
-            aligned.extend(values(layout, j, theirs, slots).zip(slots).map(near_own));
+            aligned.extend(values(layout, j, theirs, reported).zip(reported).map(near_own));
         }
         aligned
     }
@@ -69,9 +69,9 @@ impl<'a> Reference<'a> {
     }
 }
 
-fn period(layout: &Layout, j: usize, slot: Slot) -> Option<f64> {
-    let is_location = slot.link(layout, j) == Some(Link::Identity);
-    layout.law(j, slot.column()?).period().filter(|_| is_location)
+fn period(layout: &Layout, j: usize, which: Reported) -> Option<f64> {
+    let is_location = which.link(layout, j) == Some(Link::Identity);
+    layout.law(j, which.column()?).period().filter(|_| is_location)
 }
 
 fn wrapped(difference: f64, period: f64) -> f64 {

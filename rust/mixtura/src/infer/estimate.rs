@@ -44,7 +44,7 @@ impl Estimate {
 
 /// Where a reported parameter stands within a component.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Slot {
+pub(super) enum Reported {
     Weight,
     /// A column, and a position among its family's parameters.
     Own(usize, usize),
@@ -53,19 +53,20 @@ pub(super) enum Slot {
     Correlation(usize, usize),
 }
 
-impl Slot {
+impl Reported {
     /// Those of component `j`, in the order of the table.
     pub fn all(layout: &Layout, j: usize) -> Vec<Self> {
-        let mut slots = vec![Self::Weight];
+        let mut reported = vec![Self::Weight];
         for column in 0..layout.d {
             if layout.correlated {
-                slots.extend([Self::Mean(column), Self::Sd(column)]);
-                slots.extend((0..column).map(|other| Self::Correlation(column, other)));
+                reported.extend([Self::Mean(column), Self::Sd(column)]);
+                reported.extend((0..column).map(|other| Self::Correlation(column, other)));
             } else {
-                slots.extend((0..layout.parameters(j, column).len()).map(|i| Self::Own(column, i)));
+                reported
+                    .extend((0..layout.parameters(j, column).len()).map(|i| Self::Own(column, i)));
             }
         }
-        slots
+        reported
     }
 
     pub fn column(self) -> Option<usize> {
@@ -113,21 +114,21 @@ impl Slot {
     }
 }
 
-/// The values in `flat`, the numbers of component `j`, of these of its slots.
+/// The values in `flat`, the numbers of component `j`, of these of its reported.
 pub(super) fn values<'a>(
     layout: &'a Layout,
     j: usize,
     flat: &'a [f64],
-    slots: &'a [Slot],
+    reported: &'a [Reported],
 ) -> impl Iterator<Item = f64> + 'a {
     let covariance =
         if layout.correlated { square(&flat[layout.factor()], layout.d) } else { Vec::new() };
-    slots.iter().map(move |&slot| {
+    reported.iter().map(move |&which| {
         let sd = |column: usize| covariance[at(column, column)].sqrt();
-        match slot {
-            Slot::Sd(column) => sd(column),
-            Slot::Correlation(a, b) => covariance[at(a, b)] / sd(a) / sd(b),
-            _ => flat[slot.index(layout, j)],
+        match which {
+            Reported::Sd(column) => sd(column),
+            Reported::Correlation(a, b) => covariance[at(a, b)] / sd(a) / sd(b),
+            _ => flat[which.index(layout, j)],
         }
     })
 }
@@ -142,18 +143,18 @@ pub(super) fn bare_rows(fit: &Fit) -> Vec<Estimate> {
     let (layout, columns) = (&fit.problem.layout, fit.mixture().columns());
     let mut rows = Vec::new();
     for (j, flat) in tidy_model(fit).chunks_exact(layout.stride()).enumerate() {
-        let slots = Slot::all(layout, j);
-        let row = |(slot, estimate): (&Slot, f64)| Estimate {
+        let reported = Reported::all(layout, j);
+        let row = |(which, estimate): (&Reported, f64)| Estimate {
             component: j,
-            column: slot.column().map(|column| columns[column].clone()),
-            parameter: slot.name(layout, j, columns),
+            column: which.column().map(|column| columns[column].clone()),
+            parameter: which.name(layout, j, columns),
             estimate,
             se: None,
             cv: None,
             lower: None,
             upper: None,
         };
-        rows.extend(slots.iter().zip(values(layout, j, flat, &slots)).map(row));
+        rows.extend(reported.iter().zip(values(layout, j, flat, &reported)).map(row));
     }
     rows
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::draw::Sampler;
 use crate::data::{Cells, Checked, Data, Fidelity, Tier};
-use crate::em::{Level, Solution, Stop};
+use crate::em::{Iterate, Stop, TierSource};
 use crate::error::{Error, Result, refuse};
-use crate::family::{Axis, Link};
+use crate::family::{Axis, Link, is_impossible};
 use crate::math::random::stream;
 use crate::mixture::{Layout, Mixture};
 use crate::runtime::Monitor;
@@ -55,7 +55,7 @@ pub(super) struct Refitter<'a> {
 
 enum Route<'a> {
     /// EM from the fit's own model.
-    Climb(Box<Solution>),
+    Climb(Box<Iterate>),
     /// The whole search, with these options.
     Search(Arc<Options>),
     /// REBMIX, for this number of components or for any.
@@ -82,7 +82,7 @@ impl<'a> Refitter<'a> {
             // Only a new start moves the edge of a support.
             Route::Search(Arc::new(options_like(fit, fit.k().into())))
         } else {
-            Route::Climb(Box::new(Solution::new(fit.model.to_vec())))
+            Route::Climb(Box::new(Iterate::new(fit.model.to_vec())))
         };
         let mut refitter = Self { fit, route, monitor: monitor.nested() };
         refitter.learn_curvature(sampler)?;
@@ -124,43 +124,43 @@ impl<'a> Refitter<'a> {
         }
     }
 
-    fn climb(&self, start: &Solution, data: &Data) -> Result<Solution> {
+    fn climb(&self, start: &Iterate, data: &Data) -> Result<Iterate> {
         let (problem, options) = (&self.fit.problem, self.fit.options());
         let (layout, checked) = (&problem.layout, data.check(options.missing)?);
-        let level = exact_level(&checked, layout, options.truncation, &self.monitor);
-        let mut solution = start.clone();
-        problem.climb(&level, &mut solution, Stop::new(options.tol, options.max_iter))?;
-        if !(solution.converged() && solution.loglik > -1e100) {
+        let source = exact_source(&checked, layout, options.truncation, &self.monitor);
+        let mut iterate = start.clone();
+        problem.climb(&source, &mut iterate, Stop::new(options.tol, options.max_iter))?;
+        if !iterate.converged() || is_impossible(iterate.loglik) {
             return Err(not_converged(options));
         }
         let is_empty = |weight: f64| weight * checked.mass < EMPTY * problem.unit_weight;
-        let emptied = (layout.weights(&start.model).zip(layout.weights(&solution.model)))
+        let emptied = (layout.weights(&start.model).zip(layout.weights(&iterate.model)))
             .position(|(before, after)| is_empty(after) && !is_empty(before));
         match emptied {
             Some(j) => Err(Error::Fit(format!(
                 "component {j} was left with no rows; it rests on very few, so try fewer components"
             ))),
-            None => Ok(solution),
+            None => Ok(iterate),
         }
     }
 }
 
 /// All the data as a source for EM.
-pub(super) fn exact_level<'a>(
+pub(super) fn exact_source<'a>(
     checked: &Checked<'a>,
     layout: &Layout,
     truncation: Option<(f64, f64)>,
     monitor: &Monitor,
-) -> Level<'a> {
+) -> TierSource<'a> {
     let mut tier = Tier::exact(checked);
     let is_small = |values: usize| values * layout.channels.len() <= PREPARED_VALUES;
     if let Some(rows) = tier.rows.take_if(|rows| !rows.has_gaps() && is_small(rows.len())) {
-        let shares_axes = layout.channels.len() == layout.d;
+        let shares_axes = layout.has_template();
         let axis = |column| if shares_axes { layout.law(0, column).axis() } else { Axis::Linear };
         let cells = Cells::of_rows(&rows, &(0..layout.d).map(axis).collect::<Vec<_>>());
         tier = Tier { intervals: tier.intervals, ..Tier::of_cells(cells, Fidelity::Exact) };
     }
-    Level::new(&tier, layout, truncation, monitor)
+    TierSource::new(&tier, layout, truncation, monitor)
 }
 
 /// A fit by the whole search, or an error if it stopped short.
@@ -177,7 +177,7 @@ fn not_converged(options: &Options) -> Error {
 /// The options for other data, with the families and the covariance model that a fit settled on.
 pub(super) fn options_like(fit: &Fit, k: Sizes) -> Options {
     let (layout, mut options) = (&fit.problem.layout, Options { k, ..fit.options().clone() });
-    if layout.channels.len() == layout.d {
+    if layout.has_template() {
         let families = (0..layout.d).map(|column| layout.family(0, column).clone());
         options.families = Families::PerColumn(families.collect());
     }
@@ -190,7 +190,7 @@ pub(super) fn options_like(fit: &Fit, k: Sizes) -> Options {
 
 fn reselecting_options(fit: &Fit) -> Result<Options> {
     let layout = &fit.problem.layout;
-    if layout.channels.len() > layout.d || !fit.options.fixed.is_empty() {
+    if !layout.has_template() || !fit.options.fixed.is_empty() {
         refuse!(
             "k cannot be chosen again where parameters are fixed or each component has its own family; leave reselect out"
         );
@@ -205,7 +205,7 @@ fn reselecting_options(fit: &Fit) -> Result<Options> {
 /// Another fit's model, with each component where `layout` has one of its family.
 fn model_in(layout: &Layout, other: &Fit) -> Vec<f64> {
     let own = &other.problem.layout;
-    if layout.channels.len() == layout.d {
+    if layout.has_template() {
         return layout.flatten(other.mixture());
     }
     let mut left: Vec<(usize, &[f64])> = other.model.chunks(own.stride()).enumerate().collect();

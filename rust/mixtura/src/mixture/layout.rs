@@ -41,9 +41,51 @@ pub(crate) struct Layout {
     /// Each column's slot, for each component in turn; a single row serves any number of components.
     slots: Arc<[Slot]>,
     stride: usize,
+    /// The numbers with which the pinned components start. They lead every model, and the search
+    /// neither counts nor moves them.
+    pub pinned: Arc<[f64]>,
 }
 
 impl Layout {
+    /// Whether one kind of component serves for any number of them, so that the search can grow.
+    #[inline]
+    pub fn has_template(&self) -> bool {
+        self.channels.len() == self.d
+    }
+
+    /// The layout without its pinned components.
+    pub fn template(&self) -> Self {
+        Self { pinned: Arc::default(), ..self.clone() }
+    }
+
+    /// The number of a model's components that are not pinned.
+    #[inline]
+    pub fn size(&self, model: &[f64]) -> usize {
+        self.k(&model[self.pinned.len()..])
+    }
+
+    /// The model of the template's components alone, with weights that add up to 1.
+    pub fn grown(&self, model: &[f64]) -> Vec<f64> {
+        let (pinned, grown) = model.split_at(self.pinned.len());
+        self.reweighted(grown.to_vec(), 1.0 / (1.0 - self.weights(pinned).sum::<f64>()).max(1e-12))
+    }
+
+    /// A model of the template's components, behind the pinned ones of the model `like`.
+    pub fn pin(&self, like: &[f64], grown: Vec<f64>) -> Vec<f64> {
+        match &like[..self.pinned.len()] {
+            [] => grown,
+            pinned => {
+                [pinned, &self.reweighted(grown, 1.0 - self.weights(pinned).sum::<f64>())].concat()
+            }
+        }
+    }
+
+    /// The model with every weight multiplied by `factor`.
+    pub fn reweighted(&self, mut model: Vec<f64>, factor: f64) -> Vec<f64> {
+        model.iter_mut().step_by(self.stride).for_each(|weight| *weight *= factor);
+        model
+    }
+
     /// Independent columns, with one row of families for each component or one row for all.
     pub fn independent(families: &[Vec<Family>]) -> Self {
         let d = families[0].len();
@@ -75,6 +117,7 @@ impl Layout {
             channels: channels.into(),
             slots: slots.into(),
             stride: offsets[d],
+            pinned: Arc::default(),
         }
     }
 
@@ -234,6 +277,19 @@ impl Layout {
     #[inline]
     pub fn factor(&self) -> Range<usize> {
         1 + self.d..1 + self.d + packed_len(self.d)
+    }
+
+    /// Replaces each level's probability by `raise` of it, given where its column's mass and its own
+    /// score stand in the sums. EM never leaves a probability that a sample has put at 0.
+    pub fn revive_levels(&self, model: &mut [f64], raise: impl Fn((usize, usize), f64) -> f64) {
+        for (j, flat) in model.chunks_exact_mut(self.stride).enumerate().skip(self.k(&self.pinned))
+        {
+            for column in (0..self.d).filter(|&column| self.law(j, column).levels().is_some()) {
+                let mass = j * self.sums_stride() + self.sums(j, column).start;
+                let each = flat[self.parameters(j, column)].iter_mut().zip(mass + 1..);
+                each.for_each(|(p, score)| *p = raise((mass, score), *p));
+            }
+        }
     }
 
     /// Whether two components of a model are all but the same, so that EM moves both alike.

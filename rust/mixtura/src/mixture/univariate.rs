@@ -80,12 +80,12 @@ fn each(values: &[f64], function: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
     values.par_iter().with_min_len(64).map(apply).collect()
 }
 
-struct Part {
+struct Weighted {
     weight: f64,
     marginal: Marginal,
 }
 
-impl Part {
+impl Weighted {
     fn law(&self) -> &dyn Distribution {
         self.marginal.family.law()
     }
@@ -123,7 +123,7 @@ impl Part {
 }
 
 /// The weighted components of a mixture on one column.
-struct Line(Vec<Part>);
+struct Line(Vec<Weighted>);
 
 impl Line {
     fn new(mixture: &Mixture, function: &str) -> Result<Self> {
@@ -132,7 +132,7 @@ impl Line {
             refuse!("{function} needs one column and the mixture has {d}; take its marginal first");
         }
         let parts = mixture.weights().iter().zip(mixture.components());
-        Ok(Self(parts.map(|(&weight, c)| Part { weight, marginal: c.marginal(0) }).collect()))
+        Ok(Self(parts.map(|(&weight, c)| Weighted { weight, marginal: c.marginal(0) }).collect()))
     }
 
     /// The components that have any weight, provided that their values have an order.
@@ -152,7 +152,7 @@ impl Line {
     }
 
     /// The weighted mean of probabilities given as logarithms; exactly 1 if they all are.
-    fn average(&self, ln_value: impl Fn(&Part) -> f64) -> f64 {
+    fn average(&self, ln_value: impl Fn(&Weighted) -> f64) -> f64 {
         let total: f64 = self.0.iter().map(|part| part.weight * ln_value(part).exp()).sum();
         total / self.0.iter().map(|part| part.weight).sum::<f64>()
     }

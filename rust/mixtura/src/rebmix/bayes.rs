@@ -15,7 +15,7 @@ const LN_UNDERFLOW: f64 = -745.0;
 
 /// Hands the leftover mass to the components of `model`, whose weights go from masses to shares.
 pub(super) fn assign(frame: &Frame, leftover: &PerCell, model: &mut [f64]) {
-    let layout = &frame.problem.layout;
+    let layout = &frame.setup.layout;
     let gains = winners(frame, leftover, model);
     for (flat, gained) in model.chunks_exact_mut(layout.stride()).zip(&gains) {
         if gained.is_empty() {
@@ -25,7 +25,7 @@ pub(super) fn assign(frame: &Frame, leftover: &PerCell, model: &mut [f64]) {
         if layout.correlated {
             pool_correlated(frame, leftover, gained, flat);
         } else {
-            for (column, variable) in frame.problem.sample.variables.iter().enumerate() {
+            for (column, variable) in frame.setup.sample.variables.iter().enumerate() {
                 let (own, total) = (flat[0] / (flat[0] + added), flat[0] + added);
                 let shares =
                     frame.weighted(column, gained, leftover).map(|(x, mass)| (x, mass / total));
@@ -46,11 +46,11 @@ pub(super) fn assign(frame: &Frame, leftover: &PerCell, model: &mut [f64]) {
 /// The cells that each component gains. Cells go in order, and each raises its winner's weight
 /// at once, while the densities stay as they were.
 fn winners(frame: &Frame, leftover: &PerCell, model: &[f64]) -> Vec<Vec<usize>> {
-    let layout = &frame.problem.layout;
-    let density = frame.problem.density(model);
+    let layout = &frame.setup.layout;
+    let density = frame.setup.density(model);
     let masses: Vec<f64> = layout.weights(model).collect();
     let (mut growth, mut ln_growth) = (vec![1.0; masses.len()], vec![0.0; masses.len()]);
-    let (mut gains, ln_n) = (vec![Vec::new(); masses.len()], frame.problem.sample.n.ln());
+    let (mut gains, ln_n) = (vec![Vec::new(); masses.len()], frame.setup.sample.n.ln());
     Posterior::borrow(|posterior| {
         for (b, block) in frame.blocks.iter().enumerate() {
             density.ln_terms(block, posterior);
@@ -62,7 +62,7 @@ fn winners(frame: &Frame, leftover: &PerCell, model: &[f64]) -> Vec<Vec<usize>> 
                     }
                 }
                 let ln_probability = top + frame.ln_volumes.at(cell) - ln_n;
-                if frame.problem.tuning.ties_remote_cells
+                if frame.setup.tuning.ties_remote_cells
                     && ln_probability < LN_UNDERFLOW
                     && posterior.terms[0].0[row].is_finite()
                 {
@@ -81,7 +81,7 @@ fn winners(frame: &Frame, leftover: &PerCell, model: &[f64]) -> Vec<Vec<usize>> 
 
 /// For a cell outside every component's support, the nearest one that could stretch to it.
 fn nearest(frame: &Frame, model: &[f64], cell: usize) -> Option<usize> {
-    let (layout, variables) = (&frame.problem.layout, &frame.problem.sample.variables);
+    let (layout, variables) = (&frame.setup.layout, &frame.setup.sample.variables);
     let distance = |j: usize| -> f64 {
         let gap = |(column, variable): (usize, &Variable)| {
             let x = frame.cells.values[column][cell];
@@ -136,7 +136,7 @@ fn pool(variable: &Variable, p: &[f64], own: f64, shares: &[(f64, f64)]) -> Opti
 }
 
 fn pool_correlated(frame: &Frame, leftover: &PerCell, gained: &[usize], flat: &mut [f64]) {
-    let (layout, d) = (&frame.problem.layout, frame.problem.layout.d);
+    let (layout, d) = (&frame.setup.layout, frame.setup.layout.d);
     let scatter = square(&flat[layout.factor()], d).into_iter().map(|entry| entry * flat[0]);
     let mut sums: Vec<f64> = [flat[0]].into_iter().chain(vec![0.0; d]).chain(scatter).collect();
     let moments = frame.cells.moments.as_ref();

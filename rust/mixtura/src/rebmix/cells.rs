@@ -5,7 +5,7 @@ use super::sample::Sample;
 use crate::family::Axis;
 
 /// Occupied bins, or distinct rows.
-pub(super) struct Cells {
+pub(super) struct DensityCells {
     /// The coordinates, column by column.
     pub values: Vec<Vec<f64>>,
     pub mass: Vec<f64>,
@@ -45,7 +45,7 @@ pub struct EmpiricalDensity {
     pub widths: Vec<f64>,
 }
 
-impl Cells {
+impl DensityCells {
     pub fn len(&self) -> usize {
         self.mass.len()
     }

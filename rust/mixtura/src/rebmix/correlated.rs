@@ -13,7 +13,7 @@ const LEAST_DETERMINANT: f64 = 0.05;
 
 /// The mass, Σδ and the packed Σδδᵀ about the mean of `flat`.
 fn sums(frame: &Frame, blocks: &[Block], mass: &PerCell, flat: &[f64]) -> Vec<f64> {
-    let density = frame.problem.density(flat);
+    let density = frame.setup.density(flat);
     let mut sums = vec![0.0; density.whitened_len()];
     Posterior::borrow(|posterior| {
         // This sizes the buffers.
@@ -33,7 +33,7 @@ fn ln_determinant(factor: &[f64], d: usize) -> f64 {
 
 /// The Cholesky factor of the correlations of the scatter about the mode (2018, eqs 6 and 7).
 fn correlation_factor(frame: &Frame, mass: &PerCell, flat: &[f64]) -> Option<Vec<f64>> {
-    let d = frame.problem.layout.d;
+    let d = frame.setup.layout.d;
     let sums = sums(frame, &frame.blocks, mass, flat);
     let scatter = &sums[1 + d..];
     let correlation =
@@ -54,7 +54,7 @@ pub(super) fn rough(
     rigid: &mut [f64],
     flat: &mut [f64],
 ) {
-    let (layout, d) = (&frame.problem.layout, lines.len());
+    let (layout, d) = (&frame.setup.layout, lines.len());
     let identity = || entries(d).map(|(a, b)| f64::from(a == b)).collect::<Vec<_>>();
     flat[layout.factor()].copy_from_slice(&identity());
     flat[layout.mean()].iter_mut().zip(&*lines).for_each(|(mean, line)| *mean = line.at_mode());
@@ -84,12 +84,12 @@ pub(super) fn rough(
 
 /// The maximum-likelihood estimate (2018, eq 14), unless it is too narrow or too flat.
 pub(super) fn enhanced(frame: &Frame, mass: &PerCell, rigid: &[f64]) -> Option<Vec<f64>> {
-    let (layout, d) = (&frame.problem.layout, frame.problem.layout.d);
+    let (layout, d) = (&frame.setup.layout, frame.setup.layout.d);
     let mut flat = rigid.to_vec();
     let blocks = frame.moment_blocks.as_ref().unwrap_or(&frame.blocks);
     set_moments(frame, &sums(frame, blocks, mass, rigid), &mut flat)?;
     // The floor of one column applies to the area spanned by two.
-    let floor = frame.problem.tuning.variance_floor.sqrt();
+    let floor = frame.setup.tuning.variance_floor.sqrt();
     let (found, rigid) = (&flat[layout.factor()], &rigid[layout.factor()]);
     let variance =
         |factor: &[f64], a: usize| dot(&factor[packed_len(a)..=at(a, a)], &factor[packed_len(a)..]);
@@ -100,7 +100,7 @@ pub(super) fn enhanced(frame: &Frame, mass: &PerCell, rigid: &[f64]) -> Option<V
 
 /// Sets the mean and covariance from the mass, Σδ and Σδδᵀ about the present mean.
 pub(super) fn set_moments(frame: &Frame, sums: &[f64], flat: &mut [f64]) -> Option<()> {
-    let (layout, d) = (&frame.problem.layout, frame.problem.layout.d);
+    let (layout, d) = (&frame.setup.layout, frame.setup.layout.d);
     let shift = |a: usize| sums[1 + a] / sums[0];
     let covariance = |(a, b)| sums[1 + d + at(a, b)] / sums[0] - shift(a) * shift(b);
     let mut factor: Vec<f64> = entries(d).map(covariance).collect();

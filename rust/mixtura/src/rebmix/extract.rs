@@ -13,8 +13,8 @@ const MAX_STEPS: usize = 1000;
 
 /// The flat model of one pass with this D_min, or `None` if a component cannot be represented.
 pub(super) fn pass(frame: &Frame, tolerance: f64, monitor: &Monitor) -> Result<Option<Vec<f64>>> {
-    let (problem, cells) = (frame.problem, &frame.cells);
-    let (n, most) = (problem.sample.n, problem.settings.max_k.min(cells.len()));
+    let (setup, cells) = (frame.setup, &frame.cells);
+    let (n, most) = (setup.sample.n, setup.settings.max_k.min(cells.len()));
     let mut class = Class::new(frame);
     let mut model = Vec::new();
     let mut outlying = Outlying::new(frame);
@@ -57,7 +57,7 @@ impl Class {
     fn new(frame: &Frame) -> Self {
         let mass = PerCell::new(frame.cells.len(), |cell| frame.cells.mass[cell]);
         let zeros = PerCell::new(frame.cells.len(), |_| 0.0);
-        Self { mass, residue: zeros.clone(), deviations: zeros, total: frame.problem.sample.n }
+        Self { mass, residue: zeros.clone(), deviations: zeros, total: frame.setup.sample.n }
     }
 
     fn restart_from_residue(&mut self) {
@@ -87,16 +87,16 @@ impl Class {
         allowed: f64,
         monitor: &Monitor,
     ) -> Result<Option<Vec<f64>>> {
-        let problem = frame.problem;
+        let setup = frame.setup;
         let mut lines = Line::through(frame, mode, &self.mass);
-        let mut flat = vec![0.0; problem.layout.stride()];
+        let mut flat = vec![0.0; setup.layout.stride()];
         let (mut rigid, mut first_gap) = (flat.clone(), None);
         for _ in 0..MAX_STEPS {
             monitor.check()?;
             lines.iter_mut().for_each(|line| line.update(&self.mass));
             let ln_density = (self.mass.at(mode) / self.total).ln() - frame.cells.ln_volumes[mode];
             flat[0] = self.total;
-            if problem.layout.correlated {
+            if setup.layout.correlated {
                 correlated::rough(frame, &mut lines, &self.mass, ln_density, &mut rigid, &mut flat);
             } else {
                 independent::rough(frame, &mut lines, ln_density, &mut rigid, &mut flat);
@@ -108,18 +108,18 @@ impl Class {
             let gap = deviation.excess - allowed;
             if gap <= 0.0 {
                 rigid[0] = self.total;
-                let enhanced = match problem.layout.correlated {
+                let enhanced = match setup.layout.correlated {
                     true => correlated::enhanced(frame, &self.mass, &rigid),
                     false => independent::enhanced(frame, &self.mass, &rigid),
                 };
                 return Ok(Some(enhanced.unwrap_or(flat)));
             }
-            let mut rate = problem.settings.acceleration;
-            if problem.tuning.progressive {
+            let mut rate = setup.settings.acceleration;
+            if setup.tuning.progressive {
                 rate /= rate + (1.0 - rate) * gap / *first_gap.get_or_insert(gap);
             }
             let threshold = deviation.worst * (1.0 - rate);
-            self.total = vectorised!(problem.set, |simd| self.transfer(
+            self.total = vectorised!(setup.set, |simd| self.transfer(
                 simd,
                 frame,
                 threshold,
@@ -132,7 +132,7 @@ impl Class {
 
     /// Fills the deviations from a flat component whose weight is its mass.
     fn deviate(&mut self, frame: &Frame, flat: &[f64]) -> Deviation {
-        let density = frame.problem.density(flat);
+        let density = frame.setup.density(flat);
         let mut totals = Deviation { excess: 0.0, shortfall: 0.0, worst: 0.0 };
         Posterior::borrow(|posterior| {
             for (b, block) in frame.blocks.iter().enumerate() {
@@ -140,7 +140,7 @@ impl Class {
                 let (ln_terms, ln_volumes) = (&posterior.terms[0], &frame.ln_volumes.0[b]);
                 let (masses, residue) = (&self.mass.0[b], &self.residue.0[b]);
                 let deviations = &mut self.deviations.0[b];
-                vectorised!(frame.problem.set, |simd| {
+                vectorised!(frame.setup.set, |simd| {
                     let [mut excess, mut shortfall, mut worst] = [splat(simd, 0.0); 3];
                     for i in vectors(simd, block.rows) {
                         let expected = (ln_terms.load(simd, i) + ln_volumes.load(simd, i)).exp();

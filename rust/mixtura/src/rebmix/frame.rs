@@ -1,7 +1,7 @@
 //! The cells of one number of bins, in the form that the vector kernels read.
 
 use super::Settings;
-use super::cells::Cells;
+use super::cells::DensityCells;
 use super::grouping::Moments;
 use super::sample::Sample;
 use super::settings::Tuning;
@@ -10,7 +10,7 @@ use crate::math::simd::{BLOCK, InstructionSet, Strip};
 use crate::mixture::{Block, Density, Layout};
 
 /// What stays the same for every number of bins.
-pub(super) struct Problem<'a> {
+pub(super) struct Setup<'a> {
     pub sample: &'a Sample,
     pub settings: &'a Settings,
     pub tuning: Tuning,
@@ -21,7 +21,7 @@ pub(super) struct Problem<'a> {
     pub every_column: Vec<usize>,
 }
 
-impl<'a> Problem<'a> {
+impl<'a> Setup<'a> {
     pub fn new(sample: &'a Sample, settings: &'a Settings) -> Self {
         let families: Vec<_> = sample.variables.iter().map(|v| v.family.clone()).collect();
         let d = families.len();
@@ -109,8 +109,8 @@ impl PerCell {
 }
 
 pub(super) struct Frame<'a> {
-    pub problem: &'a Problem<'a>,
-    pub cells: Cells,
+    pub setup: &'a Setup<'a>,
+    pub cells: DensityCells,
     pub blocks: Vec<Block>,
     /// For correlated columns, the cells' moments, if they have any.
     pub moment_blocks: Option<Vec<Block>>,
@@ -120,14 +120,14 @@ pub(super) struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(problem: &'a Problem<'a>, cells: Cells) -> Self {
+    pub fn new(setup: &'a Setup<'a>, cells: DensityCells) -> Self {
         let value = |column: usize, cell: usize| cells.values[column][cell];
-        let moments = cells.moments.as_ref().filter(|_| problem.layout.correlated);
+        let moments = cells.moments.as_ref().filter(|_| setup.layout.correlated);
         let smallest = cells.ln_volumes.iter().copied().fold(f64::INFINITY, f64::min);
         Self {
-            problem,
-            moment_blocks: moments.map(|moments| problem.blocks_of_groups(&cells.mass, moments)),
-            blocks: problem.blocks(&problem.layout, cells.len(), value, |cell| cells.mass[cell]),
+            setup,
+            moment_blocks: moments.map(|moments| setup.blocks_of_groups(&cells.mass, moments)),
+            blocks: setup.blocks(&setup.layout, cells.len(), value, |cell| cells.mass[cell]),
             ln_volumes: PerCell::new(cells.len(), |cell| cells.ln_volumes[cell]),
             heights: cells.ln_volumes.iter().map(|ln| (smallest - ln).max(-600.0).exp()).collect(),
             cells,
@@ -141,7 +141,7 @@ impl<'a> Frame<'a> {
         chosen: &[usize],
         mass: &PerCell,
     ) -> impl Iterator<Item = (f64, f64)> {
-        let axis = self.problem.sample.variables[column].family.law().axis();
+        let axis = self.setup.sample.variables[column].family.law().axis();
         chosen.iter().flat_map(move |&cell| {
             self.cells
                 .stand_ins(column, axis, cell)

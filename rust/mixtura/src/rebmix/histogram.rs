@@ -1,6 +1,6 @@
 //! Sparse histograms: only occupied bins are kept.
 
-use super::cells::{Cells, Reach};
+use super::cells::{DensityCells, Reach};
 use super::grouping::{Groups, Keys};
 use super::sample::{Sample, Variable};
 use crate::math::special::ln_gamma;
@@ -66,7 +66,7 @@ pub(super) fn group(sample: &Sample, bins: usize) -> Groups {
 }
 
 /// The occupied bins, with the moments of their rows if `with_moments`.
-pub(super) fn cells(sample: &Sample, bins: usize, with_moments: bool) -> Cells {
+pub(super) fn cells(sample: &Sample, bins: usize, with_moments: bool) -> DensityCells {
     let groups = group(sample, bins);
     let moments = sample.variables.iter().map(|variable| groups.moments(sample, variable));
     let moments = with_moments.then(|| moments.collect());
@@ -77,7 +77,7 @@ pub(super) fn cells(sample: &Sample, bins: usize, with_moments: bool) -> Cells {
         values.map(|x| grid.as_ref().map_or(x, |grid| grid.centre(x))).collect()
     };
     let widths: Vec<f64> = sample.variables.iter().map(|variable| variable.width(bins)).collect();
-    Cells {
+    DensityCells {
         values: sample.variables.iter().map(centres).collect(),
         portions: vec![1.0; mass.len()],
         ln_volumes: vec![widths.iter().map(|width| width.ln()).sum(); mass.len()],

@@ -15,14 +15,14 @@ pub(super) fn rough(
     rigid: &mut [f64],
     flat: &mut [f64],
 ) {
-    let problem = frame.problem;
+    let setup = frame.setup;
     let ln_product: f64 = lines.iter().map(|line| line.density.ln()).sum();
     let factor = match lines.len() {
         1 => 1.0,
         d => ((ln_density - ln_product) / d as f64).exp().min(1.0),
     };
-    for (column, (line, variable)) in lines.iter_mut().zip(&problem.sample.variables).enumerate() {
-        let slots = problem.layout.parameters(0, column);
+    for (column, (line, variable)) in lines.iter_mut().zip(&setup.sample.variables).enumerate() {
+        let slots = setup.layout.parameters(0, column);
         let (p, density) = (&mut flat[slots.clone()], factor * line.density);
         match variable.shape {
             Shape::Uniform => (p[0], p[1]) = line.run_around_mode(),
@@ -35,11 +35,11 @@ pub(super) fn rough(
 
 /// The maximum-likelihood estimate (eqs 31 to 37), unless it is too narrow in some column.
 pub(super) fn enhanced(frame: &Frame, mass: &PerCell, rigid: &[f64]) -> Option<Vec<f64>> {
-    let (problem, cells) = (frame.problem, &frame.cells);
+    let (setup, cells) = (frame.setup, &frame.cells);
     let occupied: Vec<usize> = (0..cells.len()).filter(|&cell| mass.at(cell) > 0.0).collect();
     let mut flat = rigid.to_vec();
-    for (column, variable) in problem.sample.variables.iter().enumerate() {
-        let slots = problem.layout.parameters(0, column);
+    for (column, variable) in setup.sample.variables.iter().enumerate() {
+        let slots = setup.layout.parameters(0, column);
         let (p, law) = (&mut flat[slots.clone()], variable.family.law());
         match variable.shape {
             Shape::Dirac => {}
@@ -57,7 +57,7 @@ pub(super) fn enhanced(frame: &Frame, mass: &PerCell, rigid: &[f64]) -> Option<V
                 let (values, weights): (Vec<f64>, Vec<f64>) =
                     frame.weighted(column, &occupied, mass).unzip();
                 p.copy_from_slice(&variable.family.most_likely(&values, &weights)?);
-                let least = problem.tuning.variance_floor.sqrt() * spread(variable, &rigid[slots]);
+                let least = setup.tuning.variance_floor.sqrt() * spread(variable, &rigid[slots]);
                 if !(least..f64::INFINITY).contains(&spread(variable, p)) {
                     return None;
                 }

@@ -33,15 +33,14 @@ pub(super) struct Line<'a> {
 impl<'a> Line<'a> {
     /// One line for each column, of the cells that hold mass.
     pub fn through(frame: &'a Frame<'a>, mode: usize, mass: &PerCell) -> Vec<Self> {
-        let (cells, problem) = (&frame.cells, frame.problem);
+        let (cells, setup) = (&frame.cells, frame.setup);
         if cells.values.len() == 1 {
             let every_cell = (0..cells.len()).collect();
             return vec![Self::new(frame, 0, mode, every_cell, Cow::Borrowed(&frame.blocks))];
         }
         let line = |(column, members): (usize, Vec<usize>)| {
             let value = |_, member: usize| cells.values[column][members[member]];
-            let blocks =
-                problem.blocks(&problem.column_layouts[column], members.len(), value, |_| 1.0);
+            let blocks = setup.blocks(&setup.column_layouts[column], members.len(), value, |_| 1.0);
             Self::new(frame, column, mode, members, Cow::Owned(blocks))
         };
         level_cells(frame, mode, mass).into_iter().enumerate().map(line).collect()
@@ -85,7 +84,7 @@ impl<'a> Line<'a> {
             gathered = PerCell::new(self.members.len(), |member| mass.at(self.members[member]));
             &gathered
         };
-        let (total, occupied) = vectorised!(self.frame.problem.set, |simd| {
+        let (total, occupied) = vectorised!(self.frame.setup.set, |simd| {
             let (mut total, mut occupied) = (splat(simd, 0.0), splat(simd, 0.0));
             for (b, block) in self.blocks.iter().enumerate() {
                 for i in vectors(simd, block.rows) {
@@ -106,19 +105,13 @@ impl<'a> Line<'a> {
 
     /// The share of a member of the family that lies over occupied cells (eqs 29 and 30).
     fn coverage(&mut self, p: &[f64]) -> f64 {
-        let problem = self.frame.problem;
-        let law = problem.sample.variables[self.column].family.law();
+        let setup = self.frame.setup;
+        let law = setup.sample.variables[self.column].family.law();
         let (constants, ln_width) = (law.constants(p), self.frame.cells.widths[self.column].ln());
         let (mut covered, terms) = (0.0, &mut *self.scratch);
         for (block, portions) in self.blocks.iter().zip(&self.occupied_portions.0) {
-            law.ln_densities(
-                problem.set,
-                (p, &constants),
-                &block.features[0],
-                Some(ln_width),
-                terms,
-            );
-            covered += vectorised!(problem.set, |simd| {
+            law.ln_densities(setup.set, (p, &constants), &block.features[0], Some(ln_width), terms);
+            covered += vectorised!(setup.set, |simd| {
                 let mut sum = splat(simd, 0.0);
                 for i in vectors(simd, block.rows) {
                     sum = terms.load(simd, i).exp().mul_add(portions.load(simd, i), sum);
@@ -132,9 +125,9 @@ impl<'a> Line<'a> {
     /// Under loose restraints, widens the member `p`, whose density at the mode is `rigid`, until
     /// a little of it lies outside the occupied cells.
     pub fn loosen(&mut self, shape: Shape, rigid: f64, p: &mut [f64]) {
-        let (problem, y) = (self.frame.problem, self.at_mode());
-        let (target, slack) = (problem.tuning.coverage, problem.tuning.coverage_slack);
-        if problem.settings.restraints == Restraints::Rigid
+        let (setup, y) = (self.frame.setup, self.at_mode());
+        let (target, slack) = (setup.tuning.coverage, setup.tuning.coverage_slack);
+        if setup.settings.restraints == Restraints::Rigid
             || !shape.follows_density(y)
             || self.coverage(p) < target
         {
@@ -155,7 +148,7 @@ impl<'a> Line<'a> {
             let excess = self.coverage(p) - target;
             *if excess < 0.0 { &mut low } else { &mut high } = middle;
             if excess.abs() <= slack || high - low <= PRECISION * rigid {
-                self.last_root = problem.tuning.reuses_roots.then_some((middle, self.occupied));
+                self.last_root = setup.tuning.reuses_roots.then_some((middle, self.occupied));
                 return;
             }
         }
@@ -189,7 +182,7 @@ impl<'a> Line<'a> {
 
 /// For each column, the cells with mass that are level with the mode in all the others.
 fn level_cells(frame: &Frame, mode: usize, mass: &PerCell) -> Vec<Vec<usize>> {
-    let (cells, variables) = (&frame.cells, &frame.problem.sample.variables);
+    let (cells, variables) = (&frame.cells, &frame.setup.sample.variables);
     let mut lines = vec![Vec::new(); variables.len()];
     let mut gaps = vec![0.0; variables.len()];
     let periods: Vec<f64> = variables.iter().map(|variable| variable.period()).collect();

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::cells::{Cells, Reach};
+use super::cells::{DensityCells, Reach};
 use super::grouping::{Groups, Keys};
 use super::sample::{Sample, Variable};
 use super::tree::{Nearest, Tree};
@@ -36,14 +36,14 @@ impl<'a> Neighbours<'a> {
     }
 
     /// Cells whose density is the weight in a box of one bin's size (eq 6).
-    pub fn parzen(&self, bins: usize, monitor: &Monitor) -> Result<Cells> {
+    pub fn parzen(&self, bins: usize, monitor: &Monitor) -> Result<DensityCells> {
         let widths: Vec<f64> = self.sample.variables.iter().map(|v| v.width(bins)).collect();
         let reach: Vec<f64> = widths.iter().map(|width| 0.5 * width).collect();
         let within = self.query(monitor, |point, _| self.tree.weight_in_box(point, &reach))?;
         let portions: Vec<f64> =
             self.mass.iter().zip(within).map(|(mass, all)| mass / all).collect();
         let ln_box: f64 = widths.iter().map(|width| width.ln()).sum();
-        Ok(Cells {
+        Ok(DensityCells {
             values: self.values.clone(),
             mass: self.mass.clone(),
             moments: None,
@@ -55,7 +55,7 @@ impl<'a> Neighbours<'a> {
     }
 
     /// Cells whose density comes from the ball that holds `k` rows, the row itself included.
-    pub fn nearest(&self, k: usize, monitor: &Monitor) -> Result<Cells> {
+    pub fn nearest(&self, k: usize, monitor: &Monitor) -> Result<DensityCells> {
         if self.mass.len() == 1 {
             refuse!("all rows are equal, so none has a nearest neighbour; use a histogram");
         }
@@ -78,7 +78,7 @@ impl<'a> Neighbours<'a> {
         let ln_ranges: f64 = variables.iter().map(|variable| variable.range().ln()).sum();
         let ln_unit_ball = 0.5 * d * PI.ln() - ln_gamma(1.0 + 0.5 * d) + ln_ranges;
         let balls = || radii.iter().zip(&self.mass).map(|(radius, mass)| (radius, mass / k));
-        Ok(Cells {
+        Ok(DensityCells {
             values: self.values.clone(),
             mass: self.mass.clone(),
             moments: None,

@@ -16,7 +16,7 @@ pub(super) struct Outlying {
 
 impl Outlying {
     pub fn new(frame: &Frame) -> Self {
-        let applies = frame.problem.tuning.seeks_outlying_modes && frame.problem.layout.d > 1;
+        let applies = frame.setup.tuning.seeks_outlying_modes && frame.setup.layout.d > 1;
         Self { is_outlying: vec![true; if applies { frame.cells.len() } else { 0 }] }
     }
 
@@ -35,7 +35,7 @@ impl Outlying {
         if self.is_outlying.is_empty() {
             return;
         }
-        let (layout, values) = (&frame.problem.layout, &frame.cells.values);
+        let (layout, values) = (&frame.setup.layout, &frame.cells.values);
         let open = self.is_outlying.iter_mut().enumerate().filter(|(_, open)| **open);
         if layout.correlated {
             let (limit, mut offsets) = (chi_square_limit(layout.d), vec![0.0; layout.d]);
@@ -50,7 +50,7 @@ impl Outlying {
             }
             return;
         }
-        let variables = &frame.problem.sample.variables;
+        let variables = &frame.setup.sample.variables;
         let extent = |column: usize| {
             let (law, p) = (layout.law(0, column), &flat[layout.parameters(0, column)]);
             if variables[column].shape == Shape::VonMises {

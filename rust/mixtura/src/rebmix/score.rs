@@ -1,6 +1,6 @@
 //! The likelihood and the criterion of a pass (eqs 50 to 55).
 
-use super::frame::{Frame, Problem};
+use super::frame::{Frame, Setup};
 use super::histogram;
 use crate::criterion::Evidence;
 use crate::math::simd::BLOCK;
@@ -18,28 +18,28 @@ pub(super) struct Score {
 ///
 /// Many rows are replaced by the mean and spread of much finer bins, so that the time of a pass
 /// does not grow with their number.
-pub(super) fn rows(problem: &Problem, bins: usize) -> Vec<Block> {
-    let (sample, layout) = (problem.sample, &problem.layout);
+pub(super) fn rows(setup: &Setup, bins: usize) -> Vec<Block> {
+    let (sample, layout) = (setup.sample, &setup.layout);
     let fine = if layout.d == 1 { (8 * bins).max(2048) } else { (3 * bins).max(192) };
     let is_smooth = sample.continuous().all(|variable| variable.family.law().is_smooth());
     let groups = (sample.rows() > FEW_ROWS && is_smooth).then(|| histogram::group(sample, fine));
     let Some(groups) = groups.filter(|groups| 2 * groups.mass.len() < sample.rows()) else {
         let value = |column: usize, row: usize| sample.variables[column].values[row];
-        return problem.blocks(layout, sample.rows(), value, |row| sample.weight(row));
+        return setup.blocks(layout, sample.rows(), value, |row| sample.weight(row));
     };
     let moments: Vec<_> = sample.variables.iter().map(|v| groups.moments(sample, v)).collect();
-    problem.blocks_of_groups(&groups.mass, &moments)
+    setup.blocks_of_groups(&groups.mass, &moments)
 }
 
 /// Scores a flat model on `rows`, or else on the frame's cells.
 pub(super) fn score(frame: &Frame, rows: Option<&[Block]>, model: &[f64]) -> Score {
-    let problem = frame.problem;
-    let (criterion, layout, set) = (problem.settings.criterion, &problem.layout, problem.set);
+    let setup = frame.setup;
+    let (criterion, layout, set) = (setup.settings.criterion, &setup.layout, setup.set);
     let weights: Vec<f64> = layout.weights(model).collect();
     let n_params = weights.len() * layout.stride() - 1;
     let mut evidence =
-        Evidence { n: problem.sample.n, n_params, weights: &weights, ..Default::default() };
-    let density = problem.density(model);
+        Evidence { n: setup.sample.n, n_params, weights: &weights, ..Default::default() };
+    let density = setup.density(model);
     Posterior::borrow(|posterior| {
         for block in rows.unwrap_or(&frame.blocks) {
             density.ln_terms(block, posterior);

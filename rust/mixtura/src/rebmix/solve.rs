@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::bins::golden_section;
-use super::cells::Cells;
-use super::frame::{Frame, Problem};
+use super::cells::DensityCells;
+use super::frame::{Frame, Setup};
 use super::neighbours::Neighbours;
 use super::sample::Sample;
 use super::{Bins, EmpiricalDensity, Preprocessing, Settings, extract, histogram, score};
@@ -81,20 +81,21 @@ pub(crate) fn solutions(
         );
     }
     let grid = settings.bins.grid(&sample, settings.preprocessing, monitor)?;
-    let problem = Problem::new(&sample, settings);
-    let source = Source::new(&sample, settings.preprocessing);
-    let rows = source.scored_rows(&problem, grid[grid.len() - 1]);
+    let setup = Setup::new(&sample, settings);
+    let source = Origin::new(&sample, settings.preprocessing);
+    let rows = source.scored_rows(&setup, grid[grid.len() - 1]);
     let is_automatic = settings.bins == Bins::Auto;
     let d = sample.variables.len() as f64;
     let most_cells = ((1.0 + 1.0 / d) * sample.n.powf(d / (d + 1.0))).max(AFFORDABLE_CELLS);
-    let is_capped = is_automatic && matches!(source, Source::Histogram(_));
-    let is_too_fine =
-        |bins: usize, cells: &Cells| is_capped && bins > grid[0] && cells.len() as f64 > most_cells;
+    let is_capped = is_automatic && matches!(source, Origin::Histogram(_));
+    let is_too_fine = |bins: usize, cells: &DensityCells| {
+        is_capped && bins > grid[0] && cells.len() as f64 > most_cells
+    };
     let solve = |&bins: &usize| {
-        let cells = source.cells(bins, problem.tuning.uses_rows, monitor)?;
+        let cells = source.cells(bins, setup.tuning.uses_rows, monitor)?;
         let found = match is_too_fine(bins, &cells) {
             true => Vec::new(),
-            false => passes(&Frame::new(&problem, cells), rows.as_deref(), bins, monitor)?,
+            false => passes(&Frame::new(&setup, cells), rows.as_deref(), bins, monitor)?,
         };
         monitor.advance();
         Ok((bins, found))
@@ -147,7 +148,7 @@ pub(crate) fn empirical_density(
     let [bins] = rule.grid(&sample, settings.preprocessing, monitor)?[..] else {
         refuse!("an empirical density has one number of bins; give a single number or a rule")
     };
-    Ok(Source::new(&sample, settings.preprocessing)
+    Ok(Origin::new(&sample, settings.preprocessing)
         .cells(bins, false, monitor)?
         .into_density(&sample, bins))
 }
@@ -160,23 +161,23 @@ pub(crate) fn time_passes(
     bins: usize,
 ) -> Result<(usize, std::time::Duration)> {
     let (sample, monitor) = (Sample::new(input, settings)?, Monitor::default());
-    let problem = Problem::new(&sample, settings);
-    let source = Source::new(&sample, settings.preprocessing);
-    let rows = source.scored_rows(&problem, bins);
-    let cells = source.cells(bins, problem.tuning.uses_rows, &monitor)?;
+    let setup = Setup::new(&sample, settings);
+    let source = Origin::new(&sample, settings.preprocessing);
+    let rows = source.scored_rows(&setup, bins);
+    let cells = source.cells(bins, setup.tuning.uses_rows, &monitor)?;
     let started = std::time::Instant::now();
-    let found = passes(&Frame::new(&problem, cells), rows.as_deref(), bins, &monitor)?;
+    let found = passes(&Frame::new(&setup, cells), rows.as_deref(), bins, &monitor)?;
     Ok((found.len(), started.elapsed()))
 }
 
 /// The rows, ready to become cells for any number of bins.
-enum Source<'a> {
+enum Origin<'a> {
     Histogram(&'a Sample),
     Parzen(Neighbours<'a>),
     Nearest(Neighbours<'a>),
 }
 
-impl<'a> Source<'a> {
+impl<'a> Origin<'a> {
     fn new(sample: &'a Sample, preprocessing: Preprocessing) -> Self {
         match preprocessing {
             Preprocessing::Histogram => Self::Histogram(sample),
@@ -186,12 +187,12 @@ impl<'a> Source<'a> {
     }
 
     /// What solutions with up to `bins` bins are scored on, where that is not their own cells.
-    fn scored_rows(&self, problem: &Problem, bins: usize) -> Option<Vec<Block>> {
-        (problem.tuning.uses_rows && matches!(self, Self::Histogram(_)))
-            .then(|| score::rows(problem, bins))
+    fn scored_rows(&self, setup: &Setup, bins: usize) -> Option<Vec<Block>> {
+        (setup.tuning.uses_rows && matches!(self, Self::Histogram(_)))
+            .then(|| score::rows(setup, bins))
     }
 
-    fn cells(&self, bins: usize, with_moments: bool, monitor: &Monitor) -> Result<Cells> {
+    fn cells(&self, bins: usize, with_moments: bool, monitor: &Monitor) -> Result<DensityCells> {
         monitor.check()?;
         match self {
             Self::Histogram(sample) => Ok(histogram::cells(sample, bins, with_moments)),
@@ -208,7 +209,7 @@ fn passes(
     bins: usize,
     monitor: &Monitor,
 ) -> Result<Vec<Solution>> {
-    let Problem { layout, tuning, settings, .. } = frame.problem;
+    let Setup { layout, tuning, settings, .. } = frame.setup;
     let (mut found, mut tolerance) = (Vec::new(), tuning.first_tolerance);
     for pass in 1..=MAX_PASSES {
         let Some(model) = extract::pass(frame, tolerance, monitor)? else { break };

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::bins::{geometric, golden_section};
-use super::frame::{Frame, Problem};
+use super::frame::{Frame, Setup};
 use super::rough::Shape;
 use super::sample::Sample;
 use super::*;
@@ -67,8 +67,8 @@ fn every_criterion_has_its_worked_value() {
             let (criterion, bounds) = (name.parse().unwrap(), vec![Some((-0.5, 4.5))]);
             let settings = Settings { criterion, bounds, ..Settings::default() };
             let sample = Sample::new(input, &settings).unwrap();
-            let problem = Problem::new(&sample, &settings);
-            let frame = Frame::new(&problem, histogram::cells(&sample, 5, false));
+            let setup = Setup::new(&sample, &settings);
+            let frame = Frame::new(&setup, histogram::cells(&sample, 5, false));
             let found = score::score(&frame, None, &[0.55, 1.0, 0.8, 0.45, 3.2, 0.7]);
             assert!((found.value - value).abs() < 1e-5, "{name}: {}", found.value);
         }

@@ -4,27 +4,27 @@ use std::sync::Arc;
 
 use super::guide::Guide;
 use super::ladder::Ladder;
-use super::stage::Stage;
+use super::tier::SearchTier;
 use super::{Estimator, Material, Options, Start, Variant, from_rebmix};
 use crate::data::Fidelity;
 use crate::error::{Error, Result, refuse};
 use crate::math::random::stream;
 use crate::mixture::{Layout, Mixture};
 
-/// The first stage that will not lead these given starts to another optimum than the rows would.
+/// The first tier that will not lead these given starts to another optimum than the rows would.
 pub(super) fn first_faithful(
-    stages: &[Stage],
+    tiers: &[SearchTier],
     layout: &Layout,
     starts: &[Mixture],
 ) -> Result<usize> {
-    let last = stages.len() - 1;
-    'stages: for (index, stage) in stages[..last].iter().enumerate() {
-        if stage.fidelity == Fidelity::Loose {
+    let last = tiers.len() - 1;
+    'tiers: for (index, tier) in tiers[..last].iter().enumerate() {
+        if tier.fidelity == Fidelity::Loose {
             continue;
         }
         for start in starts {
-            if stage.source.hides(stages[last].source, layout, &layout.flatten(start))? {
-                continue 'stages;
+            if tier.source.hides(tiers[last].source, layout, &layout.flatten(start))? {
+                continue 'tiers;
             }
         }
         return Ok(index);
@@ -33,15 +33,15 @@ pub(super) fn first_faithful(
 }
 
 impl Estimator<'_> {
-    /// Fills the ladder on the first stage. True if that was by the search.
+    /// Fills the ladder on the first tier. True if that was by the search.
     pub(super) fn begin(
         &self,
         ladder: &mut Ladder,
-        stage: &Stage,
+        tier: &SearchTier,
         variant: &Variant,
         material: &Material,
     ) -> Result<bool> {
-        let (layout, guide, seed) = (&ladder.problem.layout, stage.guide, self.options.seed);
+        let (layout, guide, seed) = (&tier.guide.problem.layout, &*tier.guide, self.options.seed);
         let largest = ladder.wanted.and_then(<[usize]>::last).copied();
         let flattened = |starts: &[Mixture], ladder: &Ladder| -> Vec<Vec<f64>> {
             starts
@@ -50,28 +50,27 @@ impl Estimator<'_> {
                 .map(|start| layout.flatten(start))
                 .collect()
         };
-        let searched =
-            matches!(self.options.start, Start::Search) && layout.channels.len() == layout.d;
+        let searched = matches!(self.options.start, Start::Search) && layout.has_template();
         match &self.options.start {
             Start::Mixtures(starts) => {
                 let starts = flattened(starts, ladder);
-                ladder.enter(stage, starts.clone())?;
-                ladder.revive(stage, starts)?;
+                ladder.enter(tier, starts.clone())?;
+                ladder.revive(tier, starts)?;
             }
-            _ if layout.channels.len() > layout.d => {
+            _ if !layout.has_template() => {
                 let partitions = self.partitions(variant, guide, material)?;
-                ladder.enter(stage, guide.assignments(partitions, variant.families.len(), seed))?;
+                ladder.enter(tier, guide.assignments(partitions, variant.families.len(), seed))?;
             }
             Start::Search => {
                 self.monitor.plan(largest.unwrap_or(0));
-                ladder.search(stage)?;
+                ladder.search(tier)?;
             }
             Start::Rebmix => {
                 let Some(checked) = material.checked else {
                     refuse!("REBMIX needs data in memory; use another start")
                 };
                 ladder.enter(
-                    stage,
+                    tier,
                     flattened(
                         &from_rebmix::starts(
                             checked,
@@ -83,17 +82,17 @@ impl Estimator<'_> {
                     ),
                 )?;
             }
-            Start::KMeans => ladder.enter_each(stage, |k| {
+            Start::KMeans => ladder.enter_each(tier, |k| {
                 let tries =
                     (0..10).filter_map(|index| guide.k_means(k, 100, &mut stream(seed, index)));
                 tries.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(model, _)| model)
             })?,
             Start::Hierarchical => {
                 let merges = guide.ward();
-                ladder.enter_each(stage, |k| guide.cut(&merges, k))?;
+                ladder.enter_each(tier, |k| guide.cut(&merges, k))?;
             }
         }
-        ladder.enter(stage, self.extra_starts.clone())?;
+        ladder.enter(tier, self.extra_starts.clone())?;
         Ok(searched)
     }
 

@@ -1,7 +1,7 @@
 //! Moving the limits of uniform components, in which the likelihood has no slope for EM to follow.
 
 use crate::data::Cells;
-use crate::em::{Problem, Solution, Source, Stop, Wanted};
+use crate::em::{Iterate, Problem, Source, Stop, Wanted};
 use crate::error::Result;
 use crate::family::{Distribution, Link};
 
@@ -17,10 +17,10 @@ pub(super) fn move_limits(
     problem: &Problem,
     source: &dyn Source,
     cells: &Cells,
-    solution: &mut Solution,
+    iterate: &mut Iterate,
     stop: Stop,
 ) -> Result<()> {
-    let (layout, k) = (&problem.layout, problem.layout.k(&solution.model));
+    let (layout, k) = (&problem.layout, problem.layout.k(&iterate.model));
     let movable: Vec<(usize, usize)> = (0..layout.d)
         .flat_map(|column| (0..k).map(move |j| (j, column)))
         .filter(|&(j, column)| has_limits(layout.law(j, column)))
@@ -33,20 +33,20 @@ pub(super) fn move_limits(
     };
     let values: Vec<Vec<f64>> = cells.centres.iter().map(ascending).collect();
     for _ in 0..ROUNDS {
-        let (before, floors) = (solution.loglik, problem.floors(&solution.model, source.mass()));
+        let (before, floors) = (iterate.loglik, problem.floors(&iterate.model, source.mass()));
         for &(j, column) in &movable {
             let lower = j * layout.stride() + layout.parameters(j, column).start;
             let narrowest = 12f64.sqrt() * floors[j * layout.d + column];
             for index in [lower, lower + 1].into_iter().filter(|&index| !problem.is_fixed(index)) {
                 Limit { problem, source, values: &values[column], lower, index, narrowest }
-                    .improve(solution)?;
+                    .improve(iterate)?;
             }
         }
-        if solution.loglik < before + stop.tol {
+        if iterate.loglik < before + stop.tol {
             break;
         }
-        *solution = Solution::new(std::mem::take(&mut solution.model));
-        problem.climb(source, solution, Stop { rival: f64::NEG_INFINITY, ..stop })?;
+        *iterate = Iterate::new(std::mem::take(&mut iterate.model));
+        problem.climb(source, iterate, Stop { rival: f64::NEG_INFINITY, ..stop })?;
     }
     Ok(())
 }
@@ -63,20 +63,20 @@ struct Limit<'a> {
 
 impl Limit<'_> {
     /// Tries jumps of ever fewer values in both directions, keeping each that gains.
-    fn improve(&self, solution: &mut Solution) -> Result<()> {
+    fn improve(&self, iterate: &mut Iterate) -> Result<()> {
         let last = self.values.len() - 1;
         for jump in (0..=self.values.len().ilog2()).rev().map(|power| 1 << power).chain([0]) {
-            let here = self.values.partition_point(|&value| value < solution.model[self.index]);
+            let here = self.values.partition_point(|&value| value < iterate.model[self.index]);
             for target in [here.saturating_sub(jump), here + jump] {
-                let Some(moved) = self.moved(&solution.model, self.values[target.min(last)]) else {
+                let Some(moved) = self.moved(&iterate.model, self.values[target.min(last)]) else {
                     continue;
                 };
                 let loglik = self
                     .source
                     .statistics(Wanted::Likelihood, &self.problem.layout, &moved)?
                     .loglik;
-                if loglik > solution.loglik {
-                    (solution.model, solution.loglik) = (moved, loglik);
+                if loglik > iterate.loglik {
+                    (iterate.model, iterate.loglik) = (moved, loglik);
                     break;
                 }
             }

@@ -10,12 +10,12 @@ use super::begin::first_faithful;
 use super::ladder::{Ladder, lookahead};
 use super::plan::{Limit, auto_families, checked_variants, given_families, most_components};
 use super::score::Scorer;
-use super::stage::{self, Prepared};
+use super::tier::SearchTier;
 use super::{Candidate, Diagnosis, Families, Fit, Options, Sizes, Start, Variant};
 use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
-use crate::em::{Level, Problem};
+use crate::em::{Problem, TierSource};
 use crate::error::{Error, Result, refuse};
-use crate::family::Family;
+use crate::family::{Family, is_impossible};
 use crate::mixture::{Columns, Layout};
 use crate::runtime::Monitor;
 
@@ -295,22 +295,20 @@ impl<'a> Estimator<'a> {
             options.truncation.is_some(),
         )?
         .among_families(options, material.checked, &problem.layout);
-        let level_of = |tier| Level::new(tier, &problem.layout, options.truncation, self.monitor);
-        let (tiers, reserve, reserve_level) =
-            (&material.summary.tiers, OnceCell::new(), OnceCell::new());
-        let levels: Vec<Level> = tiers.iter().map(level_of).collect();
-        let mut prepared: Vec<Prepared> = tiers
-            .iter()
-            .zip(&levels)
-            .map(|(tier, level)| Prepared::new(tier, level, &problem))
-            .collect();
+        let source_of =
+            |tier| TierSource::new(tier, &problem.layout, options.truncation, self.monitor);
+        let (summary, reserve, reserve_source) =
+            (material.summary, OnceCell::new(), OnceCell::new());
+        let sources: Vec<TierSource> = summary.tiers.iter().map(source_of).collect();
+        let mut sourced: SmallVec<[_; 4]> = summary.tiers.iter().zip(&sources).collect();
+        let template = problem.template();
         let is_censored = options.truncation.is_some()
             || material
                 .checked
                 .is_some_and(|checked| checked.intervals.is_some() && !checked.is_binned());
-        let mut stages = stage::stages(&prepared, is_censored);
+        let mut tiers = SearchTier::linked(&sourced, [&problem, &template], is_censored);
         if let Start::Mixtures(starts) = &options.start {
-            stages.drain(..first_faithful(&stages, &problem.layout, starts)?);
+            tiers.drain(..first_faithful(&tiers, &problem.layout, starts)?);
         }
         let largest = wanted.as_ref().and_then(|wanted| wanted.last().copied());
         let mut ladder = Ladder {
@@ -320,28 +318,23 @@ impl<'a> Estimator<'a> {
             monitor: self.monitor,
             wanted: wanted.as_deref(),
             most,
-            lookahead: lookahead(&problem, &stages[0], largest),
+            lookahead: lookahead(&problem, &tiers[0], largest),
             rungs: Vec::new(),
         };
-        let searched = self.begin(&mut ladder, &stages[0], variant, material)?;
-        if searched
-            && let Some(tier) = material.summary.reserve.as_ref().filter(|_| ladder.is_in_doubt())
-        {
+        let searched = self.begin(&mut ladder, &tiers[0], variant, material)?;
+        if searched && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt()) {
             let tier = reserve.get_or_init(|| tier.draw());
-            prepared.truncate(if tier.fidelity == Fidelity::Exact { 1 } else { 2 });
-            prepared.insert(
-                1,
-                Prepared::new(tier, reserve_level.get_or_init(|| level_of(tier)), &problem),
-            );
-            stages = stage::stages(&prepared, is_censored);
+            sourced.truncate(if tier.fidelity == Fidelity::Exact { 1 } else { 2 });
+            sourced.insert(1, (tier, reserve_source.get_or_init(|| source_of(tier))));
+            tiers = SearchTier::linked(&sourced, [&problem, &template], is_censored);
         }
-        for (index, pair) in stages.windows(2).enumerate() {
-            ladder.step_up(&pair[1], index + 2 == stages.len())?;
+        for (index, pair) in tiers.windows(2).enumerate() {
+            ladder.step_up(&pair[1], index + 2 == tiers.len())?;
             if searched {
                 ladder.reconsider(&pair[1], &pair[0])?;
             }
         }
-        let last = &stages[stages.len() - 1];
+        let last = &tiers[tiers.len() - 1];
         ladder.polish(last)?;
         if searched {
             ladder.level_up(last)?;
@@ -360,14 +353,14 @@ impl<'a> Estimator<'a> {
         let Some((k, rung)) = ladder.best().and_then(|k| Some((k, ladder.rung(k)?))) else {
             return Err(Error::Fit("this start gave no model with the number of components asked for; change k, or leave the start out".into()));
         };
-        if rung.solution.loglik <= -1e100 {
+        if is_impossible(rung.iterate.loglik) {
             return Err(Error::Fit(format!(
                 "no mixture of {k} such components gives every row a density above 0; use more components, another family or another start"
             )));
         }
         let (problem, model) = ladder
             .problem
-            .ordered(&rung.solution.model)
+            .ordered(&rung.iterate.model)
             .map_err(|cause| Error::Fit(format!("the fit broke down: {cause}")))?;
         let mixture = problem.layout.named_mixture(&model, self.names.clone())?;
         if ladder.wanted.is_none() && k == MOST_CHOSEN {
@@ -378,21 +371,22 @@ impl<'a> Estimator<'a> {
             Diagnosis { problem: &problem, model: &model, mass: n, names, ranges, checked }
                 .warnings(),
         );
-        if !rung.solution.converged() {
+        if !rung.iterate.converged() {
             warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", self.options.max_iter));
         }
+        let chosen = k;
         let candidate = |k: usize| {
             let rung = ladder.rung(k).filter(|_| ladder.is_wanted(k))?;
-            let (loglik, model) =
-                (rung.solution.loglik, SmallVec::from_slice(&rung.solution.model));
+            let (loglik, model) = (rung.iterate.loglik, SmallVec::from_slice(&rung.iterate.model));
             let sparse = ladder.problem.is_sparse(&model, n);
-            let loglik = if loglik > -1e100 { loglik } else { f64::NEG_INFINITY };
+            let loglik = if is_impossible(loglik) { f64::NEG_INFINITY } else { loglik };
             Some(Candidate {
                 k,
                 loglik,
                 n_params: ladder.problem.n_params(k),
                 score: rung.score,
                 sparse,
+                is_chosen: k == chosen,
                 charge: rung.charge,
                 loss: rung.loss,
                 variant: variant.clone(),
@@ -401,11 +395,11 @@ impl<'a> Estimator<'a> {
         };
         Ok(Fit {
             candidates: (0..ladder.rungs.len()).filter_map(candidate).collect(),
-            loglik: rung.solution.loglik,
+            loglik: rung.iterate.loglik,
             score: rung.score,
             loss: rung.loss,
-            converged: rung.solution.converged(),
-            steps: rung.solution.last_steps,
+            converged: rung.iterate.converged(),
+            steps: rung.iterate.last_steps,
             options: self.options.clone(),
             mixture,
             n,

@@ -8,7 +8,7 @@ use super::score::Scorer;
 use super::{Covariances, Estimator, Families, Options, Sizes, Start, Variant};
 use crate::criterion::{Criterion, Evidence};
 use crate::data::{Data, Resolution, Tier};
-use crate::em::{Covariance, Level, Problem};
+use crate::em::{Covariance, Problem, TierSource};
 use crate::error::{Result, refuse};
 use crate::family::Family;
 use crate::mixture::{Layout, Mixture};
@@ -35,6 +35,8 @@ pub struct Candidate {
     /// owes to spikes on tied values or on a few rows. It is 0 for most models, and negative where a
     /// small group stands apart.
     pub charge: f64,
+    /// Whether the search ended on this model.
+    pub is_chosen: bool,
     pub(crate) loss: f64,
     pub(crate) variant: Arc<Variant>,
     pub(crate) model: KeptModel,
@@ -169,10 +171,10 @@ impl Fit {
         }
         let (checked, layout, truncation) =
             (self.checked(data)?, &self.problem.layout, self.options.truncation);
-        let level = Level::new(&Tier::exact(&checked), layout, truncation, monitor);
+        let source = TierSource::new(&Tier::exact(&checked), layout, truncation, monitor);
         Scorer::new(criterion, Some(&checked), layout, truncation.is_some())?.score(
             &self.problem,
-            &level,
+            &source,
             &self.model,
             self.loglik,
         )
@@ -264,15 +266,19 @@ impl Fit {
             Ok([only]) => return only,
             Err(fits) => fits,
         };
-        let (mut best, mut candidates, mut failure) = (None::<Self>, SmallVec::new(), None);
+        let (mut best, mut failure) = (None::<Self>, None);
+        let mut candidates: SmallVec<[Candidate; 1]> = SmallVec::new();
         for fit in fits {
             match fit {
                 Ok(mut fit) => {
-                    candidates.append(&mut fit.candidates);
                     // Equivalent models differ by convergence alone, and the simplest comes first.
-                    best = best
-                        .filter(|best| best.loss <= fit.loss + 1e-9 * fit.loss.abs())
-                        .or(Some(fit));
+                    let wins = !best
+                        .as_ref()
+                        .is_some_and(|best| best.loss <= fit.loss + 1e-9 * fit.loss.abs());
+                    let beaten = if wins { &mut candidates } else { &mut fit.candidates };
+                    beaten.iter_mut().for_each(|candidate| candidate.is_chosen = false);
+                    candidates.append(&mut fit.candidates);
+                    best = if wins { Some(fit) } else { best };
                 }
                 Err(crate::Error::Interrupted) => return Err(crate::Error::Interrupted),
                 Err(error) => failure = failure.or(Some(error)),

@@ -15,8 +15,11 @@ use crate::mixture::{Block, Density, Posterior};
 
 pub(super) struct Guide<'a> {
     pub cells: &'a Cells,
+    /// Starts are made of the template's components alone.
     pub problem: &'a Problem,
-    /// The cells for the kernels, where the stage's own blocks are not these.
+    /// The same with its pinned components, which take their share of the cells.
+    whole: &'a Problem,
+    /// The cells for the kernels, where the tier's own blocks are not these.
     blocks: OnceLock<Vec<Block>>,
     shared: Option<&'a [Block]>,
     windows: OnceLock<Windows>,
@@ -24,8 +27,10 @@ pub(super) struct Guide<'a> {
 
 /// A model's view of the cells.
 pub(super) struct Attribution {
+    /// The model without its pinned components.
+    pub model: Vec<f64>,
     pub ln_densities: Scratch,
-    /// For each component, its responsibility for each cell.
+    /// For each of those components, its responsibility for each cell.
     pub responsibilities: Vec<Scratch>,
 }
 
@@ -39,7 +44,15 @@ impl Attribution {
 
 impl<'a> Guide<'a> {
     pub fn new(cells: &'a Cells, problem: &'a Problem, shared: Option<&'a [Block]>) -> Self {
-        Self { cells, problem, blocks: OnceLock::new(), shared, windows: OnceLock::new() }
+        Self::beside_pinned(cells, [problem; 2], shared)
+    }
+
+    pub fn beside_pinned(
+        cells: &'a Cells,
+        [whole, problem]: [&'a Problem; 2],
+        shared: Option<&'a [Block]>,
+    ) -> Self {
+        Self { cells, problem, whole, blocks: OnceLock::new(), shared, windows: OnceLock::new() }
     }
 
     pub fn windows(&self) -> &Windows {
@@ -47,12 +60,12 @@ impl<'a> Guide<'a> {
     }
 
     pub fn attribute(&self, model: &[f64]) -> Attribution {
-        let (layout, set) = (&self.problem.layout, InstructionSet::current());
+        let (layout, set) = (&self.whole.layout, InstructionSet::current());
         let present: SmallVec<[usize; 4]> = (0..layout.d).collect();
         let density = Density::new(set, layout, model, &present);
         let mut ln_densities = Scratch::zeros(self.cells.len());
         let mut responsibilities: Vec<Scratch> =
-            (0..layout.k(model)).map(|_| Scratch::with_capacity(self.cells.len())).collect();
+            (0..layout.size(model)).map(|_| Scratch::with_capacity(self.cells.len())).collect();
         let mut first = 0;
         for block in self
             .shared
@@ -63,13 +76,15 @@ impl<'a> Guide<'a> {
                 posterior.exponentiate(set);
                 posterior.ln_densities(set, &mut ln_densities[first..first + block.rows]);
                 posterior.normalise(set);
-                for (own, term) in responsibilities.iter_mut().zip(&posterior.terms) {
+                for (own, term) in
+                    responsibilities.iter_mut().zip(&posterior.terms[layout.k(&layout.pinned)..])
+                {
                     own.extend_from_slice(&term.0[..block.rows]);
                 }
             });
             first += block.rows;
         }
-        Attribution { ln_densities, responsibilities }
+        Attribution { model: layout.grown(model), ln_densities, responsibilities }
     }
 
     /// The model with a component for each list of weights on all the cells.

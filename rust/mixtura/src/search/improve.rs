@@ -11,7 +11,7 @@ use super::effort::THOROUGH;
 use super::ladder::{Ladder, NOTABLE_GAIN, Rung, SEARCH_TOL};
 use super::race::race;
 use super::regroup::{Neighbours, eased};
-use super::stage::Stage;
+use super::tier::SearchTier;
 use crate::data::Fidelity;
 use crate::em::Stop;
 use crate::error::Result;
@@ -60,32 +60,32 @@ const CONTENDS: f64 = 10.0;
 
 impl Ladder<'_> {
     /// Improves the best model, and those of the sizes beside it that could then overtake it.
-    pub fn improve_contenders(&mut self, stage: &Stage) -> Result<()> {
+    pub fn improve_contenders(&mut self, tier: &SearchTier) -> Result<()> {
         let Some(best) = self.best() else { return Ok(()) };
         for k in [best, best - 1, best + 1] {
             let is_close = |rung: &Rung| rung.loss <= self.least_loss() + CONTENDS;
             if self.is_wanted(k) && self.rung(k).is_some_and(is_close) {
-                self.improve(stage, k)?;
+                self.improve(tier, k)?;
             }
         }
         Ok(())
     }
 
     /// Tries changes to the model of size `k` until they stop gaining.
-    fn improve(&mut self, stage: &Stage, k: usize) -> Result<()> {
-        let on_summary = if stage.fidelity == Fidelity::Exact { 1 } else { ON_A_SUMMARY };
+    fn improve(&mut self, tier: &SearchTier, k: usize) -> Result<()> {
+        let on_summary = if tier.fidelity == Fidelity::Exact { 1 } else { ON_A_SUMMARY };
         let patience = (MISSES.0 * k).min(MISSES.1) / on_summary;
         let near_miss = NEAR.0 + NEAR.1 * self.problem.layout.stride() as f64;
         let (mut misses, mut known) = (0, None);
-        let work = on_summary * stage.source.cost() * k * self.problem.layout.stride();
+        let work = on_summary * tier.source.cost() * k * self.problem.layout.stride();
         for round in 0..(MOST_WORK / work).clamp(*ROUNDS.start(), *ROUNDS.end()) as u64 {
             let Some(rung) = self.rung(k).filter(|_| k > 1 && misses < patience) else { break };
-            let (model, held) = (&rung.solution.model, rung.merit);
-            let neighbours = &*known.get_or_insert_with(|| Neighbours::new(stage.guide, model));
+            let (model, held) = (&rung.iterate.model, rung.merit);
+            let neighbours = &*known.get_or_insert_with(|| Neighbours::new(&tier.guide, model));
             let attempt = |index: u64| {
                 let piece = 1 << 63 | (k as u64) << 32 | (round * TRIES + index);
                 let change = CHANGES[round as usize % CHANGES.len()];
-                self.attempt(stage, neighbours, change, held, &mut stream(self.options.seed, piece))
+                self.attempt(tier, neighbours, change, held, &mut stream(self.options.seed, piece))
             };
             let found: Vec<_> = (0..TRIES).into_par_iter().map(attempt).collect::<Result<_>>()?;
             let is_near =
@@ -94,7 +94,7 @@ impl Ladder<'_> {
             misses += near + CLEAR_MISS * (found.len() - near);
             let best = found.into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1));
             if let Some((model, _)) = best.filter(|(_, merit)| *merit > held + NOTABLE_GAIN)
-                && self.contest(stage, vec![model], THOROUGH)?
+                && self.contest(tier, vec![model], THOROUGH)?
             {
                 (misses, known) = (0, None);
             }
@@ -105,14 +105,14 @@ impl Ladder<'_> {
     /// The model that a change leads to and its merit, or where it was clearly not to pass `held`.
     fn attempt(
         &self,
-        stage: &Stage,
+        tier: &SearchTier,
         neighbours: &Neighbours,
         change: Change,
         held: f64,
         random: &mut Random,
     ) -> Result<Option<(Vec<f64>, f64)>> {
         let ease = |start: Option<Vec<f64>>, random: &mut Random| {
-            start.map(|start| eased(self.problem, stage.source, start, random)).transpose()
+            start.map(|start| eased(tier.guide.problem, tier.source, start, random)).transpose()
         };
         let start = match change {
             Change::Restart => ease(neighbours.restarted(random), random)?,
@@ -121,8 +121,9 @@ impl Ladder<'_> {
         };
         let Some(start) = start else { return Ok(None) };
         let stop = Stop { rival: held, ..self.stop(SEARCH_TOL, THOROUGH.max_steps) };
-        let found = race(self.problem, stage.source, vec![start], 1, stop)?.finish(stop)?;
-        let merit = self.merit(stage, &found);
-        Ok(Some((found.model, merit)))
+        let found =
+            race(self.problem, tier.source, vec![self.pin(start)], 1, stop)?.finish(stop)?;
+        let merit = found.merit(self.problem, tier.source.mass());
+        Ok(Some((self.problem.layout.grown(&found.model), merit)))
     }
 }

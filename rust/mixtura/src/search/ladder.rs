@@ -8,10 +8,11 @@ use super::effort::{Effort, LIGHT, THOROUGH};
 use super::moves::twinned;
 use super::race::race;
 use super::score::Scorer;
-use super::stage::Stage;
+use super::tier::SearchTier;
 use crate::data::Fidelity;
-use crate::em::{Problem, Solution, Stop};
+use crate::em::{Iterate, Problem, Stop};
 use crate::error::Result;
+use crate::family::is_impossible;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
 
@@ -30,18 +31,18 @@ const CHEAP: usize = 20_000;
 /// The same measure, below which a search for a given k can afford to grow well past it.
 const AFFORDABLE: usize = 400_000;
 
-/// The best solution known for one size.
+/// The best iterate known for one size.
 #[derive(Clone)]
 pub(super) struct Rung {
-    pub solution: Solution,
+    pub iterate: Iterate,
     pub score: f64,
-    /// The log-likelihood less its charge.
+    /// The objective less its charge.
     pub merit: f64,
     /// What counts against the score.
     pub charge: f64,
     /// The score turned so that the least wins, with the charge.
     pub loss: f64,
-    /// Whether EM has run on the current stage.
+    /// Whether EM has run on the current tier.
     pub climbed: bool,
 }
 
@@ -61,17 +62,15 @@ pub(super) struct Ladder<'a> {
 
 /// How many sizes to grow past the `largest` wanted. Where that is affordable it is as many as when
 /// k is chosen, so that a given k takes the very same path and ends no lower.
-pub(super) fn lookahead(problem: &Problem, stage: &Stage, largest: Option<usize>) -> usize {
+pub(super) fn lookahead(problem: &Problem, tier: &SearchTier, largest: Option<usize>) -> usize {
     match largest {
         None => PATIENCE,
         Some(1) => 0,
         // Two components on plain values seldom gain from more, and are fitted by the thousand.
-        Some(2)
-            if problem.layout.d == 1 && stage.is_plain && !problem.resolutions[0].has_heap() =>
-        {
+        Some(2) if problem.layout.d == 1 && tier.is_plain && !problem.resolutions[0].has_heap() => {
             0
         }
-        Some(k) if stage.source.cost() * k * problem.layout.stride() < AFFORDABLE => PATIENCE,
+        Some(k) if tier.source.cost() * k * problem.layout.stride() < AFFORDABLE => PATIENCE,
         Some(_) => 1,
     }
 }
@@ -96,7 +95,7 @@ impl Ladder<'_> {
     /// Whether size `k` is so far past the best that it is not expected to win.
     pub fn is_far(&self, k: usize) -> bool {
         self.best().is_some_and(|best| {
-            k > best + PATIENCE && self.rung(best).is_some_and(|rung| rung.merit > -1e100)
+            k > best + PATIENCE && self.rung(best).is_some_and(|rung| !is_impossible(rung.merit))
         })
     }
 
@@ -116,25 +115,27 @@ impl Ladder<'_> {
         Stop::new(tol.max(self.options.tol), max_steps.min(self.options.max_iter))
     }
 
-    pub fn merit(&self, stage: &Stage, solution: &Solution) -> f64 {
-        solution.loglik - self.problem.charge(&solution.model, stage.source.mass())
+    /// A start of the template's components, behind the pinned ones of the best model so far.
+    pub fn pin(&self, start: Vec<f64>) -> Vec<f64> {
+        let (layout, best) = (&self.problem.layout, self.best().and_then(|best| self.rung(best)));
+        layout.pin(best.map_or(&layout.pinned, |rung| &rung.iterate.model), start)
     }
 
-    pub fn rate(&self, stage: &Stage, solution: Solution, climbed: bool) -> Result<Rung> {
-        let (criterion, merit) = (self.scorer.criterion, self.merit(stage, &solution));
-        let score =
-            self.scorer.score(self.problem, stage.source, &solution.model, solution.loglik)?;
-        let between_sizes = self.problem.charge_between_sizes(&solution.model, stage.source.mass());
+    pub fn rate(&self, tier: &SearchTier, iterate: Iterate, climbed: bool) -> Result<Rung> {
+        let (criterion, merit) =
+            (self.scorer.criterion, iterate.merit(self.problem, tier.source.mass()));
+        let score = self.scorer.score(self.problem, tier.source, &iterate.model, iterate.loglik)?;
+        let between_sizes = self.problem.charge_between_sizes(&iterate.model, tier.source.mass());
         let charge = if criterion.needs_histogram() || merit.is_infinite() {
             0.0
         } else {
-            2.0 * (solution.loglik + between_sizes
-                - merit.min(self.scorer.as_counts(self.problem, &solution.model)?))
+            2.0 * (iterate.loglik + between_sizes
+                - merit.min(self.scorer.as_counts(self.problem, &iterate.model)?))
         };
-        let charge = charge + self.scorer.price_of_settings(self.problem, stage.source, &solution);
-        let loss = criterion.loss(score, self.problem.layout.k(&solution.model)) + charge;
+        let charge = charge + self.scorer.price_of_settings(self.problem, tier.source, &iterate);
+        let loss = criterion.loss(score, self.problem.layout.size(&iterate.model)) + charge;
         Ok(Rung {
-            solution,
+            iterate,
             score,
             merit,
             charge,
@@ -144,19 +145,20 @@ impl Ladder<'_> {
     }
 
     /// Runs EM briefly from each start of one size and further from the best. True if that size gained.
+    /// Starts hold no pinned components.
     pub fn contest(
         &mut self,
-        stage: &Stage,
+        tier: &SearchTier,
         starts: Vec<Vec<f64>>,
         effort: Effort,
     ) -> Result<bool> {
-        self.contest_above(stage, starts, effort, f64::NEG_INFINITY)
+        self.contest_above(tier, starts, effort, f64::NEG_INFINITY)
     }
 
     /// The same, giving up on starts that are clearly not going to reach the merit `bar`.
     pub fn contest_above(
         &mut self,
-        stage: &Stage,
+        tier: &SearchTier,
         starts: Vec<Vec<f64>>,
         effort: Effort,
         bar: f64,
@@ -166,13 +168,14 @@ impl Ladder<'_> {
         };
         let held = self.rung(k).map_or(f64::NEG_INFINITY, |rung| rung.merit);
         let stop = Stop { rival: held.max(bar), ..self.stop(SEARCH_TOL, effort.max_steps) };
-        let mut runner = race(self.problem, stage.source, starts, effort.finalists, stop)?;
+        let starts = starts.into_iter().map(|start| self.pin(start)).collect();
+        let mut runner = race(self.problem, tier.source, starts, effort.finalists, stop)?;
         // The first model of the only size, with none larger to prune from, is mostly the answer.
         let is_answer = self.rung(k).is_none() && self.wanted == Some(&[k]) && k == self.top();
         // A component that borrows can dwindle slowly, and take its likelihood with it.
         let may_dwindle =
-            runner.merit() > held && self.problem.borrows(runner.model(), stage.source.mass());
-        let is_last = is_answer && stage.fidelity == Fidelity::Exact && stage.proxy.is_none();
+            runner.merit() > held && self.problem.borrows(runner.model(), tier.source.mass());
+        let is_last = is_answer && tier.fidelity == Fidelity::Exact && tier.proxy.is_none();
         let mut winner = if runner.converged() && (is_last || may_dwindle) {
             let last = self.stop(0.0, usize::MAX);
             runner.resume(last)?;
@@ -180,20 +183,20 @@ impl Ladder<'_> {
         } else {
             runner.finish(stop)?
         };
-        move_limits(self.problem, stage.source, stage.guide.cells, &mut winner, stop)?;
-        let gain = self.merit(stage, &winner) - held;
+        move_limits(self.problem, tier.source, tier.guide.cells, &mut winner, stop)?;
+        let gain = winner.merit(self.problem, tier.source.mass()) - held;
         if gain > 0.0 || self.rung(k).is_none() {
             self.rungs.resize(self.rungs.len().max(k + 1), None);
-            self.rungs[k] = Some(self.rate(stage, winner, true)?);
+            self.rungs[k] = Some(self.rate(tier, winner, true)?);
         }
         Ok(gain > NOTABLE_GAIN)
     }
 
     /// Runs EM from given starts of any sizes, keeping the best of each size.
-    pub fn enter(&mut self, stage: &Stage, mut starts: Vec<Vec<f64>>) -> Result<()> {
+    pub fn enter(&mut self, tier: &SearchTier, mut starts: Vec<Vec<f64>>) -> Result<()> {
         starts.sort_by_key(Vec::len);
         for same_size in starts.chunk_by(|a, b| a.len() == b.len()) {
-            self.contest(stage, same_size.to_vec(), Effort { finalists: 3, ..THOROUGH })?;
+            self.contest(tier, same_size.to_vec(), Effort { finalists: 3, ..THOROUGH })?;
         }
         Ok(())
     }
@@ -201,12 +204,12 @@ impl Ladder<'_> {
     /// Runs EM from one start for each size that could be chosen.
     pub fn enter_each(
         &mut self,
-        stage: &Stage,
+        tier: &SearchTier,
         start: impl Fn(usize) -> Option<Vec<f64>>,
     ) -> Result<()> {
         for k in 1..=self.most.min(self.top()) {
             if self.is_wanted(k) && !(self.wanted.is_none() && self.is_far(k)) {
-                self.enter(stage, start(k).into_iter().collect())?;
+                self.enter(tier, start(k).into_iter().collect())?;
             }
         }
         Ok(())
@@ -215,24 +218,23 @@ impl Ladder<'_> {
     /// Tries for a better model of size `k + 1` from that of size `k`.
     pub fn grow(
         &mut self,
-        stage: &Stage,
+        tier: &SearchTier,
         k: usize,
         effort: Effort,
         with_random: bool,
     ) -> Result<bool> {
-        let Some(parent) = self.rung(k).map(|rung| rung.solution.clone()) else { return Ok(false) };
-        let (guide, layout) = (stage.guide, &self.problem.layout);
+        let Some(parent) = self.rung(k).map(|rung| rung.iterate.clone()) else { return Ok(false) };
+        let (guide, layout) = (&*tier.guide, &tier.guide.problem.layout);
         let attribution = guide.attribute(&parent.model);
-        let splits = || guide.splits(&parent.model, &attribution, effort, self.monitor);
+        let splits = || guide.splits(&attribution, effort, self.monitor);
         let others = || {
-            let inserted =
-                guide.insertions(&parent.model, &attribution, effort.insertions, usize::MAX);
+            let inserted = guide.insertions(&attribution, effort.insertions, usize::MAX);
             let mut starts: Vec<Vec<f64>> = inserted.into_iter().map(|(start, _)| start).collect();
-            if stage.is_censored && !layout.law(0, 0).is_discrete() {
-                starts.extend(guide.straddles(&parent.model));
+            if tier.is_censored && !layout.law(0, 0).is_discrete() {
+                starts.extend(guide.straddles(&attribution.model));
             }
-            starts.extend(stage.open.and_then(|open| guide.beyond(&attribution, open)));
-            if with_random && let count @ 1.. = self.random_starts(stage, k + 1) {
+            starts.extend(tier.open.and_then(|open| guide.beyond(&attribution, open)));
+            if with_random && let count @ 1.. = self.random_starts(tier, k + 1) {
                 starts.par_extend((0..count).into_par_iter().filter_map(|index| {
                     let mut random = stream(self.options.seed, (k as u64) << 32 | index);
                     Some(guide.k_means(k + 1, index as usize % 3 * 2, &mut random)?.0)
@@ -245,32 +247,32 @@ impl Ladder<'_> {
             if layout.d > 1 { rayon::join(splits, others) } else { (splits(), others()) };
         let mut starts = splits?;
         starts.extend(others);
-        let gained = self.contest(stage, starts, effort)?;
+        let gained = self.contest(tier, starts, effort)?;
         // A larger model can always match a smaller one.
-        if self.rung(k + 1).is_none_or(|rung| rung.merit < self.merit(stage, &parent) - SEARCH_TOL)
-        {
-            self.contest(stage, vec![twinned(layout, &parent.model)], effort)?;
+        if self.rung(k + 1).is_none_or(|rung| {
+            rung.merit < parent.merit(self.problem, tier.source.mass()) - SEARCH_TOL
+        }) {
+            self.contest(tier, vec![twinned(layout, &attribution.model)], effort)?;
         }
         Ok(gained)
     }
 
     /// Few rows in several columns have many optima that no split reaches, and are cheap to try.
-    fn random_starts(&self, stage: &Stage, k: usize) -> u64 {
+    fn random_starts(&self, tier: &SearchTier, k: usize) -> u64 {
         const BUDGET: usize = 1 << 20;
         let d = self.problem.layout.d;
         if d == 1 {
             0
         } else {
-            (BUDGET / (stage.source.cost() * k * (self.problem.layout.stride() + 24))).min(12)
-                as u64
+            (BUDGET / (tier.source.cost() * k * (self.problem.layout.stride() + 24))).min(12) as u64
         }
     }
 
     /// Tries for a better model of size `k - 1` from that of size `k`.
-    pub fn prune(&mut self, stage: &Stage, k: usize, effort: Effort) -> Result<bool> {
+    pub fn prune(&mut self, tier: &SearchTier, k: usize, effort: Effort) -> Result<bool> {
         let Some(parent) = self.rung(k).filter(|_| k > 2) else { return Ok(false) };
-        let starts = stage.guide.deletions(&parent.solution.model, effort.deletions);
-        self.contest(stage, starts, effort)
+        let starts = tier.guide.deletions(&parent.iterate.model, effort.deletions);
+        self.contest(tier, starts, effort)
     }
 
     /// The largest size that growth passes through: past those wanted, to prune from.
@@ -282,35 +284,35 @@ impl Ladder<'_> {
     }
 
     /// Grows from one component, prunes back down, and grows again from whatever pruning improved.
-    pub fn search(&mut self, stage: &Stage) -> Result<()> {
-        let whole = stage.guide.model_of(std::slice::from_ref(&stage.guide.cells.weights));
-        self.contest(stage, whole.into_iter().collect(), THOROUGH)?;
+    pub fn search(&mut self, tier: &SearchTier) -> Result<()> {
+        let whole = tier.guide.model_of(std::slice::from_ref(&tier.guide.cells.weights));
+        self.contest(tier, whole.into_iter().collect(), THOROUGH)?;
         let mut reached = 1;
         let largest = self.wanted.and_then(<[usize]>::last).map_or(0, |&largest| largest);
         while reached < self.top() && !(reached > largest && self.is_far(reached + 1)) {
             let is_far =
                 self.is_far(reached + 1) || (self.is_far(reached) && !self.is_wanted(reached + 1));
-            self.grow(stage, reached, if is_far { LIGHT } else { THOROUGH }, !is_far)?;
+            self.grow(tier, reached, if is_far { LIGHT } else { THOROUGH }, !is_far)?;
             self.monitor.advance();
             reached += 1;
         }
         let mut improved = vec![false; reached + 2];
         let best = self.best().unwrap_or(1);
-        let is_cheap = stage.source.cost() * best * self.problem.layout.stride() < CHEAP;
+        let is_cheap = tier.source.cost() * best * self.problem.layout.stride() < CHEAP;
         let looks_below = self.is_wanted(best - 1) || self.lookahead == PATIENCE;
         let lowest =
             best.saturating_sub(if is_cheap { PATIENCE } else { usize::from(looks_below) }).max(1);
         for k in (2..=reached).rev() {
             if !self.is_far(k - 1) && (k > lowest || improved[k]) {
-                improved[k - 1] = self.prune(stage, k, THOROUGH)?;
+                improved[k - 1] = self.prune(tier, k, THOROUGH)?;
             }
         }
         for k in 2..reached {
-            if improved[k] && !self.is_far(k + 1) && self.grow(stage, k, THOROUGH, false)? {
+            if improved[k] && !self.is_far(k + 1) && self.grow(tier, k, THOROUGH, false)? {
                 improved[k + 1] = true;
-                self.prune(stage, k + 1, THOROUGH)?;
+                self.prune(tier, k + 1, THOROUGH)?;
             }
         }
-        if self.lookahead > 0 { self.improve_contenders(stage) } else { Ok(()) }
+        if self.lookahead > 0 { self.improve_contenders(tier) } else { Ok(()) }
     }
 }

@@ -24,8 +24,8 @@ mod refine;
 mod regroup;
 mod revive;
 mod score;
-mod stage;
 mod strays;
+mod tier;
 mod windows;
 
 pub(crate) use diagnosis::Diagnosis;

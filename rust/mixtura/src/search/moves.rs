@@ -8,7 +8,7 @@ use super::effort::Effort;
 use super::guide::{Attribution, Guide, push_component};
 use super::halving::halvings;
 use crate::data::Cells;
-use crate::em::{Level, Solution, Source, Stop, Wanted};
+use crate::em::{Iterate, Source, Stop, TierSource};
 use crate::error::Result;
 use crate::math::linear::{dot, sum};
 use crate::math::scratch::Scratch;
@@ -33,13 +33,12 @@ impl Guide<'_> {
     /// The most promising models in which one component is split in two.
     pub fn splits(
         &self,
-        model: &[f64],
         attribution: &Attribution,
         Effort { splits: count, nested, .. }: Effort,
         monitor: &Monitor,
     ) -> Result<Vec<Vec<f64>>> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
-        let k = layout.k(model);
+        let (model, k) = (&attribution.model, attribution.responsibilities.len());
         let must_rank = nested || k * layout.d.min(2) > count;
         let of_component = |j: usize| {
             self.splits_of(model, j, &attribution.responsibilities[j], must_rank, nested, monitor)
@@ -78,16 +77,17 @@ impl Guide<'_> {
         let mut splits: Vec<Split> =
             halves.map(|halves| Split { parent: j, halves, gain: 0.0 }).collect();
         if must_rank {
-            let level = Level::of_cells(&own, &problem.layout, monitor);
+            let source = TierSource::of_cells(&own, &problem.layout, monitor);
             let mut whole = model[j * stride..][..stride].to_vec();
             whole[0] = 1.0;
-            let before = level.statistics(Wanted::Likelihood, &problem.layout, &whole)?.loglik;
+            let mut before = Iterate::new(whole);
+            problem.assess(&source, &mut before)?;
             for split in &mut splits {
-                let mut solution = Solution::new(std::mem::take(&mut split.halves));
-                problem.climb(&level, &mut solution, Stop::new(0.1, LOCAL_STEPS))?;
+                let mut iterate = Iterate::new(std::mem::take(&mut split.halves));
+                problem.climb(&source, &mut iterate, Stop::new(0.1, LOCAL_STEPS))?;
                 split.gain =
-                    solution.loglik - before - problem.charge(&solution.model, level.mass());
-                split.halves = solution.model;
+                    iterate.merit(problem, source.mass()) - before.loglik - before.of_prior;
+                split.halves = iterate.model;
             }
             // Directions that lead to the same split would crowd out other components' splits.
             splits.dedup_by(|a, b| (a.gain - b.gain).abs() < 0.02 * b.gain.abs());
@@ -157,12 +157,11 @@ impl Guide<'_> {
     /// Models with a new component where the data most exceed this one, each with its likely gain.
     pub fn insertions(
         &self,
-        model: &[f64],
         attribution: &Attribution,
         count: usize,
         widest: usize,
     ) -> Vec<(Vec<f64>, f64)> {
-        let mass = self.cells.mass();
+        let (mass, model) = (self.cells.mass(), &attribution.model);
         let windows = self.windows().best(self.cells, &attribution.ln_densities, count, widest);
         let insert = |window: super::windows::Window| {
             let share = (window.excess / mass).min(0.5);
@@ -188,6 +187,7 @@ impl Guide<'_> {
     pub fn deletions(&self, model: &[f64], count: usize) -> Vec<Vec<f64>> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
         let (mass, attribution) = (self.cells.mass(), self.attribute(model));
+        let model = &attribution.model;
         let loss = |(responsibilities, weight): (&Scratch, f64)| {
             // Its neighbours will move, so a cell that only it explains is not lost for good.
             let mut kept: Vec<f64> =

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use smallvec::{SmallVec, smallvec};
 
-use crate::em::{Ascent, Problem, Solution, Source, Stop};
+use crate::em::{Ascent, Iterate, Problem, Source, Stop};
 use crate::error::Result;
 
 /// The steps after which the field is thinned. After the last, only the finalists go on.
@@ -24,10 +24,8 @@ pub(super) fn race<'a>(
     stop: Stop,
 ) -> Result<Ascent<'a>> {
     let is_heavy = source.cost() * problem.layout.k(&starts[0]) * problem.layout.d >= PARALLEL_FROM;
-    let mut runners: Vec<Ascent> = starts
-        .into_iter()
-        .map(|start| Ascent::new(problem, source, Solution::new(start)))
-        .collect();
+    let mut runners: Vec<Ascent> =
+        starts.into_iter().map(|start| Ascent::new(problem, source, Iterate::new(start))).collect();
     let mut rival = stop.rival;
     // The best model of the heat before, with its merit.
     let mut ahead = (Few::new(), f64::NEG_INFINITY);

@@ -5,18 +5,18 @@ use rayon::prelude::*;
 use super::effort::{Effort, LIGHT, PATIENT, THOROUGH};
 use super::ladder::{Ladder, PATIENCE, Rung, SEARCH_TOL};
 use super::moves::{twinned, without};
-use super::stage::Stage;
 use super::strays;
+use super::tier::SearchTier;
 use crate::data::Fidelity;
-use crate::em::{Solution, Stop, Wanted, polish};
+use crate::em::{Iterate, Stop, polish};
 use crate::error::Result;
 
 impl Ladder<'_> {
-    /// Moves to a finer stage: rates the models there, and runs EM on those that could win.
-    pub fn step_up(&mut self, stage: &Stage, rate_all: bool) -> Result<()> {
+    /// Moves to a finer tier: rates the models there, and runs EM on those that could win.
+    pub fn step_up(&mut self, tier: &SearchTier, rate_all: bool) -> Result<()> {
         let Some(best) = self.best() else { return Ok(()) };
         let mut old = std::mem::take(&mut self.rungs);
-        let leader = old[best].take().map(|rung| rung.solution);
+        let leader = old[best].take().map(|rung| rung.iterate);
         let is_kept = |k: usize| self.is_wanted(k) && (rate_all || k.abs_diff(best) <= PATIENCE);
         let carry = |(k, rung): (usize, Option<Rung>)| {
             let Some(mut rung) = rung.filter(|_| self.is_wanted(k)) else { return Ok(None) };
@@ -24,64 +24,61 @@ impl Ladder<'_> {
                 (rung.loss, rung.climbed) = (f64::INFINITY, false);
                 return Ok(Some(rung));
             }
-            rung.solution.loglik = stage
-                .source
-                .statistics(Wanted::Likelihood, &self.problem.layout, &rung.solution.model)?
-                .loglik;
-            self.rate(stage, rung.solution, false).map(Some)
+            self.problem.assess(tier.source, &mut rung.iterate)?;
+            self.rate(tier, rung.iterate, false).map(Some)
         };
         self.rungs =
             old.into_par_iter().with_max_len(1).enumerate().map(carry).collect::<Result<_>>()?;
         let Some(mut leader) = leader else { return Ok(()) };
-        if stage.unsampled.is_some() && self.problem.fixed.is_empty() {
-            let freed = strays::with_every_level(&self.problem.layout, &leader.model);
+        if tier.unsampled.is_some() && self.problem.fixed.is_empty() {
+            let mut freed = leader.model.clone();
+            self.problem.layout.revive_levels(&mut freed, |_, p| p.max(1e-4));
             // The curvature learnt on the sample would lead straight back to 0.
             if freed != leader.model {
-                leader = Solution::new(freed);
+                leader = Iterate::new(freed);
             }
         }
-        let gained = self
-            .climb(stage, &mut leader, self.stop(0.0, usize::MAX))
-            .map(|()| leader.last_gain)?;
-        self.rungs[best] = Some(self.rate(stage, leader, true)?);
+        let gained =
+            self.climb(tier, &mut leader, self.stop(0.0, usize::MAX)).map(|()| leader.last_gain)?;
+        self.rungs[best] = Some(self.rate(tier, leader, true)?);
         let stop = self.stop(SEARCH_TOL, 40);
-        self.settle(stage, 4.0 * gained + 2.0, stop)?;
-        self.step_down(stage, stop)
+        self.settle(tier, 4.0 * gained + 2.0, stop)?;
+        self.step_down(tier, stop)
     }
 
     /// Runs EM on the size below the best, for as long as it takes the lead. A cell that joins a
     /// sharp peak's tail to distant rows distorts that model, and only a spare component hides it.
-    fn step_down(&mut self, stage: &Stage, stop: Stop) -> Result<()> {
+    fn step_down(&mut self, tier: &SearchTier, stop: Stop) -> Result<()> {
         while let Some(best) = self.best() {
             let below = (1..best).rev().find(|&k| self.is_wanted(k));
             let is_open = |&k: &usize| {
                 self.rung(k).is_some_and(|rung| !rung.climbed && rung.loss.is_finite())
             };
             let Some(k) = below.filter(is_open) else { break };
-            self.challenge(stage, k, stop)?;
+            self.challenge(tier, k, stop)?;
         }
         Ok(())
     }
 
     /// Runs EM on the model of size `k`, unless and until it is clearly not going to lead.
-    fn challenge(&mut self, stage: &Stage, k: usize, stop: Stop) -> Result<()> {
+    fn challenge(&mut self, tier: &SearchTier, k: usize, stop: Stop) -> Result<()> {
         let least = self.least_loss();
         let Some(mut rung) = self.rungs[k].take() else { return Ok(()) };
         let rival = if rung.loss > least {
-            rung.solution.loglik + 0.5 * (rung.loss - least)
+            rung.iterate.loglik + rung.iterate.of_prior + 0.5 * (rung.loss - least)
         } else {
             f64::NEG_INFINITY
         };
-        self.climb(stage, &mut rung.solution, Stop { rival, ..stop })?;
-        self.rungs[k] = Some(self.rate(stage, rung.solution, true)?);
+        self.climb(tier, &mut rung.iterate, Stop { rival, ..stop })?;
+        self.rungs[k] = Some(self.rate(tier, rung.iterate, true)?);
         Ok(())
     }
 
-    fn climb(&self, stage: &Stage, solution: &mut Solution, stop: Stop) -> Result<()> {
-        let Some(proxy) = stage.proxy else {
-            return self.problem.climb(stage.source, solution, stop);
+    fn climb(&self, tier: &SearchTier, iterate: &mut Iterate, stop: Stop) -> Result<()> {
+        let Some(proxy) = tier.proxy else {
+            return self.problem.climb(tier.source, iterate, stop);
         };
-        *solution = polish(self.problem, proxy, stage.source, solution.clone(), stop, usize::MAX)?;
+        *iterate = polish(self.problem, proxy, tier.source, iterate.clone(), stop, usize::MAX)?;
         Ok(())
     }
 
@@ -90,7 +87,7 @@ impl Ladder<'_> {
     }
 
     /// Runs EM on each model not yet climbed whose loss is within twice `reach` of the least.
-    fn settle(&mut self, stage: &Stage, reach: f64, stop: Stop) -> Result<()> {
+    fn settle(&mut self, tier: &SearchTier, reach: f64, stop: Stop) -> Result<()> {
         loop {
             let least = self.least_loss();
             let reach = if self.scorer.criterion.needs_histogram() { 0.0 } else { 2.0 * reach };
@@ -103,35 +100,35 @@ impl Ladder<'_> {
                 loss(a).total_cmp(&loss(b))
             });
             let Some(k) = next else { return Ok(()) };
-            self.challenge(stage, k, stop)?;
+            self.challenge(tier, k, stop)?;
         }
     }
 
-    /// Searches a finer stage for what the one before could not show.
-    pub fn reconsider(&mut self, stage: &Stage, before: &Stage) -> Result<()> {
+    /// Searches a finer tier for what the one before could not show.
+    pub fn reconsider(&mut self, tier: &SearchTier, before: &SearchTier) -> Result<()> {
         let loss = self.least_loss();
-        self.revisit(stage, before)?;
-        self.adopt_strays(stage)?;
-        if stage.has_own_guide(before) || self.least_loss() < loss - 1.0 {
-            self.shed(stage)?;
+        self.revisit(tier, before)?;
+        self.adopt_strays(tier)?;
+        if tier.has_own_guide(before) || self.least_loss() < loss - 1.0 {
+            self.shed(tier)?;
         }
-        self.drop_empty(stage)
+        self.drop_empty(tier)
     }
 
     /// Prunes the best model for as long as that pays: a component that is new, or has moved far,
     /// can make others needless.
-    fn shed(&mut self, stage: &Stage) -> Result<()> {
+    fn shed(&mut self, tier: &SearchTier) -> Result<()> {
         while let Some((k, rung)) = self
             .best()
             .filter(|&k| k > 2 && self.is_wanted(k - 1))
             .and_then(|k| Some((k, self.rung(k)?)))
         {
-            let starts = stage.guide.deletions(&rung.solution.model, 2);
+            let starts = tier.guide.deletions(&rung.iterate.model, 2);
             let to_lead = self
                 .rung(k - 1)
                 .filter(|below| below.loss.is_finite())
                 .map_or(f64::NEG_INFINITY, |below| below.merit + 0.5 * (below.loss - rung.loss));
-            self.contest_above(stage, starts, LIGHT, to_lead)?;
+            self.contest_above(tier, starts, LIGHT, to_lead)?;
             if self.best() == Some(k) {
                 break;
             }
@@ -139,10 +136,10 @@ impl Ladder<'_> {
         Ok(())
     }
 
-    /// Grows from the best size, or inserts a component narrower than the cells of the stage before.
-    fn revisit(&mut self, stage: &Stage, before: &Stage) -> Result<()> {
-        let has_own_guide = stage.has_own_guide(before);
-        let widest = 2 * stage.guide.cells.len().div_ceil(before.guide.cells.len());
+    /// Grows from the best size, or inserts a component narrower than the cells of the tier before.
+    fn revisit(&mut self, tier: &SearchTier, before: &SearchTier) -> Result<()> {
+        let has_own_guide = tier.has_own_guide(before);
+        let widest = 2 * tier.guide.cells.len().div_ceil(before.guide.cells.len());
         let effort = match has_own_guide && before.fidelity == Fidelity::Loose {
             true => PATIENT,
             false => Effort { splits: 2, ..LIGHT },
@@ -152,27 +149,26 @@ impl Ladder<'_> {
             .filter(|&k| k < self.top().max(3).min(self.most) && (k > 1 || self.is_wanted(2)))
         {
             let (Some(rung), may_grow) = (self.rung(k), self.is_wanted(k + 1)) else { break };
-            let (model, merit) = (rung.solution.model.clone(), rung.merit);
+            let (model, merit) = (rung.iterate.model.clone(), rung.merit);
             if before.fidelity == Fidelity::Loose && (has_own_guide || may_grow) {
-                self.grow(stage, k, effort, false)?;
+                self.grow(tier, k, effort, false)?;
             } else if has_own_guide {
                 // Chance alone gives the best of all windows a gain of about the log of their number.
-                let notable = 2.0 + 1.2 * (stage.guide.cells.len() as f64).ln();
-                let found =
-                    stage.guide.insertions(&model, &stage.guide.attribute(&model), 2, widest);
+                let notable = 2.0 + 1.2 * (tier.guide.cells.len() as f64).ln();
+                let found = tier.guide.insertions(&tier.guide.attribute(&model), 2, widest);
                 let starts: Vec<Vec<f64>> = found
                     .into_iter()
                     .filter(|(_, gain)| *gain > notable)
                     .map(|(start, _)| start)
                     .collect();
-                if !self.contest(stage, starts, LIGHT)? {
+                if !self.contest(tier, starts, LIGHT)? {
                     break;
                 }
             } else {
                 break;
             }
             if self.best() == Some(k) {
-                self.prune(stage, k + 1, effort)?;
+                self.prune(tier, k + 1, effort)?;
                 if !self.rung(k).is_some_and(|rung| rung.merit > merit + 1.0) {
                     break;
                 }
@@ -182,20 +178,20 @@ impl Ladder<'_> {
     }
 
     /// Tries a component on the rows that a sample may have missed.
-    fn adopt_strays(&mut self, stage: &Stage) -> Result<()> {
-        while let Some((rows, k)) = stage
+    fn adopt_strays(&mut self, tier: &SearchTier) -> Result<()> {
+        while let Some((rows, k)) = tier
             .unsampled
             .zip(self.best().filter(|&k| k < self.most && (k > 1 || self.is_wanted(2))))
         {
             let Some((model, loss)) =
-                self.rung(k).map(|rung| (rung.solution.model.clone(), rung.loss))
+                self.rung(k).map(|rung| (rung.iterate.model.clone(), rung.loss))
             else {
                 break;
             };
-            if !self.contest(stage, strays::starts(self.problem, rows, &model)?, LIGHT)? {
+            if !self.contest(tier, strays::starts(self.problem, rows, &model)?, LIGHT)? {
                 break;
             }
-            self.prune(stage, k + 1, THOROUGH)?;
+            self.prune(tier, k + 1, THOROUGH)?;
             if !self
                 .best()
                 .and_then(|best| self.rung(best))
@@ -208,18 +204,18 @@ impl Ladder<'_> {
     }
 
     /// Tries the best model without a component that EM has all but emptied.
-    fn drop_empty(&mut self, stage: &Stage) -> Result<()> {
+    fn drop_empty(&mut self, tier: &SearchTier) -> Result<()> {
         // A sample can give a component to a few rows that all the data would not.
-        let rows =
-            if stage.unsampled.is_some() { 2.0 + self.problem.layout.d as f64 } else { 1e-3 };
-        let least = rows * self.problem.unit_weight / stage.source.mass();
+        let rows = if tier.unsampled.is_some() { 2.0 + self.problem.layout.d as f64 } else { 1e-3 };
+        let least = rows * self.problem.unit_weight / tier.source.mass();
         while let Some((k, rung)) =
             self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
         {
-            let (model, layout) = (&rung.solution.model, &self.problem.layout);
+            let (model, layout) =
+                (&self.problem.layout.grown(&rung.iterate.model), &self.problem.layout);
             let empty = layout.weights(model).enumerate().filter(|(_, weight)| *weight < least);
             let starts = empty.map(|(j, _)| without(model, layout.stride(), j)).collect();
-            self.contest(stage, starts, LIGHT)?;
+            self.contest(tier, starts, LIGHT)?;
             if self.best() == Some(k) {
                 break;
             }
@@ -227,22 +223,22 @@ impl Ladder<'_> {
         Ok(())
     }
 
-    /// Converges the best model on this stage, and any that then turns out better.
-    pub fn polish(&mut self, stage: &Stage) -> Result<()> {
+    /// Converges the best model on this tier, and any that then turns out better.
+    pub fn polish(&mut self, tier: &SearchTier) -> Result<()> {
         let stop = self.stop(0.0, usize::MAX);
         for rung in self.rungs.iter_mut().flatten() {
             // One that spent every step allowed will get no further.
             let is_spent = rung.climbed
-                && !rung.solution.converged()
-                && rung.solution.last_steps > stop.max_steps;
-            rung.climbed = is_spent || (rung.climbed && rung.solution.tolerance <= stop.tol);
+                && !rung.iterate.converged()
+                && rung.iterate.last_steps > stop.max_steps;
+            rung.climbed = is_spent || (rung.climbed && rung.iterate.tolerance <= stop.tol);
         }
-        self.settle(stage, 0.5, stop)?;
+        self.settle(tier, 0.5, stop)?;
         // A rival may have been given up on and still lead.
         let is_cut_short =
-            |rung: &Rung| !rung.solution.converged() && rung.solution.last_steps <= stop.max_steps;
+            |rung: &Rung| !rung.iterate.converged() && rung.iterate.last_steps <= stop.max_steps;
         if self.best().and_then(|best| self.rung(best)).is_some_and(is_cut_short) {
-            self.finish(stage)
+            self.finish(tier)
         } else {
             Ok(())
         }
@@ -250,28 +246,30 @@ impl Ladder<'_> {
 
     /// Replaces each model that has fallen behind the size below it by that model with a component
     /// doubled, which has the same likelihood. Only sizes that could not win are left so far back.
-    pub fn level_up(&mut self, stage: &Stage) -> Result<()> {
+    pub fn level_up(&mut self, tier: &SearchTier) -> Result<()> {
         for k in self.best().unwrap_or(0) + 1..self.rungs.len() {
             let Some((below, own)) = self.rung(k - 1).zip(self.rung(k)) else { continue };
-            let (loglik, loss) = (below.solution.loglik, own.loss);
-            if self.is_wanted(k - 1) && own.solution.loglik < loglik && own.merit < below.merit {
-                let mut twins = Solution::new(twinned(&self.problem.layout, &below.solution.model));
-                twins.loglik = loglik;
-                self.rungs[k] = Some(Rung { loss, ..self.rate(stage, twins, false)? });
+            let (loglik, loss) = (below.iterate.loglik, own.loss);
+            if self.is_wanted(k - 1) && own.iterate.loglik < loglik && own.merit < below.merit {
+                let (layout, model) = (&self.problem.layout, &below.iterate.model);
+                let mut twins =
+                    Iterate::new(layout.pin(model, twinned(layout, &layout.grown(model))));
+                (twins.loglik, twins.of_prior) = (loglik, below.iterate.of_prior);
+                self.rungs[k] = Some(Rung { loss, ..self.rate(tier, twins, false)? });
             }
         }
         Ok(())
     }
 
     /// Converges the best model, and makes it the final choice whatever its score there.
-    fn finish(&mut self, stage: &Stage) -> Result<()> {
+    fn finish(&mut self, tier: &SearchTier) -> Result<()> {
         let Some((best, mut rung)) =
             self.best().and_then(|best| Some((best, self.rungs[best].take()?)))
         else {
             return Ok(());
         };
-        self.climb(stage, &mut rung.solution, self.stop(0.0, usize::MAX))?;
-        let rung = self.rate(stage, rung.solution, true)?;
+        self.climb(tier, &mut rung.iterate, self.stop(0.0, usize::MAX))?;
+        let rung = self.rate(tier, rung.iterate, true)?;
         self.rungs
             .iter_mut()
             .flatten()

@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::frame::{Frame, is_worth_sphering, weighted_products};
 use super::guide::{Attribution, Guide};
 use super::partition::k_means;
-use crate::em::{Level, Problem, Solution, Source, Stop, Wanted};
+use crate::em::{Iterate, Problem, Source, Stop, TierSource, Wanted};
 use crate::error::Result;
 use crate::math::linear::{add_scaled, dot, sum};
 use crate::math::random::{Random, pick};
@@ -29,7 +29,6 @@ const EASING: (usize, f64) = (5, 20.0);
 /// A model, and which of its components compete for the same cells.
 pub(super) struct Neighbours<'a> {
     guide: &'a Guide<'a>,
-    model: Vec<f64>,
     attribution: Attribution,
     /// For each pair, the weight that they share as a share of the lighter one's.
     overlaps: Vec<Vec<f64>>,
@@ -46,7 +45,7 @@ impl<'a> Neighbours<'a> {
         };
         let row = |a: usize| (0..shares.len()).map(|b| overlap(a, b)).collect();
         let overlaps = (0..shares.len()).map(row).collect();
-        Self { guide, model: model.to_vec(), attribution, overlaps }
+        Self { guide, attribution, overlaps }
     }
 
     /// The model of a k-means partition of all the cells.
@@ -75,28 +74,28 @@ impl<'a> Neighbours<'a> {
         if chosen.is_empty() || own.len() < chosen.len() {
             return Ok(None);
         }
-        let frame = Frame::around(&own, problem, &self.model, chosen[0]);
+        let frame = Frame::around(&own, problem, &self.attribution.model, chosen[0]);
         let sphered = || frame.sphered(weighted_products(&frame.0, &own.weights), own.mass());
         let is_sphered = random.random_bool(0.5) && is_worth_sphering(problem);
         let frame = is_sphered.then(sphered).flatten().unwrap_or(frame);
         let steps = random.random_range(LLOYD_STEPS);
-        let level = Level::of_cells(&own, layout, monitor);
-        let local = Guide::new(&own, problem, Some(&level.blocks));
+        let source = TierSource::of_cells(&own, layout, monitor);
+        let local = Guide::new(&own, problem, Some(&source.blocks));
         let Some(mut start) = k_means(&frame, &own.weights, chosen.len(), steps, random)
             .and_then(|(labels, _)| local.model_of_labels(&labels, chosen.len()))
         else {
             return Ok(None);
         };
         if random.random_bool(0.5) {
-            start = eased(problem, &level, start, random)?;
+            start = eased(problem, &source, start, random)?;
         }
-        let mut found = Solution::new(start);
-        problem.climb(&level, &mut found, Stop::new(LOCAL_STOP.0, LOCAL_STOP.1))?;
-        let component = |&j: &usize| &self.model[j * stride..][..stride];
+        let mut found = Iterate::new(start);
+        problem.climb(&source, &mut found, Stop::new(LOCAL_STOP.0, LOCAL_STOP.1))?;
+        let component = |&j: &usize| &self.attribution.model[j * stride..][..stride];
         let mut before: Vec<f64> = chosen.iter().flat_map(component).copied().collect();
         let weight: f64 = layout.weights(&before).sum();
         before.iter_mut().step_by(stride).for_each(|own| *own /= weight);
-        let gain = found.loglik - level.statistics(Wanted::Likelihood, layout, &before)?.loglik;
+        let gain = found.loglik - source.statistics(Wanted::Likelihood, layout, &before)?.loglik;
         found.model.iter_mut().step_by(stride).for_each(|own| *own *= weight);
         let others = (0..self.overlaps.len()).filter(|j| !chosen.contains(j));
         found.model.extend(others.flat_map(|j| component(&j)));
@@ -133,8 +132,8 @@ pub(super) fn eased(
         return Ok(start);
     }
     let stiffness = EASING.1.powf(random.random_range(0.3..1.0));
-    let mut solution = Solution::new(start);
+    let mut iterate = Iterate::new(start);
     let stop = Stop::new(LOCAL_STOP.0, EASING.0);
-    Problem { stiffness, ..problem.clone() }.climb(source, &mut solution, stop)?;
-    Ok(solution.model)
+    Problem { stiffness, ..problem.clone() }.climb(source, &mut iterate, stop)?;
+    Ok(iterate.model)
 }

@@ -2,7 +2,7 @@
 
 use super::effort::THOROUGH;
 use super::ladder::Ladder;
-use super::stage::Stage;
+use super::tier::SearchTier;
 use crate::error::Result;
 
 /// A component with fewer rows than this gains too little in a step ever to come back.
@@ -11,23 +11,24 @@ const DEAD: f64 = 1e-3;
 impl Ladder<'_> {
     /// Takes such components out of the `starts` and of the optima that they led to, and grows each
     /// model back to its size.
-    pub fn revive(&mut self, stage: &Stage, mut starts: Vec<Vec<f64>>) -> Result<()> {
+    pub fn revive(&mut self, tier: &SearchTier, mut starts: Vec<Vec<f64>>) -> Result<()> {
         let (problem, layout) = (self.problem, &self.problem.layout);
         if !problem.fixed.is_empty()
-            || layout.channels.len() > layout.d
+            || !layout.has_template()
+            || !layout.pinned.is_empty()
             || self.options.max_iter == 0
         {
             return Ok(());
         }
-        let reached = self.rungs.iter().flatten().map(|rung| &rung.solution);
+        let reached = self.rungs.iter().flatten().map(|rung| &rung.iterate);
         starts.extend(reached.filter(|own| own.converged()).map(|own| own.model.clone()));
         for model in starts {
-            let living = self.living(&model, problem.rows_in(stage.source.mass()));
+            let living = self.living(&model, problem.rows_in(tier.source.mass()));
             let sizes = layout.k(&living)..layout.k(&model);
             if !sizes.is_empty() && !living.is_empty() {
-                self.contest(stage, vec![living], THOROUGH)?;
+                self.contest(tier, vec![living], THOROUGH)?;
                 for size in sizes {
-                    self.grow(stage, size, THOROUGH, false)?;
+                    self.grow(tier, size, THOROUGH, false)?;
                 }
             }
         }

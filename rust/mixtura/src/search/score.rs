@@ -3,7 +3,7 @@
 use super::{Families, Options};
 use crate::criterion::{Criterion, Evidence};
 use crate::data::{Checked, Histogram, IntervalKind, Intervals, Tier};
-use crate::em::{Level, Problem, Solution, Source, Wanted};
+use crate::em::{Iterate, Problem, Source, TierSource, Wanted};
 use crate::error::{Result, refuse};
 use crate::mixture::Layout;
 use crate::runtime::Monitor;
@@ -16,7 +16,7 @@ pub(crate) struct Scorer<'a> {
     pub criterion: Criterion,
     counts: Option<Counts<'a>>,
     /// Whole numbers as the intervals that round to them, where a density competes with counts.
-    whole: Option<Box<Level<'a>>>,
+    whole: Option<Box<TierSource<'a>>>,
     /// Settings that `"auto"` takes from the data, such as a binomial's trials.
     guessed: usize,
 }
@@ -24,7 +24,7 @@ pub(crate) struct Scorer<'a> {
 /// What D and SSE compare a model with.
 enum Counts<'a> {
     Histogram(Histogram),
-    Bins(Box<Level<'a>>, Vec<f64>),
+    Bins(Box<TierSource<'a>>, Vec<f64>),
 }
 
 impl<'a> Scorer<'a> {
@@ -46,9 +46,10 @@ impl<'a> Scorer<'a> {
                 Some(Counts::Histogram(Histogram::new(rows, &checked.ranges, &discrete)?))
             }
             Some((checked, None, Some(bins))) if checked.is_binned() => {
-                let level = Level::new(&Tier::exact(checked), layout, None, &Monitor::default());
+                let source =
+                    TierSource::new(&Tier::exact(checked), layout, None, &Monitor::default());
                 Some(Counts::Bins(
-                    Box::new(level),
+                    Box::new(source),
                     bins.weights.iter().map(|count| count / checked.mass).collect(),
                 ))
             }
@@ -79,16 +80,16 @@ impl<'a> Scorer<'a> {
                 && checked.intervals.is_none()
                 && checked.is_whole(0)
         };
-        let level = || {
+        let source = || {
             let tally = checked.filter(competes)?.rows.as_ref()?.tally(MOST_WHOLE_NUMBERS)?;
             let edges = |side: f64| vec![tally.column(0).iter().map(|x| x + side).collect()];
             let counts = tally.weights()?.to_vec();
             let bins = Intervals::new(IntervalKind::Bins, edges(-0.5), edges(0.5), counts);
             let limits = options.truncation.map(|(a, b)| (a.ceil() - 0.5, b.floor() + 0.5));
             let tier = Tier::of_intervals(bins);
-            Some(Box::new(Level::new(&tier, layout, limits, &Monitor::default())))
+            Some(Box::new(TierSource::new(&tier, layout, limits, &Monitor::default())))
         };
-        Self { whole: level(), guessed, ..self }
+        Self { whole: source(), guessed, ..self }
     }
 
     /// What the criterion would charge if the guessed settings were parameters, as in effect they are.
@@ -96,12 +97,12 @@ impl<'a> Scorer<'a> {
         &self,
         problem: &Problem,
         source: &dyn Source,
-        solution: &Solution,
+        iterate: &Iterate,
     ) -> f64 {
         if self.guessed == 0 {
             return 0.0;
         }
-        let weights: Vec<f64> = problem.layout.weights(&solution.model).collect();
+        let weights: Vec<f64> = problem.layout.weights(&iterate.model).collect();
         let score = |more: usize| {
             let (n, n_params) = (source.mass(), problem.n_params(weights.len()) + more);
             self.criterion.score(&Evidence {
@@ -117,8 +118,8 @@ impl<'a> Scorer<'a> {
     /// The log-probability that a model's values round to the whole numbers, where it competes with
     /// counts; otherwise infinite.
     pub fn as_counts(&self, problem: &Problem, model: &[f64]) -> Result<f64> {
-        let Some(level) = &self.whole else { return Ok(f64::INFINITY) };
-        Ok(level.statistics(Wanted::Likelihood, &problem.layout, model)?.loglik)
+        let Some(source) = &self.whole else { return Ok(f64::INFINITY) };
+        Ok(source.statistics(Wanted::Likelihood, &problem.layout, model)?.loglik)
     }
 
     /// The score of a model whose log-likelihood on `source` is known.
@@ -133,7 +134,7 @@ impl<'a> Scorer<'a> {
         let weights: Vec<f64> = layout.weights(model).collect();
         let mut evidence = Evidence {
             n: source.mass(),
-            n_params: problem.n_params(weights.len()),
+            n_params: problem.n_params(layout.size(model)),
             loglik,
             weights: &weights,
             ..Evidence::default()
@@ -147,7 +148,7 @@ impl<'a> Scorer<'a> {
                 Counts::Histogram(histogram) => {
                     (&histogram.shares, histogram.ln_expected(&layout.mixture(model)?)?)
                 }
-                Counts::Bins(level, shares) => (shares, level.ln_probabilities(layout, model)),
+                Counts::Bins(source, shares) => (shares, source.ln_probabilities(layout, model)),
             };
             for error in
                 shares.iter().zip(ln_expected).map(|(share, ln_expected)| share - ln_expected.exp())

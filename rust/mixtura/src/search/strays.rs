@@ -6,7 +6,6 @@ use crate::em::Problem;
 use crate::error::Result;
 use crate::family::Axis;
 use crate::math::parallel::reduce;
-use crate::mixture::Layout;
 
 /// How many of the least likely rows are looked at.
 const STRAYS: usize = 256;
@@ -58,9 +57,9 @@ pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Ve
     let cells = cells.select(&nearest);
     let around_the_worst = |size: usize| {
         let weights = &cells.weights[..size.min(cells.len())];
-        let mut grown = model.to_vec();
+        let mut grown = layout.grown(model);
         push_component(
-            problem,
+            &problem.template(),
             0,
             weights.iter().sum::<f64>() / rows.mass(),
             (&cells, 0, weights),
@@ -69,15 +68,4 @@ pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Ve
         grown
     };
     Ok([1, 2 * layout.d + 4].map(around_the_worst).to_vec())
-}
-
-/// The model with some probability for the levels that a sample left at none, which EM never leaves.
-pub(super) fn with_every_level(layout: &Layout, model: &[f64]) -> Vec<f64> {
-    let mut freed = model.to_vec();
-    for (j, flat) in freed.chunks_exact_mut(layout.stride()).enumerate() {
-        for column in (0..layout.d).filter(|&column| layout.law(j, column).levels().is_some()) {
-            flat[layout.parameters(j, column)].iter_mut().for_each(|p| *p = p.max(1e-4));
-        }
-    }
-    freed
 }

@@ -10,8 +10,9 @@ use super::sketch::check_streamable;
 use super::stored::Stored;
 use crate::criterion::Criterion;
 use crate::data::{Fidelity, Missing, Tier};
-use crate::em::{Level, Solution, Source, Stop, polish};
+use crate::em::{Iterate, Source, Stop, TierSource, polish};
 use crate::error::{Error, Result, refuse};
+use crate::family::is_impossible;
 use crate::runtime::Monitor;
 use crate::search::{
     Diagnosis, Estimator, Fit, Options, Scorer, Start, Variant, adapted, given_families,
@@ -126,7 +127,7 @@ impl Sketch {
             None => Tier::exact(&data.check(Missing::Use)?),
         };
         let rows = pass.map(|pass| Distant { pass, options, mass: census.mass, rows: census.rows });
-        let summary = Level::new(&tier, layout, options.truncation, monitor);
+        let summary = TierSource::new(&tier, layout, options.truncation, monitor);
         work(&summary, rows.as_ref().map(|rows| rows as &dyn Source))
     }
 
@@ -134,22 +135,22 @@ impl Sketch {
     fn finish(&self, mut fit: Fit, pass: Option<Pass>, monitor: &Monitor) -> Result<Fit> {
         let (problem, stop) = (&fit.problem, Stop::new(fit.options.tol, fit.options.max_iter));
         let scorer = Scorer::new(fit.options.criterion, None, &problem.layout, false)?;
-        let loss = |(solution, score): &(Solution, f64)| {
-            fit.options.criterion.loss(*score, problem.layout.k(&solution.model))
+        let loss = |(iterate, score): &(Iterate, f64)| {
+            fit.options.criterion.loss(*score, problem.layout.k(&iterate.model))
         };
-        let (solution, score) = self.with_sources(&fit, pass, monitor, |summary, rows| {
-            let scored = |solution: Solution| -> Result<(Solution, f64)> {
-                let (model, loglik) = (&solution.model, solution.loglik);
+        let (iterate, score) = self.with_sources(&fit, pass, monitor, |summary, rows| {
+            let scored = |iterate: Iterate| -> Result<(Iterate, f64)> {
+                let (model, loglik) = (&iterate.model, iterate.loglik);
                 let score = scorer.score(problem, rows.unwrap_or(summary), model, loglik)?;
-                Ok((solution, score))
+                Ok((iterate, score))
             };
             let converge = |model: Vec<f64>| {
-                let mut solution = Solution::new(model);
-                problem.climb(summary, &mut solution, stop)?;
+                let mut iterate = Iterate::new(model);
+                problem.climb(summary, &mut iterate, stop)?;
                 if let Some(rows) = rows {
-                    solution = polish(problem, summary, rows, solution, stop, MOST_PLAIN_PASSES)?;
+                    iterate = polish(problem, summary, rows, iterate, stop, MOST_PLAIN_PASSES)?;
                 }
-                scored(solution)
+                scored(iterate)
             };
             let better = |a, b| if loss(&b) < loss(&a) { b } else { a };
             let mut best = converge(fit.model.to_vec())?;
@@ -159,15 +160,15 @@ impl Sketch {
             }
             for start in given_starts(&fit) {
                 if summary.hides(rows, &problem.layout, &start)? {
-                    let mut solution = Solution::new(start);
+                    let mut iterate = Iterate::new(start);
                     let max_steps = stop.max_steps.min(MOST_PLAIN_PASSES);
-                    problem.climb(rows, &mut solution, Stop { max_steps, ..stop })?;
-                    best = better(best, scored(solution)?);
+                    problem.climb(rows, &mut iterate, Stop { max_steps, ..stop })?;
+                    best = better(best, scored(iterate)?);
                 }
             }
             Ok(best)
         })?;
-        if solution.loglik <= -1e100 {
+        if is_impossible(iterate.loglik) {
             return Err(Error::Fit(
                 "the best mixture of the summary gives some row a density of 0; load the rows whole, or choose another family".into(),
             ));
@@ -178,18 +179,18 @@ impl Sketch {
             Diagnosis { problem, model, mass, names, ranges, checked: None }.warnings()
         };
         let outdated = diagnose(&fit, fit.n);
-        let (ordered, model) = problem.ordered(&solution.model)?;
+        let (ordered, model) = problem.ordered(&iterate.model)?;
         (fit.problem, fit.model) = (ordered, model.into());
         fit.warnings.retain(|warning| !outdated.contains(warning));
         fit.warnings.extend(diagnose(&fit, self.census.mass));
         fit.mixture = fit.problem.layout.named_mixture(&fit.model, self.names[..].into())?;
-        if fit.converged && !solution.converged() {
+        if fit.converged && !iterate.converged() {
             fit.converged = false;
             fit.warnings.push(
                 "EM had not converged on all the rows; raise tol, or use fewer components".into(),
             );
         }
-        Ok(Fit { n: self.census.mass, loglik: solution.loglik, score, ..fit })
+        Ok(Fit { n: self.census.mass, loglik: iterate.loglik, score, ..fit })
     }
 
     fn fit_from(
@@ -291,6 +292,6 @@ fn given_starts(fit: &Fit) -> Vec<Vec<f64>> {
 fn may_replace(fit: &Fit, k: usize) -> bool {
     let (layout, fixed) = (&fit.problem.layout, &fit.problem.fixed);
     fixed.is_empty()
-        && layout.channels.len() == layout.d
+        && layout.has_template()
         && fit.candidates.iter().any(|candidate| candidate.k == k)
 }

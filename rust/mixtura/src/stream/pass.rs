@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::envelope::{NamedFamily, Opened, Sealer, missing_name, missing_named};
 use crate::data::{Data, Missing, Tier};
-use crate::em::{Level, Source, Statistics, Wanted};
+use crate::em::{Source, Statistics, TierSource, Wanted};
 use crate::error::{Result, refuse};
 use crate::mixture::{FamilyResolver, Layout};
 use crate::runtime::Monitor;
@@ -47,15 +47,15 @@ impl Query {
         for channel in layout.channels.iter() {
             checked.check_support(channel.column, &channel.family)?;
         }
-        let level = Level::new(&Tier::exact(&checked), layout, self.truncation, monitor);
-        let statistics = level.statistics(self.wanted, layout, &self.model)?;
+        let source = TierSource::new(&Tier::exact(&checked), layout, self.truncation, monitor);
+        let statistics = source.statistics(self.wanted, layout, &self.model)?;
         Ok(Sums { statistics, mass: checked.mass })
     }
 
     /// The query for another process that runs the same release.
     pub fn to_bytes(&self) -> Vec<u8> {
         let layout = &self.layout;
-        let rows = if layout.channels.len() > layout.d { layout.k(&self.model) } else { 1 };
+        let rows = if !layout.has_template() { layout.k(&self.model) } else { 1 };
         let row = |j| (0..layout.d).map(|c| NamedFamily::of(layout.family(j, c))).collect();
         let header = QueryHeader {
             families: (0..rows).map(row).collect(),

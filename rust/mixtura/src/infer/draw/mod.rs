@@ -13,7 +13,7 @@ use self::censored::Censoring;
 use self::counts::multinomial;
 use self::points::Population;
 use crate::data::{Checked, Data, IntervalKind, Intervals, Observations, Rows, Tier};
-use crate::em::Level;
+use crate::em::TierSource;
 use crate::error::{Result, refuse};
 use crate::math::random::Random;
 use crate::mixture::{Column, Columns, Layout, Mixture};
@@ -194,6 +194,7 @@ fn probabilities(
 ) -> Vec<f64> {
     let (layout, model) = Layout::of(mixture);
     let tier = Tier::of_intervals(intervals.clone());
-    let found = Level::new(&tier, &layout, truncation, monitor).ln_probabilities(&layout, &model);
+    let found =
+        TierSource::new(&tier, &layout, truncation, monitor).ln_probabilities(&layout, &model);
     found.into_iter().map(|ln_probability| ln_probability.exp().max(0.0)).collect()
 }

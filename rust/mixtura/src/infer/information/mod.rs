@@ -5,11 +5,11 @@ mod curvature;
 
 use self::chart::Chart;
 use self::curvature::Curvature;
-use super::estimate::{Estimate, Slot, bare_rows, values, weights_warning};
-use super::refit::exact_level;
+use super::estimate::{Estimate, Reported, bare_rows, values, weights_warning};
+use super::refit::exact_source;
 use super::summary::check_level;
 use crate::data::Data;
-use crate::em::{Problem, Solution, Stop};
+use crate::em::{Iterate, Problem, Stop};
 use crate::error::{Result, refuse};
 use crate::family::Link;
 use crate::math::special::normal_ppf;
@@ -58,10 +58,10 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
         );
     }
     let (checked, problem, layout) = (fit.checked(data)?, &fit.problem, &fit.problem.layout);
-    let source = exact_level(&checked, layout, fit.options.truncation, monitor);
+    let source = exact_source(&checked, layout, fit.options.truncation, monitor);
     let mut rows = bare_rows(fit);
     let mut warnings = Vec::from_iter(weights_warning(checked.mass, checked.rows_counted()));
-    let mut summit = Solution::new(fit.model.to_vec());
+    let mut summit = Iterate::new(fit.model.to_vec());
     problem.climb(&source, &mut summit, POLISH)?;
     let shortfall = summit.loglik - fit.loglik();
     if shortfall > FAR_BELOW {
@@ -78,18 +78,19 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
     let reach = -normal_ppf(0.5 - 0.5 * level);
     let (mut gaps, mut next_rows) = (Vec::new(), rows.iter_mut());
     for j in 0..fit.k() {
-        let slots = Slot::all(layout, j);
-        let at =
-            |model: &Vec<f64>| values(layout, j, &model[j * layout.stride()..], &slots).collect();
+        let reported = Reported::all(layout, j);
+        let at = |model: &Vec<f64>| {
+            values(layout, j, &model[j * layout.stride()..], &reported).collect()
+        };
         let ends: Vec<[Vec<f64>; 2]> =
             curvature.chords.iter().map(|chord| chord.ends.each_ref().map(at)).collect();
-        for ((i, slot), row) in slots.iter().enumerate().zip(&mut next_rows) {
+        for ((i, which), row) in reported.iter().enumerate().zip(&mut next_rows) {
             let slopes: Vec<f64> = (ends.iter().zip(&curvature.chords))
                 .map(|([before, after], chord)| (after[i] - before[i]) / chord.length)
                 .collect();
             let found = match curvature.standard_error(&slopes) {
-                _ if bounded[j * layout.stride() + slot.index(layout, j)] => Err(Gap::Boundary),
-                Some(se) => wald(row, se, slot.link(layout, j), reach),
+                _ if bounded[j * layout.stride() + which.index(layout, j)] => Err(Gap::Boundary),
+                Some(se) => wald(row, se, which.link(layout, j), reach),
                 None => Err(Gap::Singular),
             };
             match found {

@@ -8,7 +8,7 @@ use super::kernel::{
 use super::tally::Tally;
 use super::{Bandwidth, Job, Method, Order, Step, Threshold, Trial, unless_too_many};
 use crate::data::Data;
-use crate::em::{Problem, Solution, Stop};
+use crate::em::{Iterate, Problem, Stop};
 use crate::error::{Error, Result, refuse};
 use crate::infer::draw::Sampler;
 use crate::infer::lrt::fit_at;
@@ -103,7 +103,7 @@ fn nearest(job: &Job, data: &Data, k: usize, mut starts: Vec<Vec<f64>>) -> Resul
     let (problem, source) = objective(job, &tally, &starts[starts.len() - 1])?;
     let stop = Stop::new(TOL.min(job.options.tol), job.options.max_iter);
     let best_of = |starts: Vec<Vec<f64>>| {
-        let mut solutions: Vec<Solution> = starts.into_iter().map(Solution::new).collect();
+        let mut solutions: Vec<Iterate> = starts.into_iter().map(Iterate::new).collect();
         for (max_steps, kept) in [(SCREENING_STEPS, FINALISTS), (stop.max_steps, 1)] {
             for solution in solutions.iter_mut().filter(|solution| !solution.converged()) {
                 problem.climb(&source, solution, Stop { max_steps, ..stop })?;

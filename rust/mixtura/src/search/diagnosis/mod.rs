@@ -122,7 +122,7 @@ impl<'a> Diagnosis<'a> {
             let support = layout.law(0, column).support();
             support.whole_numbers.then_some(support.greatest - support.least + 1.0)
         };
-        let shares_families = layout.channels.len() == layout.d;
+        let shares_families = layout.has_template();
         let cells: f64 = (0..layout.d).map(values).product::<Option<_>>()?;
         let is_determined = |k: usize| (self.problem.n_params(k) as f64) < cells;
         (shares_families && self.k() > 1 && !is_determined(self.k())).then(|| {

@@ -21,7 +21,7 @@ const PIECE_WORK: usize = 1 << 13;
 const INTERVAL_COST: usize = 64;
 
 /// A tier made ready for one layout.
-pub(crate) struct Level<'a> {
+pub(crate) struct TierSource<'a> {
     pub set: InstructionSet,
     all_columns: Vec<usize>,
     pub blocks: Vec<Block>,
@@ -33,34 +33,34 @@ pub(crate) struct Level<'a> {
     monitor: Monitor,
 }
 
-impl Drop for Level<'_> {
+impl Drop for TierSource<'_> {
     fn drop(&mut self) {
         Block::release(&mut self.blocks);
     }
 }
 
-impl<'a> Level<'a> {
+impl<'a> TierSource<'a> {
     pub fn new(
         tier: &Tier<'a>,
         layout: &Layout,
         truncation: Option<(f64, f64)>,
         monitor: &Monitor,
     ) -> Self {
-        let mut level = Self::of_blocks(Vec::new(), layout, tier.mass(), monitor);
-        level.blocks =
-            tier.cells.as_ref().map_or(Vec::new(), |cells| cells.blocks(level.set, layout));
-        level.rows = tier.rows.clone();
+        let mut source = Self::of_blocks(Vec::new(), layout, tier.mass(), monitor);
+        source.blocks =
+            tier.cells.as_ref().map_or(Vec::new(), |cells| cells.blocks(source.set, layout));
+        source.rows = tier.rows.clone();
         match &tier.intervals {
-            Some(intervals) if layout.correlated => level.boxes = Some(Boxes::new(intervals)),
+            Some(intervals) if layout.correlated => source.boxes = Some(Boxes::new(intervals)),
             Some(intervals) => {
-                level.spans = chunks(0..intervals.len(), BLOCK)
+                source.spans = chunks(0..intervals.len(), BLOCK)
                     .map(|rows| Spans::new(intervals, rows, layout, truncation))
                     .collect();
             }
             None => {}
         }
-        level.truncation = truncation.map(|limits| Truncation::new(limits, layout));
-        level
+        source.truncation = truncation.map(|limits| Truncation::new(limits, layout));
+        source
     }
 
     pub fn of_cells(cells: &Cells, layout: &Layout, monitor: &Monitor) -> Self {
@@ -247,7 +247,7 @@ impl<'a> Level<'a> {
     }
 }
 
-impl Source for Level<'_> {
+impl Source for TierSource<'_> {
     fn mass(&self) -> f64 {
         self.mass
     }
