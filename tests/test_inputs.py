@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import mixtura as mx
-from mixtura._source import as_table
+from mixtura._inputs.source import as_table
 
 STANDARD = mx.Mixture(mean=0, sd=1)
 PAIR = mx.Mixture.gaussian([1], [[0, 10]], [[1, 0], [0, 4]], columns=["a", "b"])

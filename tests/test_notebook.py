@@ -6,8 +6,8 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 
 import mixtura as mx
-from mixtura import _run
-from mixtura._display import Report
+from mixtura._base import run as _run
+from mixtura._base.display import Report
 
 TEXT = "<script>&"
 X = np.random.default_rng(0).normal(size=200) + np.tile([0, 6], 100)

@@ -21,13 +21,12 @@ def test_type_checkers_see_the_names_that_programs_get():
         for node in ast.walk(ast.parse(inspect.getsource(mx)))
         if isinstance(node, ast.ImportFrom) and node.level
         for alias in node.names
+        if not alias.asname
     }
     assert sorted(declared) == mx.__all__
     assert set(mx.__all__) <= set(dir(mx))
     for name, module in declared.items():
         assert getattr(mx, name) is getattr(module, name, module)
-    for part in (mx._cluster, mx._infer, mx._rebmix, mx._stream):
-        assert set(part.__all__) <= set(mx.__all__)
 
 
 def test_an_unknown_name_is_an_attribute_error():
@@ -38,7 +37,7 @@ def test_an_unknown_name_is_an_attribute_error():
 def test_no_name_loads_anything_heavy():
     loaded = output_of("import sys; from mixtura import *; print(*sys.modules)").split()
     heavy = {"IPython", "dask", "matplotlib", "pandas", "polars", "pyarrow", "scipy", "sklearn"}
-    assert "mixtura._fit" in loaded and not heavy & set(loaded)
+    assert "mixtura._results.fitting" in loaded and not heavy & set(loaded)
 
 
 def test_the_command_line_does_not_load_numpy():

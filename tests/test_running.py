@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mixtura as mx
-from mixtura import _run
+from mixtura._base import run as _run
 
 X = np.random.default_rng(0).normal(size=2000) + np.tile([0, 5], 1000)
 

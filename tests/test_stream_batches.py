@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mixtura as mx
-from mixtura._stream import _batches
+from mixtura._inputs import batches as _batches
 from stream_support import gaussians, loglik, rng, two_normals
 
 N = 100_000

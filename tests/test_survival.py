@@ -9,8 +9,8 @@ from sklearn.isotonic import isotonic_regression
 
 import mixtura as mx
 from mixtura import _core
-from mixtura._data import Data
-from mixtura._run import Run
+from mixtura._base.run import Run
+from mixtura._inputs.data import Data
 
 
 def estimate(censored, weights=None):

@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ._base import moved as _moved
+
+_moved.register()
+
 __all__ = [
     "Binned",
     "Bootstrap",
@@ -42,34 +46,46 @@ __all__ = [
 # Type checkers and editors read the first branch; a test keeps it in step with the second.
 if TYPE_CHECKING:
     from . import datasets
-    from ._cluster import Classifier, Clustering, Evaluation, classify, cluster, split
+    from ._base.errors import DataError, FitError, MixturaWarning
     from ._core import __version__
-    from ._errors import DataError, FitError, MixturaWarning
-    from ._family import Family
-    from ._fit import fit
-    from ._groups import GroupFits, fit_groups
-    from ._infer import Bootstrap, LikelihoodRatioTest, Order, bootstrap, lrt, order
-    from ._mixture import Mixture, load
-    from ._observations import Binned, Censored, bin
-    from ._read import read
-    from ._rebmix import RebmixFit, empirical_density, rebmix
-    from ._result import Fit
-    from ._stream import Sketch
+    from ._inputs.family import Family
+    from ._inputs.observations import Binned, Censored, bin
+    from ._inputs.read import read
+    from ._models.mixture import Mixture
+    from ._results.cluster.classifier import Classifier, classify
+    from ._results.cluster.clustering import Clustering, cluster
+    from ._results.cluster.evaluation import Evaluation
+    from ._results.cluster.splitting import split
+    from ._results.fit import Fit
+    from ._results.fitting import fit
+    from ._results.groups import GroupFits, fit_groups
+    from ._results.infer.bootstrap import Bootstrap, bootstrap
+    from ._results.infer.lrt import LikelihoodRatioTest, lrt
+    from ._results.infer.order import Order, order
+    from ._results.rebmix import RebmixFit, empirical_density, rebmix
+    from ._results.saved import load
+    from ._results.stream.sketch import Sketch
 else:
     _NAMES = {
-        "_cluster": ("Classifier", "Clustering", "Evaluation", "classify", "cluster", "split"),
+        "_base.errors": ("DataError", "FitError", "MixturaWarning"),
         "_core": ("__version__",),
-        "_errors": ("DataError", "FitError", "MixturaWarning"),
-        "_family": ("Family",),
-        "_fit": ("fit",),
-        "_groups": ("GroupFits", "fit_groups"),
-        "_infer": ("Bootstrap", "LikelihoodRatioTest", "Order", "bootstrap", "lrt", "order"),
-        "_mixture": ("Mixture", "load"),
-        "_observations": ("Binned", "Censored", "bin"),
-        "_read": ("read",),
-        "_rebmix": ("RebmixFit", "empirical_density", "rebmix"),
-        "_result": ("Fit",),
-        "_stream": ("Sketch",),
+        "_inputs.family": ("Family",),
+        "_inputs.observations": ("Binned", "Censored", "bin"),
+        "_inputs.read": ("read",),
+        "_models.mixture": ("Mixture",),
+        "_results.cluster.classifier": ("Classifier", "classify"),
+        "_results.cluster.clustering": ("Clustering", "cluster"),
+        "_results.cluster.evaluation": ("Evaluation",),
+        "_results.cluster.splitting": ("split",),
+        "_results.fit": ("Fit",),
+        "_results.fitting": ("fit",),
+        "_results.groups": ("GroupFits", "fit_groups"),
+        "_results.infer.bootstrap": ("Bootstrap", "bootstrap"),
+        "_results.infer.lrt": ("LikelihoodRatioTest", "lrt"),
+        "_results.infer.order": ("Order", "order"),
+        "_results.rebmix": ("RebmixFit", "empirical_density", "rebmix"),
+        "_results.saved": ("load",),
+        "_results.stream.sketch": ("Sketch",),
     }
 
     def __getattr__(name: str) -> object:

@@ -1,10 +1,10 @@
 import os
 from typing import Any, TypedDict, type_check_only
 
-from .._column import Floats, Integers
-from .._data import Data
-from .._request import Options
-from .._run import Run
+from .._base.run import Run
+from .._inputs.column import Floats, Integers
+from .._inputs.data import Data
+from .._models.request import Options
 from . import cluster as cluster
 from . import infer as infer
 from . import rebmix as rebmix

@@ -2,10 +2,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._column import Floats, Integers
-from .._data import Data
-from .._request import Options
-from .._run import Run
+from .._base.run import Run
+from .._inputs.column import Floats, Integers
+from .._inputs.data import Data
+from .._models.request import Options
 from . import Family, Mixture
 
 _Codes: TypeAlias = np.ndarray[Any, np.dtype[np.uint32]]

@@ -1,10 +1,11 @@
 from typing import Any, TypeAlias, TypedDict, type_check_only
 
-from .._column import Floats, Integers
-from .._data import Data
-from .._infer import _bootstrap, _order
-from .._request import Options
-from .._run import Run
+from .._base.run import Run
+from .._inputs.column import Floats, Integers
+from .._inputs.data import Data
+from .._models.request import Options
+from .._results.infer import bootstrap as _bootstrap
+from .._results.infer import order as _order
 from . import Fit, Mixture
 from .rebmix import RebmixFit
 

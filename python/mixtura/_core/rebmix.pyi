@@ -1,9 +1,9 @@
 from typing import Any, TypedDict
 
-from .._column import Floats
-from .._data import Data
-from .._rebmix import Settings
-from .._run import Run
+from .._base.run import Run
+from .._inputs.column import Floats
+from .._inputs.data import Data
+from .._results.rebmix import Settings
 from . import Fit
 
 class Density(TypedDict):

@@ -1,8 +1,8 @@
-from .._column import Floats
-from .._data import Data
-from .._request import Options
-from .._run import Run
-from .._stream._fit import Passes
+from .._base.run import Run
+from .._inputs.column import Floats
+from .._inputs.data import Data
+from .._models.request import Options
+from .._results.stream.material import Passes
 from . import Family, Fit
 
 class Sketch:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._column import Floats
-from .._errors import DataError
+from .._base.errors import DataError
+from .._inputs.column import Floats
 from .observed import Observed
 from .view import View, spacing
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
-from .._result import Fit
 from . import style
+
+if TYPE_CHECKING:
+    from .._results.fit import Fit
 
 
 def plot_criterion(fit: Fit, ax: Any, *, criterion: str | None = None) -> Axes:

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._column import Floats
-from .._errors import DataError
+from .._base.errors import DataError
+from .._inputs.column import Floats
 from . import style
 from .bars import Bars, histogram
 from .model import Line

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._column import Floats
+from .._inputs.column import Floats
 from . import style
 from .density import draw_limits
 from .model import Line

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
-from .._cluster.labels import encode, values_of
-from .._data import Data
-from .._errors import DataError
-from .._mixture import Mixture
-from .._observations import Censored
-from .._rebmix import RebmixFit
-from .._result import Fit
+from .._base.errors import DataError
+from .._inputs.data import Data
+from .._inputs.labels import encode, values_of
+from .._inputs.observations import Censored
 from .criterion import plot_criterion
 from .density import plot_density
 from .distribution import plot_cdf, plot_qq, plot_survival
@@ -24,6 +21,11 @@ from .rebmix import plot_bins, plot_empirical
 from .risk import plot_hazard, plot_posterior
 from .rows import row_weights
 
+if TYPE_CHECKING:
+    from .._models.mixture import Mixture
+    from .._results.fit import Fit
+    from .._results.rebmix import RebmixFit
+
 _ONE_COLUMN = "; the plots of one column need it named, with columns="
 
 
@@ -34,7 +36,7 @@ def plot_fit(fit: Fit, kind: str | None = None, ax: Any = None, **options: Any) 
     names = take_columns(model.names, options)
     kinds, hint = _kinds(model, data, names)
     kinds["criterion"] = partial(plot_criterion, fit)
-    if isinstance(fit, RebmixFit):
+    if _is_rebmix(fit):
         kinds |= {"empirical": partial(plot_empirical, fit, names), "bins": partial(plot_bins, fit)}
     return draw(kinds, kind, ax, options, hint)
 
@@ -50,6 +52,10 @@ def plot_mixture(mixture: Mixture, kind: str | None = None, ax: Any = None, **op
 def data_of(fit: Fit) -> Data | None:
     """The fit's data or, for a stream, the weighted rows that stand for them."""
     return fit._kept_data or getattr(fit, "_stand_in", None)
+
+
+def _is_rebmix(fit: Fit) -> TypeGuard[RebmixFit]:
+    return hasattr(fit, "empirical_density")
 
 
 def _kinds(model: Model, data: Data | None, names: list[str] | None) -> tuple[Kinds, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from .._errors import DataError
+from .._base.errors import DataError
 from . import style
 from .view import View
 

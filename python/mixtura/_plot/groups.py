@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._cluster.labels import encode
-from .._data import Data
-from .._errors import DataError
-from .._observations import Censored
-from .._run import Run
+from .._base.errors import DataError
+from .._base.run import Run
+from .._inputs.data import Data
+from .._inputs.labels import encode
+from .._inputs.observations import Censored
 from . import style
 from .bars import histogram
 from .criterion import mark_choice
@@ -23,9 +23,9 @@ from .model import Model, Term, percent
 from .pairs import Points, draw_pairs, draw_points, most_probable, views_of
 
 if TYPE_CHECKING:
-    from .._cluster.classifier import Classifier
-    from .._cluster.clustering import Clustering
-    from .._table import Table
+    from .._inputs.table import Table
+    from .._results.cluster.classifier import Classifier
+    from .._results.cluster.clustering import Clustering
 
 
 def plot_clusters(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._errors import DataError
+from .._base.errors import DataError
 from . import style
 from .bars import histogram
 from .criterion import mark_choice
@@ -20,7 +20,9 @@ from .observed import observe
 from .view import Limits, View
 
 if TYPE_CHECKING:
-    from .._infer import Bootstrap, LikelihoodRatioTest, Order
+    from .._results.infer.bootstrap import Bootstrap
+    from .._results.infer.lrt import LikelihoodRatioTest
+    from .._results.infer.order import Order
 
 _STATISTICS = {
     "lrt": "likelihood ratio statistic",

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._column import Selection, find_columns
-from .._errors import DataError
+from .._base.errors import DataError
+from .._inputs.column import Selection, find_columns
 
 #: Functions of the axes, by kind, with their options as keyword-only arguments.
 Kinds = dict[str, Callable[..., Any]]

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._column import Floats, Integers, Level, contiguous
-from .._mixture import Mixture
-from .._run import Run
+from .._base.run import Run
+from .._inputs.column import Floats, Integers, Level, contiguous
+
+if TYPE_CHECKING:
+    from .._models.mixture import Mixture
 
 TURN = 2 * np.pi
 

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from .. import _core
-from .._column import Floats, Integers
-from .._data import Data
-from .._errors import warn
-from .._observations import Binned, Censored
-from .._run import Run
+from .._base.errors import warn
+from .._base.run import Run
+from .._inputs.column import Floats, Integers
+from .._inputs.data import Data
+from .._inputs.observations import Binned, Censored
 from .model import TURN, Line
 from .rows import counted_rows, sample
 

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .._column import Floats, Integers
-from .._data import Data
+from .._inputs.column import Floats, Integers
+from .._inputs.data import Data
 from . import style
 from .bars import histogram
 from .density import draw_density

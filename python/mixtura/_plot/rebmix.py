@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from .._column import Floats
-from .._rebmix import RebmixFit, _density
-from .._run import Run
-from .._table import Table
+from .._inputs.column import Floats
+from .._inputs.table import Table
 from . import style
 from .criterion import best_of_each, mark_choice
 from .density import draw_density
@@ -23,6 +21,9 @@ from .pairs import views_of
 from .rows import row_weights, sample
 from .shapes import draw_contours
 from .view import View
+
+if TYPE_CHECKING:
+    from .._results.rebmix import RebmixFit
 
 _MOST_ROWS = 10_000
 _MOST_CIRCLES = 1500
@@ -101,7 +102,7 @@ def _empirical(fit: RebmixFit, views: list[View]) -> tuple[list[Floats], Floats]
         bounds=chosen(settings.bounds),
         bins=[bins],
     )
-    found = _density(data, settings, Run(None, False))
+    found = fit._density_of(data, settings)
     *points, _, density = found.gather_every(-(-len(found) // _MOST_CIRCLES)).to_numpy().T
     for view, values in zip(views, points, strict=True):
         density = density * view.stretch(values)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._column import Floats, Integers
-from .._data import Data
-from .._observations import Binned
+from .._inputs.column import Floats, Integers
+from .._inputs.data import Data
+from .._inputs.observations import Binned
 
 
 def counted_rows(data: Data) -> np.ndarray[Any, np.dtype[np.bool_]]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._column import Floats
+from .._inputs.column import Floats
 from . import style
 from .model import Model
 from .view import View

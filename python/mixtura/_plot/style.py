@@ -13,8 +13,8 @@ from matplotlib.legend import Legend
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from .._display import _printable
-from .._errors import DataError
+from .._base.display import _printable
+from .._base.errors import DataError
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
 
-from .._column import Floats
-from .._errors import DataError
+from .._base.errors import DataError
+from .._inputs.column import Floats
 from .model import TURN, Line, percent
 from .observed import Observed
 from .style import PLAIN, text

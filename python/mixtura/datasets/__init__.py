@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from .._errors import DataError
-from .._read import read
+from .._base.errors import DataError
+from .._inputs.read import read
 
 if TYPE_CHECKING:
     import polars as pl

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._errors import warn
+from .._base.errors import warn
 
 Array: TypeAlias = np.ndarray[Any, Any]
 

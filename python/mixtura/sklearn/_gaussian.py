@@ -11,9 +11,9 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._errors import warn
-from .._mixture import Mixture
-from .._request import Request
+from .._base.errors import warn
+from .._models.mixture import Mixture
+from .._models.request import Request
 from ._common import Array, criterion, pass_on, seed_for_fitting, seed_of
 from ._gaussian_fit import fit_gaussians
 from ._parameters import Parameters, in_order, inverse_and_factor, is_correlated, shape_of

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._fit import fit_core
-from .._request import Request
-from .._result import Fit
+from .._models.request import Request
+from .._results.fit import Fit, fit_core
 from ._common import Array
 from ._parameters import Parameters, is_correlated
 

@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator, ClassifierMixin, DensityMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._cluster import classify
-from .._column import as_numbers
-from .._data import _is_categorical, _listed, _one
-from .._fit import fit
-from .._source import Source, as_source
+from .._inputs.column import as_numbers
+from .._inputs.data import _is_categorical, _listed, _one
+from .._inputs.source import Source, as_source
+from .._results.cluster.classifier import classify
+from .._results.fitting import fit
 from ._common import Array, criterion, seed_for_fitting, seed_of
 
 

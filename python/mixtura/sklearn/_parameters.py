@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._mixture import Mixture
+from .._models.mixture import Mixture
 from ._common import Array
 
 

@@ -12,7 +12,7 @@ use crate::errors::{DataError, OrRaise};
 /// A contiguous float64 array of one dimension.
 pub type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
-/// The numbers of a `mixtura._table.Table`, from its `cells`.
+/// The numbers of a `mixtura._inputs.table.Table`, from its `cells`.
 #[derive(FromPyObject)]
 pub enum Cells<'py> {
     Rows(PyReadonlyArray2<'py, f64>),

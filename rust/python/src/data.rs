@@ -35,7 +35,7 @@ enum Observations<'py> {
     Intervals(Bound<'py, PyIntervals>),
 }
 
-/// A `mixtura._data.Data`.
+/// A `mixtura._inputs.data.Data`.
 #[derive(FromPyObject)]
 pub struct DataArg<'py> {
     observations: Observations<'py>,

@@ -53,7 +53,7 @@ impl PyFamily {
 pub fn resolve(name: &str, entries: &Map<String, Value>) -> mixtura::Result<Option<Family>> {
     let found = Python::attach(|py| -> PyResult<Option<PyFamily>> {
         let arguments = (name, json::to_dict(py, entries)?);
-        Ok(py.import("mixtura._scipy")?.call_method1("resolve", arguments)?.extract()?)
+        Ok(py.import("mixtura._inputs.scipy")?.call_method1("resolve", arguments)?.extract()?)
     });
     found
         .map(|family| family.map(|family| family.0))

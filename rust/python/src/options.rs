@@ -7,7 +7,7 @@ use crate::errors::OrRaise;
 use crate::family::PyFamily;
 use crate::mixture::PyMixture;
 
-/// A `mixtura._request.Options`. `None` leaves a setting at the library's default.
+/// A `mixtura._models.request.Options`. `None` leaves a setting at the library's default.
 #[derive(FromPyObject)]
 pub struct OptionsArg<'py> {
     /// `None` where they are to be chosen.

@@ -24,7 +24,7 @@ enum BinsArg {
     Each(Vec<usize>),
 }
 
-/// The fields of a `mixtura._rebmix.Settings`.
+/// The fields of a `mixtura._results.rebmix.Settings`.
 #[derive(FromPyObject)]
 struct SettingsArg {
     families: Vec<PyFamily>,

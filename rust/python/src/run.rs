@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use crate::errors::OrRaise;
 use crate::scipy_family::guarded;
 
-/// How to run one call, from a `mixtura._run.Run`. The default is every core and no progress bar.
+/// How to run one call, from a `mixtura._base.run.Run`. The default is every core and no progress bar.
 #[derive(Default, FromPyObject)]
 pub struct Run {
     threads: Option<usize>,

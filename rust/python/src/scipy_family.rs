@@ -1,4 +1,4 @@
-//! SciPy's distributions as families, through the adapter in `mixtura._scipy`.
+//! SciPy's distributions as families, through the adapter in `mixtura._inputs.scipy`.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
@@ -67,7 +67,7 @@ impl CustomFamily for Adapter {
     }
 }
 
-/// The family of a `mixtura._scipy.Adapter`.
+/// The family of a `mixtura._inputs.scipy.Adapter`.
 #[pyfunction]
 pub fn scipy_family(adapter: &Bound<'_, PyAny>) -> PyResult<PyFamily> {
     let shapes: Vec<(String, f64, f64, f64)> = adapter.getattr("shapes")?.extract()?;

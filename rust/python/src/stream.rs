@@ -123,7 +123,7 @@ impl PySketch {
     }
 }
 
-/// A `mixtura._stream._fit.Passes`.
+/// A `mixtura._results.stream.material.Passes`.
 #[derive(FromPyObject)]
 struct Passes {
     /// A function from a query to the sums of all the rows, if they can be read.

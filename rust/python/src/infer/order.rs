@@ -47,7 +47,7 @@ pub fn lrt<'py>(
     })
 }
 
-/// A `mixtura._infer._order.Settings`.
+/// A `mixtura._results.infer.order.Settings`.
 #[derive(FromPyObject)]
 pub struct SettingsArg {
     method: String,

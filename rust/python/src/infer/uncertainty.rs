@@ -41,7 +41,7 @@ pub enum FitArg<'py> {
     Rebmix(Bound<'py, PyRebmixFit>),
 }
 
-/// A `mixtura._infer._bootstrap.Settings`.
+/// A `mixtura._results.infer.bootstrap.Settings`.
 #[derive(FromPyObject)]
 pub struct SettingsArg {
     replicates: usize,

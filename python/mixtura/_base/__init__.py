@@ -1,0 +1,1 @@
+"""What every folder uses: errors, argument checks, progress and display."""

@@ -1,0 +1,1 @@
+"""The mixture, and the request that describes one to be fitted."""

@@ -1,0 +1,164 @@
+"""A mixture's methods on a LazyFrame or a Dask collection, whose results stay lazy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numpy as np
+
+from .._base.errors import DataError
+from .._inputs.batches import LazyStream, counting_from
+from .._inputs.column import is_instance
+from .._inputs.dask import DaskStream, in_whole_rows, is_array, is_dask
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from .mixture import Mixture
+
+_ROW = "mixtura's row"
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def lazy_on_lazy_data(method: Method) -> Method:
+    """Makes a Mixture's method return a plan when it is given a LazyFrame or a Dask collection."""
+
+    @wraps(method)
+    def dispatch(self: Any, data: Any, *, threads: int | None = None) -> Any:
+        if not (is_instance(data, "polars", "LazyFrame") or is_dask(data)):
+            return method(self, data, threads=threads)
+        return _plan(self, method.__name__, data, threads)
+
+    return cast(Method, dispatch)
+
+
+def _plan(mixture: Mixture, method: str, data: Any, threads: int | None) -> Any:
+    """The plan that applies a method to every batch, as a collection of the data's kind."""
+    task = _Task(mixture, method, threads)
+    header = (DaskStream(data) if is_dask(data) else LazyStream(data)).header()
+    needed = [header.names[index] for index in mixture._positions(header)]
+    if not is_dask(data):
+        return _on_lazy_frame(task, data, needed)
+    return _on_array(task, in_whole_rows(data)) if is_array(data) else _on_frame(task, data, needed)
+
+
+@dataclass(frozen=True)
+class _Task:
+    mixture: Mixture
+    method: str
+    threads: int | None
+
+    def __call__(self, batch: Any) -> Any:
+        return getattr(self.mixture, self.method)(batch, threads=self.threads)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the result's columns."""
+        if self.method == "predict_proba":
+            return [f"probability_{component}" for component in range(self.mixture.k)]
+        return ["component" if self.method == "predict" else self.method]
+
+    @property
+    def dtype(self) -> type:
+        return np.int64 if self.method == "predict" else np.float64
+
+    def filled_types(self, needed: list[str]) -> dict[str, bool]:
+        """Whether each column that `impute` fills holds text."""
+        levels = [family._levels or () for family in self.mixture._families]
+        is_text = [any(isinstance(level, str) for level in own) for own in levels]
+        return dict(zip(needed, is_text, strict=True))
+
+
+def _on_lazy_frame(task: _Task, frame: pl.LazyFrame, needed: list[str]) -> pl.LazyFrame:
+    import polars as pl
+
+    schema: dict[str, Any]
+    if task.method == "impute":
+        filled = task.filled_types(needed)
+        schema = {**frame.collect_schema()}
+        schema |= {name: pl.String if is_text else pl.Float64 for name, is_text in filled.items()}
+    else:
+        frame = frame.select(pl.col(name) for name in needed)
+        schema = dict.fromkeys(task.names, pl.Int64 if task.method == "predict" else pl.Float64)
+
+    def apply(batch: pl.DataFrame) -> pl.DataFrame:
+        if batch.is_empty():
+            return pl.DataFrame(schema=schema)
+        with counting_from(batch[_ROW][0]):
+            result = task(batch.drop(_ROW))
+        if isinstance(result, pl.DataFrame):
+            return result.cast(pl.Schema(schema))
+        return pl.DataFrame(result.reshape(len(batch), -1), schema=schema, orient="row")
+
+    return frame.with_row_index(_ROW).map_batches(
+        apply,
+        schema=schema,
+        streamable=True,
+        predicate_pushdown=False,
+        projection_pushdown=False,
+        slice_pushdown=False,
+    )
+
+
+def _in_partition(work: Callable[[], Any], number: int, first_row: float) -> Any:
+    """An error counts its row over all the data if it can, and otherwise names the partition."""
+    if not np.isnan(first_row):
+        with counting_from(int(first_row)):
+            return work()
+    try:
+        return work()
+    except DataError as error:
+        raise DataError(f"partition {number}, {error}") from None
+
+
+def _on_block(block: Any, task: _Task, starts: list[float], block_id: tuple[int, ...]) -> Any:
+    return _in_partition(lambda: task(block), block_id[0], starts[block_id[0]])
+
+
+def _on_array(task: _Task, array: Any) -> Any:
+    if array.ndim == 1 and task.mixture.d > 1:
+        raise DataError(f"the data have one column and the mixture has {task.mixture.d}")
+    width = {"impute": array.shape[1:], "predict_proba": (task.mixture.k,)}.get(task.method, ())
+    rows = array.chunks[0]
+    return array.map_blocks(
+        partial(_on_block, task=task, starts=[0, *np.cumsum(rows)]),
+        chunks=(rows, *((size,) for size in width)),
+        drop_axis=[1] if array.ndim == 2 and not width else None,
+        new_axis=[1] if array.ndim == 1 and width else None,
+        meta=np.empty((0, *width), task.dtype),
+    )
+
+
+def _on_partition(
+    partition: Any, task: _Task, meta: Any, partition_info: dict[str, Any] | None = None
+) -> Any:
+    if len(partition) == 0:
+        return meta
+    number = partition_info["number"] if partition_info else 0
+    result = _in_partition(lambda: task(partition), number, np.nan if number else 0)
+    if hasattr(result, "columns"):
+        return result.astype(meta.dtypes)
+    if meta.ndim == 1:
+        return type(meta)(result, index=partition.index, name=meta.name)
+    return type(meta)(result, index=partition.index, columns=meta.columns)
+
+
+def _on_frame(task: _Task, frame: Any, needed: list[str]) -> Any:
+    import pandas as pd
+
+    meta, is_series = frame._meta, frame.ndim == 1
+    labels = {} if is_series else {str(label): label for label in frame.columns}
+    if task.method == "impute":
+        types = {
+            name: object if text else float for name, text in task.filled_types(needed).items()
+        }
+        meta = meta.astype(types[needed[0]] if is_series else {labels[n]: types[n] for n in needed})
+    else:
+        frame = frame if is_series else frame[[labels[name] for name in needed]]
+        meta = pd.DataFrame(index=meta.index, columns=task.names, dtype=task.dtype)
+        meta = meta if task.method == "predict_proba" else meta[task.names[0]]
+    return frame.map_partitions(partial(_on_partition, task=task, meta=meta), meta=meta)

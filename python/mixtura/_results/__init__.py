@@ -1,0 +1,1 @@
+"""The functions that fit, and what they return."""

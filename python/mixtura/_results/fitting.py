@@ -1,0 +1,91 @@
+"""Fitting a mixture."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._base.run import Progress
+from .._inputs.column import Selection
+from .._models.mixture import Mixture
+from .._models.request import Request
+from .fit import Fit, fit_in_memory
+from .stream import fitting as streaming
+
+
+def fit(
+    data: Any,
+    family: Any = "normal",
+    k: int | Sequence[int] | None = None,
+    *,
+    columns: Selection | None = None,
+    weights: Any = None,
+    covariance: str | None = None,
+    criterion: str = "bic",
+    components: Sequence[Any] | None = None,
+    start: Mixture | Sequence[Mixture] | str | None = None,
+    fixed: Mapping[int, str | Sequence[str]] | None = None,
+    truncation: tuple[float | None, float | None] | None = None,
+    missing: str = "use",
+    min_sd: float | Sequence[float] | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Fit:
+    """Find the mixture of greatest likelihood, and choose its number of components.
+
+    Args:
+        data: an array or a list, `(n,)` or `(n, d)`; a polars or pandas Series or DataFrame; a
+            path; a `Binned`, `Censored` or `Sketch`; a LazyFrame; a Dask array or DataFrame.
+        family: a name, a `Family` or a SciPy distribution; a list with one for each column; a
+            dictionary by column name, which also selects the columns; or "auto".
+        k: that many components; the best of a range or list; or None, to grow until the
+            criterion stops improving.
+        columns: the names or positions of the columns to use.
+        weights: frequency weights, as an array or a column's name.
+        covariance: when every column is normal, "full" (the default), "tied", "diag",
+            "spherical", one of mclust's codes such as "VVE", or "auto". On one column "tied"
+            means equal variances. Other families' columns are independent within a component.
+        criterion: what models are compared by, such as "bic", "aic" or "icl".
+        components: on one column, a family for each component.
+        start: skip the search and run EM from a `Mixture`, "rebmix", "kmeans" or "hclust".
+        fixed: with a Mixture as the start, what stays put: `{0: ["mean", "sd"], 1: "weight"}`.
+        truncation: the limits outside which no value could have been observed. The mixture is
+            the whole population's, and `loglik` is conditional on the limits.
+        missing: for NaN and null cells, "use" (a row counts through its other cells), "drop" or
+            "raise".
+        min_sd: the least standard deviation, for all columns or for each, in place of the guard
+            against collapsed components.
+        tol: EM stops once the gain still to come in the total log-likelihood is below this.
+        max_iter: the most steps in one run of EM. A fit that stops short warns.
+        seed: for the sampling of large data and the random starts in several columns.
+        threads: every core by default. The result does not depend on it.
+        progress: None for a bar on a terminal or in a notebook, True, False, or a function of
+            the steps done and the steps planned.
+
+    Raises:
+        DataError: the data or an argument cannot be used; the message gives the remedy.
+        FitError: no model could be fitted.
+    """
+    request = Request(
+        family=family,
+        k=k,
+        columns=columns,
+        weights=weights,
+        covariance=covariance,
+        criterion=criterion,
+        components=components,
+        start=start,
+        fixed=fixed,
+        truncation=truncation,
+        missing=missing,
+        min_sd=min_sd,
+        tol=tol,
+        max_iter=max_iter,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+    )
+    return (streaming.fit if streaming.accepts(data) else fit_in_memory)(data, request)

@@ -1,0 +1,1 @@
+"""Uncertainty, and the number of components."""

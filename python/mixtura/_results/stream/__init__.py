@@ -1,0 +1,1 @@
+"""Fits of data that do not fit in memory."""
