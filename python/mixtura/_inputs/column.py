@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .. import _core
 from .._base.errors import DataError
 
 if TYPE_CHECKING:
@@ -39,8 +40,7 @@ class Column(NamedTuple):
         """The column as positions in `levels`, which must hold every value."""
         codes, own = self.categories()
         assert own is not None
-        position = {level_name(level): index for index, level in enumerate(levels)}
-        lookup = np.array([position.get(level_name(level), -1) for level in own] + [np.nan])
+        lookup = np.array([*level_positions(own, levels), np.nan])
         recoded = lookup[np.nan_to_num(codes, nan=-1).astype(np.intp)]
         if len(unknown := np.flatnonzero(recoded < 0)):
             raise row_error(
@@ -73,6 +73,15 @@ def level_name(level: Any) -> str:
     if isinstance(level, float | bool | np.floating | np.bool_):
         return f"{float(level) + 0.0!r}".removesuffix(".0")
     return str(level)
+
+
+def level_positions(values: Iterable[Any], levels: Iterable[Any]) -> list[int]:
+    """Each value's position among the levels, or -1, matched as on the command line."""
+
+    def names(items: Iterable[Any]) -> list[str]:
+        return [level_name(item).encode(errors="backslashreplace").decode() for item in items]
+
+    return _core.level_positions(names(values), names(levels))
 
 
 def find_columns(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.errors import DataError
-from .column import is_instance, level_name, listed, row_error
+from .column import is_instance, level_positions, listed, row_error
 from .source import Source
 
 Array: TypeAlias = np.ndarray[Any, Any]
@@ -28,9 +28,8 @@ class Labels(NamedTuple):
         """The codes in terms of other classes. As in a file, 1, 1.0 and "1" match one another."""
         known = values_of(classes)
         exact = {label: code for code, label in enumerate(known)}
-        named = {level_name(label): code for code, label in enumerate(known)}
         own = values_of(self.classes)
-        found = [exact.get(label, named.get(level_name(label), -1)) for label in own]
+        found = list(map(exact.get, own, level_positions(own, known)))
         codes = np.array(found, dtype=np.int64)[self.codes]
         if len(unknown := np.flatnonzero(codes < 0)):
             raise row_error(

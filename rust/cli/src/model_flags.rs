@@ -12,15 +12,21 @@ use crate::input::{ColumnFamily, load_mixture};
 /// Bounds the list that a range is spelled out to. The library sets the real limit.
 const LONGEST_RANGE: usize = 100_000;
 
+const FAMILY_HELP: &str =
+    "The components' family: one for all columns, one for each, or COLUMN=NAME [default: normal]";
+
+fn long_family_help() -> String {
+    let names = Family::all().iter().map(Family::name).collect::<Vec<_>>().join(", ");
+    format!(
+        "{FAMILY_HELP}\n\nThe families are {names}. \"auto\" takes the best of those that suit the data."
+    )
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct FamilyFlags {
-    /// The components' family: one for all columns, one for each, or COLUMN=NAME [default: normal]
-    ///
-    /// The families are normal, lognormal, weibull, gamma, exponential, gumbel, vonmises, uniform,
-    /// student, beta, poisson, binomial, negative_binomial, geometric, dirac and categorical.
-    /// "auto" takes the best of those that suit the data.
     #[arg(long, short, value_name = "NAME,...", value_delimiter = ',')]
+    #[arg(help = FAMILY_HELP, long_help = long_family_help())]
     family: Vec<String>,
     /// A binomial's number of trials: one for all, or one for each [default: the largest value]
     #[arg(long, value_name = "N,...", value_delimiter = ',')]

@@ -49,6 +49,13 @@ impl PyFamily {
     }
 }
 
+/// Each text's position among the names of levels, or -1.
+#[pyfunction]
+pub fn level_positions(texts: Vec<String>, names: Vec<String>) -> Vec<i64> {
+    let positions = mixtura::levels::positions(&texts, &names);
+    positions.into_iter().map(|at| at.map_or(-1, |at| at as i64)).collect()
+}
+
 /// Asks the Python package for a family that is not built in.
 pub fn resolve(name: &str, entries: &Map<String, Value>) -> mixtura::Result<Option<Family>> {
     let found = Python::attach(|py| -> PyResult<Option<PyFamily>> {

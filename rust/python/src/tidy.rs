@@ -18,22 +18,16 @@ pub fn tidy<'py>(py: Python<'py>, mixtures: Vec<PyRef<PyMixture>>) -> PyResult<B
     }
     let (mut means, mut sds) = (Vec::new(), Vec::new());
     for (position, mixture) in mixtures.iter().map(|mixture| &mixture.0).enumerate() {
-        for (index, component) in mixture.components().iter().enumerate() {
-            for (column, name) in mixture.columns().iter().enumerate() {
-                let marginal = component.marginal(column);
-                table.set("mixture", position);
-                table.set("component", index);
-                table.set("column", name.as_str());
-                table.set("weight", mixture.weights()[index]);
-                let entries = marginal.to_entries().into_iter();
-                for (key, value) in entries.filter(|(key, _)| key != "mean" && key != "sd") {
-                    table.set(&key, value);
-                }
-                let is_numeric = marginal.family().levels().is_none();
-                means.push(guarded(|| is_numeric.then(|| marginal.mean()))?);
-                sds.push(guarded(|| is_numeric.then(|| marginal.sd()))?);
-                table.rows += 1;
-            }
+        for row in guarded(|| mixture.parameter_rows().collect::<Vec<_>>())? {
+            table.set("mixture", position);
+            table.set("component", row.component);
+            table.set("column", mixture.columns()[row.column].as_str());
+            table.set("weight", mixture.weights()[row.component]);
+            table.set("family", row.family);
+            row.entries.into_iter().for_each(|(name, value)| table.set(&name, value));
+            means.push(row.moments.map(|(mean, _)| mean));
+            sds.push(row.moments.map(|(_, sd)| sd));
+            table.rows += 1;
         }
     }
     let columns = json::to_dict(py, &table.finish())?;

@@ -1,27 +1,13 @@
 //! Text as the codes of a categorical family.
 
 use std::cmp::Ordering;
-use std::collections::HashMap;
 
+pub use mixtura::levels::name as level_name;
+use mixtura::levels::{number, positions};
 use mixtura::{Error, Family};
 use serde_json::{Map, Value};
 
 use crate::output::json_number;
-
-/// A level as it is shown and written.
-pub fn level_name(level: &Value) -> String {
-    level.as_str().map_or_else(|| level.to_string(), str::to_owned)
-}
-
-/// What levels are matched by, so that 1 and 1.0 are the same.
-fn identity(name: &str) -> String {
-    number(name).map_or_else(|| name.to_owned(), |value| (value + 0.0).to_string())
-}
-
-/// Long identifiers would lose digits as numbers.
-fn number(text: &str) -> Option<f64> {
-    text.parse().ok().filter(|value: &f64| value.abs() < 1e15)
-}
 
 /// The values of a column's texts: numbers if they all are, each written in one way only.
 pub fn typed(texts: &[String]) -> Vec<Value> {
@@ -61,14 +47,11 @@ pub fn encode(
     column: &str,
 ) -> mixtura::Result<Vec<f64>> {
     let names: Vec<String> = levels.iter().map(level_name).collect();
-    let exact: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
-    let alike: HashMap<String, usize> = names.iter().map(|name| identity(name)).zip(0..).collect();
-    let position = |text: &String| exact.get(text.as_str()).or_else(|| alike.get(&identity(text)));
-    let positions: Vec<_> = texts.iter().map(position).collect();
+    let positions = positions(texts, &names);
     let value = |(row, code): (usize, &Option<u32>)| {
         match code.map(|code| code as usize) {
         None => Ok(f64::NAN),
-        Some(code) => positions[code].map(|&at| at as f64).ok_or_else(|| Error::Row {
+        Some(code) => positions[code].map(|at| at as f64).ok_or_else(|| Error::Row {
             row,
             problem: format!(
                 "column {column:?} holds {:?}, which is not one of the model's levels; correct it, or name it with --na",

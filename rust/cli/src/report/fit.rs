@@ -57,20 +57,17 @@ impl Report {
         let mut shown: Vec<&Candidate> = all.iter().collect();
         if all.len() > MOST_CANDIDATES {
             let loss = |candidate: &Candidate| sign * candidate.score + candidate.charge;
-            shown.sort_by(|a, b| loss(a).total_cmp(&loss(b)));
+            shown.sort_by(|a, b| b.is_chosen.cmp(&a.is_chosen).then(loss(a).total_cmp(&loss(b))));
             shown.truncate(MOST_CANDIDATES / 2);
             self.paragraph(&format!("The best {} of {} candidates:", shown.len(), all.len()));
         }
-        let distance = |candidate: &Candidate| (candidate.score - fit.score()).abs();
-        let same_size = shown.iter().filter(|candidate| candidate.k == fit.k());
-        let chosen = same_size.min_by(|a, b| distance(a).total_cmp(&distance(b)));
         let families_vary = all.iter().any(|other| other.families() != all[0].families());
         let covariance_varies = all.iter().any(|other| other.covariance() != all[0].covariance());
         let rows = shown.iter().map(|&candidate| {
             let covariance = candidate.covariance().filter(|_| covariance_varies && !families_vary);
             let charged = format!("charged {} more", score(candidate.charge));
-            let remark = match chosen {
-                Some(&chosen) if std::ptr::eq(chosen, candidate) => "<- chosen",
+            let remark = match () {
+                _ if candidate.is_chosen => "<- chosen",
                 _ if candidate.sparse => "a component has too few rows",
                 _ if candidate.charge >= 0.5 => &charged,
                 _ => "",

@@ -1,6 +1,6 @@
 //! The components of a mixture.
 
-use mixtura::{Component, Marginal, Mixture};
+use mixtura::{Component, Marginal, Mixture, ParameterRow};
 use serde_json::Value;
 
 use super::{Report, counted, number, resolved};
@@ -16,7 +16,7 @@ impl Report {
     /// A report whose title says what a mixture is.
     pub fn about(mixture: &Mixture) -> Self {
         let mut families: Vec<String> = Vec::new();
-        for (_, _, marginal) in marginals(mixture) {
+        for marginal in marginals(mixture) {
             if !families.iter().any(|known| known == marginal.family().name()) {
                 families.push(marginal.family().name().to_owned());
             }
@@ -42,7 +42,7 @@ impl Report {
         let (Ok(cutoffs), Ok(bulk)) = (mixture.cutoffs(), mixture.ppf(&[FAR, 1.0 - FAR])) else {
             return;
         };
-        let spread = marginals(mixture).map(|(.., m)| m.sd()).fold(f64::INFINITY, f64::min);
+        let spread = marginals(mixture).map(|m| m.sd()).fold(f64::INFINITY, f64::min);
         let inside = cutoffs.into_iter().filter(|at| (bulk[0]..=bulk[1]).contains(at));
         let shown: Vec<_> = inside.map(|at| resolved(at, spread)).collect();
         if !shown.is_empty() {
@@ -65,8 +65,9 @@ impl Report {
             let first = mixture.components()[0].marginal(0);
             // The title of a single mixture names its family, if it has only one.
             let usual = if keys.is_empty() { first.family().name() } else { "normal" };
-            let shows_family = marginals(mixture).any(|(.., m)| m.family().name() != usual);
-            for (component, column, marginal) in marginals(mixture) {
+            let shows_family = marginals(mixture).any(|m| m.family().name() != usual);
+            for row in mixture.parameter_rows() {
+                let (component, column) = (row.component, row.column);
                 let only_if = |shown: bool, text: String| if shown { text } else { String::new() };
                 let mut lead: Vec<_> =
                     key.iter().map(|cell| only_if(component + column == 0, cell.clone())).collect();
@@ -74,9 +75,9 @@ impl Report {
                     only_if(column == 0, component.to_string()),
                     only_if(column == 0, number(mixture.weights()[component])),
                     only_if(mixture.d() > 1, mixture.columns()[column].clone()),
-                    only_if(shows_family, marginal.family().name().into()),
+                    only_if(shows_family, row.family.clone()),
                 ]);
-                let entries = entries(&marginal);
+                let entries = entries(row);
                 for (name, _) in &entries {
                     if !parameters.contains(name) && name != "mean" && name != "sd" {
                         parameters.push(name.clone());
@@ -133,28 +134,22 @@ impl Report {
     }
 }
 
-fn marginals(mixture: &Mixture) -> impl Iterator<Item = (usize, usize, Marginal)> {
-    mixture.components().iter().enumerate().flat_map(|(index, component)| {
-        (0..component.d()).map(move |column| (index, column, component.marginal(column)))
-    })
+fn marginals(mixture: &Mixture) -> impl Iterator<Item = Marginal> {
+    mixture.components().iter().flat_map(|own| (0..own.d()).map(|column| own.marginal(column)))
 }
 
-/// The settings, parameters and moments of a marginal that is not categorical, as they are shown.
-fn entries(marginal: &Marginal) -> Vec<(String, String)> {
-    if marginal.family().levels().is_some() {
-        return Vec::new();
-    }
-    let mut entries = marginal.to_entries();
-    entries.shift_remove("family");
+/// The settings, parameters and moments of a row that is not categorical, as they are shown.
+fn entries(ParameterRow { entries, moments, .. }: ParameterRow) -> Vec<(String, String)> {
+    let Some((mean, sd)) = moments else { return Vec::new() };
     let show = |name: &str, value: f64| match name {
-        "mean" | "loc" | "lower" | "upper" => resolved(value, marginal.sd()),
+        "mean" | "loc" | "lower" | "upper" => resolved(value, sd),
         _ => number(value),
     };
     let cell = |(name, value): (String, Value)| {
         let text = value.as_f64().map_or_else(|| level_name(&value), |value| show(&name, value));
         (name, text)
     };
-    let moments = [("mean", marginal.mean()), ("sd", marginal.sd())];
+    let moments = [("mean", mean), ("sd", sd)];
     let moments = moments.map(|(name, value)| (name.to_owned(), show(name, value)));
     entries.into_iter().map(cell).chain(moments).collect()
 }

@@ -42,11 +42,10 @@ impl Categorical {
         };
         let (mut seen, mut parameters) = (HashSet::new(), Vec::new());
         for level in &levels {
-            let name = match level {
-                Value::String(text) => text.clone(),
-                Value::Number(_) | Value::Bool(_) => level.to_string(),
-                _ => refuse!("a categorical level cannot be {level}; give text or a number"),
-            };
+            if !matches!(level, Value::String(_) | Value::Number(_) | Value::Bool(_)) {
+                refuse!("a categorical level cannot be {level}; give text or a number");
+            }
+            let name = super::levels::name(level);
             if !seen.insert(name.clone()) {
                 refuse!("the categorical level {level} appears twice; give each level once");
             }

@@ -8,6 +8,8 @@ mod distribution;
 mod estimate;
 mod extreme;
 mod kernel;
+#[doc(hidden)]
+pub mod levels;
 mod members;
 mod pair;
 mod parameter;
@@ -54,7 +56,7 @@ pub(crate) use crate::math::special::Tail;
 
 /// What the crate's root makes public.
 pub(crate) mod exports {
-    pub use super::{CustomDefinition, CustomFamily, CustomParameter, Family};
+    pub use super::{CustomDefinition, CustomFamily, CustomParameter, Family, levels};
 }
 
 /// A family of distributions, such as the Weibull, with any settings that are given and not fitted.

@@ -14,6 +14,7 @@ mod placement;
 mod posterior;
 mod sample;
 mod saved;
+mod table;
 mod univariate;
 
 pub(crate) use block::Block;
@@ -31,4 +32,5 @@ pub(crate) mod exports {
     pub use super::component::{Component, Gaussian, Marginal};
     pub use super::model::Mixture;
     pub use super::saved::{FamilyResolver, read_model};
+    pub use super::table::ParameterRow;
 }
