@@ -13,6 +13,7 @@
 
 mod error;
 mod runtime;
+mod tuning;
 
 mod math;
 

@@ -5,27 +5,13 @@ use rayon::prelude::*;
 use super::sample::distinct_values;
 use super::{Cells, Checked, Intervals, Resolution, Rows, line, tree};
 use crate::family::Axis;
+use crate::tuning::summary::{
+    FEW_ROWS, FINER, PILOT, RESERVE_VALUES, SEARCHED_WHOLE, TREE_COLUMNS, TREE_ROWS, leaves,
+    line_cells, sampled_rows,
+};
 
-/// Up to this many rows are sorted or tallied outright.
-const FEW_ROWS: usize = 16_384;
-
-/// Rows drawn to measure a column and to place its cells.
-const PILOT: usize = 4096;
-
-/// The floors come from the pilot, and set the likelihood of a heap. No seed may move that.
+/// The floors come from the pilot and set the likelihood of a heap, so it ignores the user's seed.
 const PILOT_SEED: u64 = 0;
-
-/// A table of up to this many rows is searched as it is: a summary would save little.
-const SEARCHED_WHOLE: usize = 4096;
-
-/// The most rows on which a tree is built.
-const TREE_ROWS: usize = 1 << 17;
-
-/// Beyond this many columns a tree's cells are too wide, and a sample serves better.
-const TREE_COLUMNS: usize = 3;
-
-/// The most values in a sample that is held in reserve: about 100 MB, once ready for EM.
-const RESERVE_VALUES: usize = 1 << 21;
 
 /// How well a tier stands for the data.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -153,9 +139,7 @@ impl<'a> Summary<'a> {
 
     pub(super) fn of_column(rows: &Rows<'a>, range: (f64, f64), request: &Request) -> Self {
         let axis = request.axes[0];
-        let coarse_size = ((rows.mass().sqrt() * 1.5) as usize)
-            .clamp(192, 512)
-            .max(12 * request.components.min(128));
+        let coarse_size = line_cells(rows.mass(), request.components);
         let points = |(mut values, weights): (Vec<f64>, Vec<f64>)| {
             if axis != Axis::Linear {
                 values.iter_mut().for_each(|value| *value = axis.position(*value));
@@ -217,16 +201,13 @@ impl<'a> Summary<'a> {
             scales: scales.clone(),
         };
         let by_tree = request.smooth && rows.d() <= TREE_COLUMNS && !rows.has_gaps();
-        let coarse_size = match by_tree {
-            true => (24 * rows.d() * request.components).clamp(256 * rows.d(), 8192),
-            false => (30 * rows.d().clamp(5, 60) * request.components).clamp(2048, 32_768),
-        };
+        let coarse_size = if by_tree { leaves } else { sampled_rows }(rows.d(), request.components);
         let (mut tiers, mut reserve) = (Vec::new(), None);
         if rows.len() <= (2 * coarse_size).max(SEARCHED_WHOLE) || request.has_edges {
             tiers.push(sampler(rows.len()).draw());
             return Self { tiers, reserve, resolutions, distinct: rows.len() };
         }
-        let fine_size = Some(8 * coarse_size).filter(|size| 3 * size < rows.len());
+        let fine_size = Some(FINER * coarse_size).filter(|size| 3 * size < rows.len());
         if by_tree {
             let base = if rows.len() > 2 * TREE_ROWS {
                 &rows.sample(TREE_ROWS, request.seed, ranges)
@@ -243,10 +224,10 @@ impl<'a> Summary<'a> {
             }));
         } else {
             tiers.push(sampler(coarse_size).draw());
-            match fine_size.filter(|size| 8 * size < rows.len()) {
+            match fine_size.filter(|size| FINER * size < rows.len()) {
                 Some(size) => tiers.push(sampler(size).draw()),
                 None => {
-                    let size = (8 * coarse_size).min(RESERVE_VALUES / rows.d());
+                    let size = (FINER * coarse_size).min(RESERVE_VALUES / rows.d());
                     reserve = (size >= 2 * coarse_size).then(|| sampler(size));
                 }
             }

@@ -4,8 +4,7 @@ use crate::data::Cells;
 use crate::em::{Iterate, Problem, Source, Stop, Wanted};
 use crate::error::Result;
 use crate::family::{Distribution, Link};
-
-const ROUNDS: usize = 8;
+use crate::tuning::moves::LIMIT_ROUNDS;
 
 /// Whether a family's parameters are the two ends of its support.
 pub(super) fn has_limits(law: &dyn Distribution) -> bool {
@@ -32,7 +31,7 @@ pub(super) fn move_limits(
         crate::data::distinct_values(centres.iter().copied(), None::<std::iter::Empty<f64>>).0
     };
     let values: Vec<Vec<f64>> = cells.centres.iter().map(ascending).collect();
-    for _ in 0..ROUNDS {
+    for _ in 0..LIMIT_ROUNDS {
         let (before, floors) = (iterate.loglik, problem.floors(&iterate.model, source.mass()));
         for &(j, column) in &movable {
             let lower = j * layout.stride() + layout.parameters(j, column).start;

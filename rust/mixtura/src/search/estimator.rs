@@ -18,9 +18,7 @@ use crate::error::{Error, Result, refuse};
 use crate::family::{Family, is_impossible};
 use crate::mixture::{Columns, Layout};
 use crate::runtime::Monitor;
-
-/// The most components that are chosen without being asked for.
-const MOST_CHOSEN: usize = 100;
+use crate::tuning::ladder::MOST_CHOSEN;
 
 /// Fits a mixture by maximum likelihood, choosing whatever the options leave open.
 ///

@@ -4,6 +4,7 @@ use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{add_scaled, at, cholesky, dot, entries, invert_lower, packed_len};
 use crate::math::scratch::Scratch;
+use crate::tuning::moves::SPHERED_COLUMNS;
 
 /// For each axis, every cell's offset from the centre of all.
 pub(super) struct Frame(pub Vec<Scratch>);
@@ -68,8 +69,7 @@ impl Frame {
 /// Whether the search looks along directions that are short and oblique. Independent columns cannot
 /// follow those, and among many the matrices would cost more than all of EM.
 pub(super) fn is_worth_sphering(problem: &Problem) -> bool {
-    const FEW_COLUMNS: usize = 16;
-    problem.layout.correlated || problem.layout.d <= FEW_COLUMNS
+    problem.layout.correlated || problem.layout.d <= SPHERED_COLUMNS
 }
 
 fn scaled(centres: &[f64], origin: f64, scale: f64) -> Scratch {

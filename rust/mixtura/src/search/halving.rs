@@ -6,18 +6,7 @@ use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{dot, eigen, range, sum};
 use crate::math::scratch::Scratch;
-
-/// The squared distance from the centre, in variances, that holds 60% of a normal column.
-const CORE_VARIANCES: f64 = 0.7;
-
-/// The steps that turn a direction towards two groups. Each about cubes its error.
-const PURSUIT_STEPS: usize = 6;
-
-/// The steps towards the longest axis. Two groups make it much the longest, so it is soon found.
-const POWER_STEPS: usize = 10;
-
-/// The most directions of low kurtosis that are followed. In many columns the first is often chance.
-const PURSUED: usize = 3;
+use crate::tuning::moves::{CORE_VARIANCES, POWER_STEPS, PURSUED, PURSUIT_STEPS};
 
 /// The places at which a projection may be cut.
 const CUTS: usize = 64;

@@ -4,7 +4,6 @@ use rayon::prelude::*;
 
 use super::Options;
 use super::edges::move_limits;
-use super::effort::{Effort, LIGHT, THOROUGH};
 use super::moves::twinned;
 use super::race::race;
 use super::score::Scorer;
@@ -15,21 +14,11 @@ use crate::error::Result;
 use crate::family::is_impossible;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
-
-/// Sizes past the best that are tried before growth ends, or before effort on them is cut.
-pub(super) const PATIENCE: usize = 3;
-
-/// The tolerance that is enough to compare models.
-pub(super) const SEARCH_TOL: f64 = 0.05;
-
-/// A smaller gain may be the same optimum, converged further.
-pub(super) const NOTABLE_GAIN: f64 = 4.0 * SEARCH_TOL;
-
-/// Cells times parameters in an E-step, below which the search can afford to look further.
-const CHEAP: usize = 20_000;
-
-/// The same measure, below which a search for a given k can afford to grow well past it.
-const AFFORDABLE: usize = 400_000;
+use crate::tuning::ladder::{
+    AFFORDABLE, CHEAP, NOTABLE_GAIN, OVERHEAD, PATIENCE, RANDOM_STARTS, RANDOM_WORK, SEARCH_TOL,
+    chance_gain,
+};
+use crate::tuning::race::{FULL, Field, LIGHT};
 
 /// The best iterate known for one size.
 #[derive(Clone)]
@@ -105,8 +94,8 @@ impl Ladder<'_> {
         let Some(k) = self.best() else { return false };
         let could_be_chance = |(rung, below): (&Rung, &Rung)| {
             let added = self.problem.n_params(k) - self.problem.n_params(k - 1);
-            // The best clump gains a little over 1 for each parameter; this leaves a margin.
-            rung.merit - below.merit < (25.0 + 1.2 * added as f64) * self.problem.unit_weight
+
+            rung.merit - below.merit < chance_gain(added) * self.problem.unit_weight
         };
         self.is_wanted(k + 1) || self.rung(k).zip(self.rung(k - 1)).is_some_and(could_be_chance)
     }
@@ -150,9 +139,9 @@ impl Ladder<'_> {
         &mut self,
         tier: &SearchTier,
         starts: Vec<Vec<f64>>,
-        effort: Effort,
+        field: Field,
     ) -> Result<bool> {
-        self.contest_above(tier, starts, effort, f64::NEG_INFINITY)
+        self.contest_above(tier, starts, field, f64::NEG_INFINITY)
     }
 
     /// The same, giving up on starts that are clearly not going to reach the merit `bar`.
@@ -160,19 +149,19 @@ impl Ladder<'_> {
         &mut self,
         tier: &SearchTier,
         starts: Vec<Vec<f64>>,
-        effort: Effort,
+        field: Field,
         bar: f64,
     ) -> Result<bool> {
         let Some(k) = starts.first().map(|start| self.problem.layout.k(start)) else {
             return Ok(false);
         };
         let held = self.rung(k).map_or(f64::NEG_INFINITY, |rung| rung.merit);
-        let stop = Stop { rival: held.max(bar), ..self.stop(SEARCH_TOL, effort.max_steps) };
+        let stop = Stop { rival: held.max(bar), ..self.stop(SEARCH_TOL, field.max_steps) };
         let starts = starts.into_iter().map(|start| self.pin(start)).collect();
-        let mut runner = race(self.problem, tier.source, starts, effort.finalists, stop)?;
-        // The first model of the only size, with none larger to prune from, is mostly the answer.
+        let mut runner = race(self.problem, tier.source, starts, field.finalists, stop)?;
+        // With one size and none larger to prune from, this is the answer, so it converges fully.
         let is_answer = self.rung(k).is_none() && self.wanted == Some(&[k]) && k == self.top();
-        // A component that borrows can dwindle slowly, and take its likelihood with it.
+        // A component that borrows can lose its rows slowly, so its merit counts only once converged.
         let may_dwindle =
             runner.merit() > held && self.problem.borrows(runner.model(), tier.source.mass());
         let is_last = is_answer && tier.fidelity == Fidelity::Exact && tier.proxy.is_none();
@@ -196,7 +185,7 @@ impl Ladder<'_> {
     pub fn enter(&mut self, tier: &SearchTier, mut starts: Vec<Vec<f64>>) -> Result<()> {
         starts.sort_by_key(Vec::len);
         for same_size in starts.chunk_by(|a, b| a.len() == b.len()) {
-            self.contest(tier, same_size.to_vec(), Effort { finalists: 3, ..THOROUGH })?;
+            self.contest(tier, same_size.to_vec(), Field { finalists: 3, ..FULL })?;
         }
         Ok(())
     }
@@ -220,15 +209,15 @@ impl Ladder<'_> {
         &mut self,
         tier: &SearchTier,
         k: usize,
-        effort: Effort,
+        field: Field,
         with_random: bool,
     ) -> Result<bool> {
         let Some(parent) = self.rung(k).map(|rung| rung.iterate.clone()) else { return Ok(false) };
         let (guide, layout) = (&*tier.guide, &tier.guide.problem.layout);
         let attribution = guide.attribute(&parent.model);
-        let splits = || guide.splits(&attribution, effort, self.monitor);
+        let splits = || guide.splits(&attribution, field, self.monitor);
         let others = || {
-            let inserted = guide.insertions(&attribution, effort.insertions, usize::MAX);
+            let inserted = guide.insertions(&attribution, field.insertions, usize::MAX);
             let mut starts: Vec<Vec<f64>> = inserted.into_iter().map(|(start, _)| start).collect();
             if tier.is_censored && !layout.law(0, 0).is_discrete() {
                 starts.extend(guide.straddles(&attribution.model));
@@ -247,32 +236,27 @@ impl Ladder<'_> {
             if layout.d > 1 { rayon::join(splits, others) } else { (splits(), others()) };
         let mut starts = splits?;
         starts.extend(others);
-        let gained = self.contest(tier, starts, effort)?;
+        let gained = self.contest(tier, starts, field)?;
         // A larger model can always match a smaller one.
         if self.rung(k + 1).is_none_or(|rung| {
             rung.merit < parent.merit(self.problem, tier.source.mass()) - SEARCH_TOL
         }) {
-            self.contest(tier, vec![twinned(layout, &attribution.model)], effort)?;
+            self.contest(tier, vec![twinned(layout, &attribution.model)], field)?;
         }
         Ok(gained)
     }
 
     /// Few rows in several columns have many optima that no split reaches, and are cheap to try.
     fn random_starts(&self, tier: &SearchTier, k: usize) -> u64 {
-        const BUDGET: usize = 1 << 20;
-        let d = self.problem.layout.d;
-        if d == 1 {
-            0
-        } else {
-            (BUDGET / (tier.source.cost() * k * (self.problem.layout.stride() + 24))).min(12) as u64
-        }
+        let work = tier.source.cost() * k * (self.problem.layout.stride() + OVERHEAD);
+        if self.problem.layout.d == 1 { 0 } else { (RANDOM_WORK / work).min(RANDOM_STARTS) as u64 }
     }
 
     /// Tries for a better model of size `k - 1` from that of size `k`.
-    pub fn prune(&mut self, tier: &SearchTier, k: usize, effort: Effort) -> Result<bool> {
+    pub fn prune(&mut self, tier: &SearchTier, k: usize, field: Field) -> Result<bool> {
         let Some(parent) = self.rung(k).filter(|_| k > 2) else { return Ok(false) };
-        let starts = tier.guide.deletions(&parent.iterate.model, effort.deletions);
-        self.contest(tier, starts, effort)
+        let starts = tier.guide.deletions(&parent.iterate.model, field.splits);
+        self.contest(tier, starts, field)
     }
 
     /// The largest size that growth passes through: past those wanted, to prune from.
@@ -286,13 +270,13 @@ impl Ladder<'_> {
     /// Grows from one component, prunes back down, and grows again from whatever pruning improved.
     pub fn search(&mut self, tier: &SearchTier) -> Result<()> {
         let whole = tier.guide.model_of(std::slice::from_ref(&tier.guide.cells.weights));
-        self.contest(tier, whole.into_iter().collect(), THOROUGH)?;
+        self.contest(tier, whole.into_iter().collect(), FULL)?;
         let mut reached = 1;
         let largest = self.wanted.and_then(<[usize]>::last).map_or(0, |&largest| largest);
         while reached < self.top() && !(reached > largest && self.is_far(reached + 1)) {
             let is_far =
                 self.is_far(reached + 1) || (self.is_far(reached) && !self.is_wanted(reached + 1));
-            self.grow(tier, reached, if is_far { LIGHT } else { THOROUGH }, !is_far)?;
+            self.grow(tier, reached, if is_far { LIGHT } else { FULL }, !is_far)?;
             self.monitor.advance();
             reached += 1;
         }
@@ -304,13 +288,13 @@ impl Ladder<'_> {
             best.saturating_sub(if is_cheap { PATIENCE } else { usize::from(looks_below) }).max(1);
         for k in (2..=reached).rev() {
             if !self.is_far(k - 1) && (k > lowest || improved[k]) {
-                improved[k - 1] = self.prune(tier, k, THOROUGH)?;
+                improved[k - 1] = self.prune(tier, k, FULL)?;
             }
         }
         for k in 2..reached {
-            if improved[k] && !self.is_far(k + 1) && self.grow(tier, k, THOROUGH, false)? {
+            if improved[k] && !self.is_far(k + 1) && self.grow(tier, k, FULL, false)? {
                 improved[k + 1] = true;
-                self.prune(tier, k + 1, THOROUGH)?;
+                self.prune(tier, k + 1, FULL)?;
             }
         }
         if self.lookahead > 0 { self.improve_contenders(tier) } else { Ok(()) }

@@ -5,7 +5,7 @@ mod begin;
 mod counts;
 mod diagnosis;
 mod edges;
-mod effort;
+
 mod estimator;
 mod fit;
 mod frame;
@@ -25,6 +25,8 @@ mod regroup;
 mod revive;
 mod score;
 mod strays;
+#[cfg(test)]
+mod tests;
 mod tier;
 mod windows;
 

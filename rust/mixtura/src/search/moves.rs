@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use super::effort::Effort;
 use super::guide::{Attribution, Guide, push_component};
 use super::halving::halvings;
 use crate::data::Cells;
@@ -14,12 +13,8 @@ use crate::math::linear::{dot, sum};
 use crate::math::scratch::Scratch;
 use crate::mixture::Layout;
 use crate::runtime::Monitor;
-
-/// A cell counts as a component's own above this responsibility.
-const OWN: f64 = 0.01;
-
-/// Steps given to two halves on their parent's cells alone, to rank the splits.
-const LOCAL_STEPS: usize = 5;
+use crate::tuning::moves::{KEPT_DENSITY, LOCAL_TOL, OWN, SAME_GAIN, SPLIT_STEPS};
+use crate::tuning::race::Field;
 
 /// Two components in place of one.
 struct Split {
@@ -34,7 +29,7 @@ impl Guide<'_> {
     pub fn splits(
         &self,
         attribution: &Attribution,
-        Effort { splits: count, nested, .. }: Effort,
+        Field { splits: count, nested, .. }: Field,
         monitor: &Monitor,
     ) -> Result<Vec<Vec<f64>>> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
@@ -84,13 +79,13 @@ impl Guide<'_> {
             problem.assess(&source, &mut before)?;
             for split in &mut splits {
                 let mut iterate = Iterate::new(std::mem::take(&mut split.halves));
-                problem.climb(&source, &mut iterate, Stop::new(0.1, LOCAL_STEPS))?;
+                problem.climb(&source, &mut iterate, Stop::new(LOCAL_TOL, SPLIT_STEPS))?;
                 split.gain =
                     iterate.merit(problem, source.mass()) - before.loglik - before.of_prior;
                 split.halves = iterate.model;
             }
-            // Directions that lead to the same split would crowd out other components' splits.
-            splits.dedup_by(|a, b| (a.gain - b.gain).abs() < 0.02 * b.gain.abs());
+
+            splits.dedup_by(|a, b| (a.gain - b.gain).abs() < SAME_GAIN * b.gain.abs());
         }
         Ok(splits)
     }
@@ -189,9 +184,8 @@ impl Guide<'_> {
         let (mass, attribution) = (self.cells.mass(), self.attribute(model));
         let model = &attribution.model;
         let loss = |(responsibilities, weight): (&Scratch, f64)| {
-            // Its neighbours will move, so a cell that only it explains is not lost for good.
             let mut kept: Vec<f64> =
-                responsibilities.iter().map(|own| (1.0 - own).max(1e-3)).collect();
+                responsibilities.iter().map(|own| (1.0 - own).max(KEPT_DENSITY)).collect();
             crate::math::simd::ln_each(&mut kept);
             mass * (-weight).ln_1p() - dot(&kept, &self.cells.weights)
         };

@@ -5,12 +5,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::em::{Ascent, Iterate, Problem, Source, Stop};
 use crate::error::Result;
-
-/// The steps after which the field is thinned. After the last, only the finalists go on.
-const HEATS: [usize; 3] = [2, 4, 7];
-
-/// Cells times components times columns in an E-step, from which runners are worth their own threads.
-const PARALLEL_FROM: usize = 1500;
+use crate::tuning::race::{ALIKE, HEATS, PARALLEL_FROM};
 
 /// A short list, which mostly needs no allocation.
 type Few<T> = SmallVec<[T; 8]>;
@@ -82,10 +77,9 @@ pub(super) fn race<'a>(
 /// Whether each component of one model is much like its own component of the other, so that both
 /// lead to the same optimum.
 fn is_following(problem: &Problem, model: &[f64], ahead: &[f64]) -> bool {
-    const NEAR: f64 = 0.2;
     let (layout, stride) = (&problem.layout, problem.layout.stride());
-    let weighs_alike = |own: f64, other: f64| (own - other).abs() < NEAR * other;
-    // The first weight mostly settles it.
+    let weighs_alike = |own: f64, other: f64| (own - other).abs() < ALIKE * other;
+    // Most models that differ fail this cheap test.
     if !layout.weights(ahead).any(|other| weighs_alike(model[0], other)) {
         return false;
     }
@@ -101,7 +95,7 @@ fn is_following(problem: &Problem, model: &[f64], ahead: &[f64]) -> bool {
                     layout.centre_and_spread(ahead, other, column),
                 );
                 layout.channel(j, column) == layout.channel(other, column)
-                    && (a.0 - b.0).abs().max((a.1 - b.1).abs()) < NEAR * b.1
+                    && (a.0 - b.0).abs().max((a.1 - b.1).abs()) < ALIKE * b.1
             })
     };
     let mut taken: Few<bool> = smallvec![false; layout.k(ahead)];

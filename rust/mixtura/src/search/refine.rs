@@ -2,14 +2,18 @@
 
 use rayon::prelude::*;
 
-use super::effort::{Effort, LIGHT, PATIENT, THOROUGH};
-use super::ladder::{Ladder, PATIENCE, Rung, SEARCH_TOL};
+use super::ladder::{Ladder, Rung};
 use super::moves::{twinned, without};
 use super::strays;
 use super::tier::SearchTier;
 use crate::data::Fidelity;
 use crate::em::{Iterate, Stop, polish};
 use crate::error::Result;
+use crate::tuning::ladder::{DEAD_ROWS, PATIENCE, SEARCH_TOL};
+use crate::tuning::race::{FULL, Field, LIGHT, PATIENT};
+use crate::tuning::refine::{
+    CHALLENGE_STEPS, LAST_REACH, UNSEEN_LEVEL, WORTH_REPEATING, notable_window, reach,
+};
 
 impl Ladder<'_> {
     /// Moves to a finer tier: rates the models there, and runs EM on those that could win.
@@ -32,7 +36,7 @@ impl Ladder<'_> {
         let Some(mut leader) = leader else { return Ok(()) };
         if tier.unsampled.is_some() && self.problem.fixed.is_empty() {
             let mut freed = leader.model.clone();
-            self.problem.layout.revive_levels(&mut freed, |_, p| p.max(1e-4));
+            self.problem.layout.revive_levels(&mut freed, |_, p| p.max(UNSEEN_LEVEL));
             // The curvature learnt on the sample would lead straight back to 0.
             if freed != leader.model {
                 leader = Iterate::new(freed);
@@ -41,13 +45,13 @@ impl Ladder<'_> {
         let gained =
             self.climb(tier, &mut leader, self.stop(0.0, usize::MAX)).map(|()| leader.last_gain)?;
         self.rungs[best] = Some(self.rate(tier, leader, true)?);
-        let stop = self.stop(SEARCH_TOL, 40);
-        self.settle(tier, 4.0 * gained + 2.0, stop)?;
+        let stop = self.stop(SEARCH_TOL, CHALLENGE_STEPS);
+        self.settle(tier, reach(gained), stop)?;
         self.step_down(tier, stop)
     }
 
-    /// Runs EM on the size below the best, for as long as it takes the lead. A cell that joins a
-    /// sharp peak's tail to distant rows distorts that model, and only a spare component hides it.
+    /// Runs EM on the size below the best, for as long as it takes the lead. A coarse cell that
+    /// joins a sharp peak's tail to distant rows can earn a component that the rows do not need.
     fn step_down(&mut self, tier: &SearchTier, stop: Stop) -> Result<()> {
         while let Some(best) = self.best() {
             let below = (1..best).rev().find(|&k| self.is_wanted(k));
@@ -109,7 +113,7 @@ impl Ladder<'_> {
         let loss = self.least_loss();
         self.revisit(tier, before)?;
         self.adopt_strays(tier)?;
-        if tier.has_own_guide(before) || self.least_loss() < loss - 1.0 {
+        if tier.has_own_guide(before) || self.least_loss() < loss - WORTH_REPEATING {
             self.shed(tier)?;
         }
         self.drop_empty(tier)
@@ -140,9 +144,9 @@ impl Ladder<'_> {
     fn revisit(&mut self, tier: &SearchTier, before: &SearchTier) -> Result<()> {
         let has_own_guide = tier.has_own_guide(before);
         let widest = 2 * tier.guide.cells.len().div_ceil(before.guide.cells.len());
-        let effort = match has_own_guide && before.fidelity == Fidelity::Loose {
+        let field = match has_own_guide && before.fidelity == Fidelity::Loose {
             true => PATIENT,
-            false => Effort { splits: 2, ..LIGHT },
+            false => Field { splits: 2, ..LIGHT },
         };
         while let Some(k) = self
             .best()
@@ -151,10 +155,9 @@ impl Ladder<'_> {
             let (Some(rung), may_grow) = (self.rung(k), self.is_wanted(k + 1)) else { break };
             let (model, merit) = (rung.iterate.model.clone(), rung.merit);
             if before.fidelity == Fidelity::Loose && (has_own_guide || may_grow) {
-                self.grow(tier, k, effort, false)?;
+                self.grow(tier, k, field, false)?;
             } else if has_own_guide {
-                // Chance alone gives the best of all windows a gain of about the log of their number.
-                let notable = 2.0 + 1.2 * (tier.guide.cells.len() as f64).ln();
+                let notable = notable_window(tier.guide.cells.len());
                 let found = tier.guide.insertions(&tier.guide.attribute(&model), 2, widest);
                 let starts: Vec<Vec<f64>> = found
                     .into_iter()
@@ -168,8 +171,8 @@ impl Ladder<'_> {
                 break;
             }
             if self.best() == Some(k) {
-                self.prune(tier, k + 1, effort)?;
-                if !self.rung(k).is_some_and(|rung| rung.merit > merit + 1.0) {
+                self.prune(tier, k + 1, field)?;
+                if !self.rung(k).is_some_and(|rung| rung.merit > merit + WORTH_REPEATING) {
                     break;
                 }
             }
@@ -191,11 +194,11 @@ impl Ladder<'_> {
             if !self.contest(tier, strays::starts(self.problem, rows, &model)?, LIGHT)? {
                 break;
             }
-            self.prune(tier, k + 1, THOROUGH)?;
+            self.prune(tier, k + 1, FULL)?;
             if !self
                 .best()
                 .and_then(|best| self.rung(best))
-                .is_some_and(|rung| rung.loss < loss - 1.0)
+                .is_some_and(|rung| rung.loss < loss - WORTH_REPEATING)
             {
                 break;
             }
@@ -206,7 +209,8 @@ impl Ladder<'_> {
     /// Tries the best model without a component that EM has all but emptied.
     fn drop_empty(&mut self, tier: &SearchTier) -> Result<()> {
         // A sample can give a component to a few rows that all the data would not.
-        let rows = if tier.unsampled.is_some() { 2.0 + self.problem.layout.d as f64 } else { 1e-3 };
+        let rows =
+            if tier.unsampled.is_some() { 2.0 + self.problem.layout.d as f64 } else { DEAD_ROWS };
         let least = rows * self.problem.unit_weight / tier.source.mass();
         while let Some((k, rung)) =
             self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
@@ -233,8 +237,8 @@ impl Ladder<'_> {
                 && rung.iterate.last_steps > stop.max_steps;
             rung.climbed = is_spent || (rung.climbed && rung.iterate.tolerance <= stop.tol);
         }
-        self.settle(tier, 0.5, stop)?;
-        // A rival may have been given up on and still lead.
+        self.settle(tier, LAST_REACH, stop)?;
+        // A model that EM gave up on may lead all the same, and must then converge.
         let is_cut_short =
             |rung: &Rung| !rung.iterate.converged() && rung.iterate.last_steps <= stop.max_steps;
         if self.best().and_then(|best| self.rung(best)).is_some_and(is_cut_short) {

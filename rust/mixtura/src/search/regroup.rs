@@ -1,7 +1,5 @@
 //! Random starts with as many components as a given model.
 
-use std::ops::RangeInclusive;
-
 use rand::RngExt;
 
 use super::frame::{Frame, is_worth_sphering, weighted_products};
@@ -12,19 +10,10 @@ use crate::error::Result;
 use crate::math::linear::{add_scaled, dot, sum};
 use crate::math::random::{Random, pick};
 use crate::runtime::Monitor;
-
-/// How many neighbours regroup. Pairs mostly fall back into place.
-const REGROUPED: RangeInclusive<usize> = 3..=5;
-
-/// Lloyd's steps for a start. Few leave it more varied, and many more sensible.
-const LLOYD_STEPS: RangeInclusive<usize> = 1..=12;
-
-/// When EM on the regrouped cells alone stops, and how near it must end to be back where it was.
-const LOCAL_STOP: (f64, usize) = (0.1, 30);
-
-/// The steps in which components keep to a common shape, and the most that they then borrow, as a
-/// multiple of the rows that they need.
-const EASING: (usize, f64) = (5, 20.0);
+use crate::tuning::improve::{
+    EASING_STEPS, EASING_STIFFNESS, LLOYD_STEPS, REGROUP_STEPS, REGROUPED, SHAKEN,
+};
+use crate::tuning::moves::LOCAL_TOL;
 
 /// A model, and which of its components compete for the same cells.
 pub(super) struct Neighbours<'a> {
@@ -56,7 +45,7 @@ impl<'a> Neighbours<'a> {
     /// The model refitted to a random part of the cells. A row pulls its component towards itself,
     /// and so stays in it; those left out are free to move.
     pub fn shaken(&self, random: &mut Random) -> Option<Vec<f64>> {
-        let share = random.random_range(0.5..0.9);
+        let share = random.random_range(SHAKEN);
         let keep = |&weight: &f64| if random.random_bool(share) { weight } else { 0.0 };
         let kept: Vec<f64> = self.guide.cells.weights.iter().map(keep).collect();
         self.guide.model_of(&self.attribution.shares(&kept))
@@ -90,7 +79,7 @@ impl<'a> Neighbours<'a> {
             start = eased(problem, &source, start, random)?;
         }
         let mut found = Iterate::new(start);
-        problem.climb(&source, &mut found, Stop::new(LOCAL_STOP.0, LOCAL_STOP.1))?;
+        problem.climb(&source, &mut found, Stop::new(LOCAL_TOL, REGROUP_STEPS))?;
         let component = |&j: &usize| &self.attribution.model[j * stride..][..stride];
         let mut before: Vec<f64> = chosen.iter().flat_map(component).copied().collect();
         let weight: f64 = layout.weights(&before).sum();
@@ -99,10 +88,10 @@ impl<'a> Neighbours<'a> {
         found.model.iter_mut().step_by(stride).for_each(|own| *own *= weight);
         let others = (0..self.overlaps.len()).filter(|j| !chosen.contains(j));
         found.model.extend(others.flat_map(|j| component(&j)));
-        Ok((gain.abs() > LOCAL_STOP.0).then_some(found.model))
+        Ok((gain.abs() > LOCAL_TOL).then_some(found.model))
     }
 
-    /// A few components, each drawn by how much it overlaps those before it, or the first all.
+    /// A few components. The first is drawn by its overlap with all, the rest with those drawn.
     fn neighbourhood(&self, random: &mut Random) -> Vec<usize> {
         // One that overlaps nothing keeps a small chance.
         const LEAST: f64 = 1e-4;
@@ -131,9 +120,9 @@ pub(super) fn eased(
     if problem.rows_needed() == 0.0 {
         return Ok(start);
     }
-    let stiffness = EASING.1.powf(random.random_range(0.3..1.0));
+    let stiffness = EASING_STIFFNESS.powf(random.random_range(0.3..1.0));
     let mut iterate = Iterate::new(start);
-    let stop = Stop::new(LOCAL_STOP.0, EASING.0);
+    let stop = Stop::new(LOCAL_TOL, EASING_STEPS);
     Problem { stiffness, ..problem.clone() }.climb(source, &mut iterate, stop)?;
     Ok(iterate.model)
 }

@@ -1,12 +1,10 @@
 //! Giving a use to the components of a start that EM cannot move: empty ones, and twins.
 
-use super::effort::THOROUGH;
 use super::ladder::Ladder;
 use super::tier::SearchTier;
 use crate::error::Result;
-
-/// A component with fewer rows than this gains too little in a step ever to come back.
-const DEAD: f64 = 1e-3;
+use crate::tuning::ladder::DEAD_ROWS;
+use crate::tuning::race::FULL;
 
 impl Ladder<'_> {
     /// Takes such components out of the `starts` and of the optima that they led to, and grows each
@@ -26,9 +24,9 @@ impl Ladder<'_> {
             let living = self.living(&model, problem.rows_in(tier.source.mass()));
             let sizes = layout.k(&living)..layout.k(&model);
             if !sizes.is_empty() && !living.is_empty() {
-                self.contest(tier, vec![living], THOROUGH)?;
+                self.contest(tier, vec![living], FULL)?;
                 for size in sizes {
-                    self.grow(tier, size, THOROUGH, false)?;
+                    self.grow(tier, size, FULL, false)?;
                 }
             }
         }
@@ -39,7 +37,7 @@ impl Ladder<'_> {
     fn living(&self, model: &[f64], rows: f64) -> Vec<f64> {
         let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
         let mut kept: Vec<f64> = Vec::new();
-        for flat in model.chunks_exact(stride).filter(|flat| flat[0] * rows >= DEAD) {
+        for flat in model.chunks_exact(stride).filter(|flat| flat[0] * rows >= DEAD_ROWS) {
             let last = layout.k(&kept);
             kept.extend(flat);
             if let Some(twin) = (0..last).find(|&j| layout.are_twins(&kept, j, last)) {

@@ -6,12 +6,7 @@ use crate::em::Problem;
 use crate::error::Result;
 use crate::family::Axis;
 use crate::math::parallel::reduce;
-
-/// How many of the least likely rows are looked at.
-const STRAYS: usize = 256;
-
-/// Under the right model, such rows fall short of the last of them by 1 or 2 each in log-density.
-const NOTABLE_SHORTFALL: f64 = 3.0;
+use crate::tuning::refine::{NOTABLE_SHORTFALL, STRAYS};
 
 /// Models with a new component on the rows that this one explains worst, if it explains them badly.
 pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Vec<Vec<f64>>> {

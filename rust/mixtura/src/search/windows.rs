@@ -188,7 +188,7 @@ fn line(cells: &Cells, problem: &Problem) -> Extent {
         let (belows, aboves, spreads) = (&gaps[..len], &gaps[1..][..len], &spreads[..len]);
         let (lengths, least) = (&mut ln_lengths[..len], &mut least[..len]);
         for i in 0..len {
-            // A cell beside a wide gap does not stand for half of it.
+            // A cell's length reaches halfway to each neighbour, but only a little way into a wide gap.
             let reach = 4.0 * lesser(belows[i], aboves[i]) + 3.0 * spreads[i] + narrowest;
             let length = 0.5 * (lesser(belows[i], reach) + lesser(aboves[i], reach));
             lengths[i] = lesser(greater(length, 1e-305), f64::MAX);

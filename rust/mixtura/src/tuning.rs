@@ -1,0 +1,182 @@
+//! The numbers that tune the default estimator, each with its reason. Gains are in log-likelihood.
+//! *Work* is what an E-step costs: cells times components times the numbers in a component.
+
+/// How large the summaries of the data are.
+pub(crate) mod summary {
+    /// Up to this many rows are sorted or tallied outright.
+    pub const FEW_ROWS: usize = 16_384;
+    /// Rows drawn to measure a column and to place its cells.
+    pub const PILOT: usize = 4096;
+    /// A table of up to this many rows is searched as it is: a summary would save little.
+    pub const SEARCHED_WHOLE: usize = 4096;
+    /// The most rows on which a tree is built.
+    pub const TREE_ROWS: usize = 1 << 17;
+    /// Beyond this many columns a tree's cells are too wide, and a sample serves better.
+    pub const TREE_COLUMNS: usize = 3;
+    /// A table's second tier is this many times as large as its first.
+    pub const FINER: usize = 8;
+    /// The most values in a sample that is held in reserve: about 100 MB, once ready for EM.
+    pub const RESERVE_VALUES: usize = 1 << 21;
+
+    /// The coarse cells of one column. More rows can show narrower components.
+    pub fn line_cells(mass: f64, k: usize) -> usize {
+        ((mass.sqrt() * 1.5) as usize).clamp(192, 512).max(12 * k.min(128))
+    }
+    /// The leaves of the coarse tree: enough for each component's shape to show.
+    pub fn leaves(d: usize, k: usize) -> usize {
+        (24 * d * k).clamp(256 * d, 8192)
+    }
+    /// The rows of the first sample: 30 for each column of each component.
+    pub fn sampled_rows(d: usize, k: usize) -> usize {
+        (30 * d.clamp(5, 60) * k).clamp(2048, 32_768)
+    }
+}
+
+/// Growing and pruning.
+pub(crate) mod ladder {
+    /// Sizes past the best that are tried, since a criterion can worsen and then improve again.
+    pub const PATIENCE: usize = 3;
+    /// The most components that are chosen without being asked for.
+    pub const MOST_CHOSEN: usize = 100;
+    /// The tolerance that is enough to compare models.
+    pub const SEARCH_TOL: f64 = 0.05;
+    /// A smaller gain may be the same optimum, converged further.
+    pub const NOTABLE_GAIN: f64 = 4.0 * SEARCH_TOL;
+    /// Below this work, pruning goes on to sizes well under the best.
+    pub const CHEAP: usize = 20_000;
+    /// Below this work, the search for a given k grows as far past it as when k is chosen.
+    pub const AFFORDABLE: usize = 400_000;
+    /// The most k-means starts for a size: few rows in several columns have many optima.
+    pub const RANDOM_STARTS: usize = 12;
+    /// The work that those starts may share.
+    pub const RANDOM_WORK: usize = 1 << 20;
+    /// An exponential and a logarithm cost as much as this many numbers of a component.
+    pub const OVERHEAD: usize = 24;
+    /// A component with fewer rows than this gains too little in a step ever to come back.
+    pub const DEAD_ROWS: f64 = 1e-3;
+
+    /// What a component on a chance clump can gain: a little over 1 for each parameter, and a margin.
+    pub fn chance_gain(parameters: usize) -> f64 {
+        25.0 + 1.2 * parameters as f64
+    }
+}
+
+/// Racing the starts of one size.
+pub(crate) mod race {
+    /// The steps after which the field is thinned. After the last, only the finalists go on.
+    pub const HEATS: [usize; 3] = [2, 4, 7];
+    /// Cells times components times columns from which runners are worth threads of their own.
+    pub const PARALLEL_FROM: usize = 1500;
+    /// Runners whose weights, centres and spreads agree within this share reach the same optimum.
+    pub const ALIKE: f64 = 0.2;
+
+    /// How many starts of each kind a move tries, and how far it runs them.
+    #[derive(Clone, Copy)]
+    pub struct Field {
+        /// The splits, and likewise the deletions.
+        pub splits: usize,
+        /// Whether a split may put one half inside the other.
+        pub nested: bool,
+        pub insertions: usize,
+        pub finalists: usize,
+        pub max_steps: usize,
+    }
+    /// For a size that may be chosen.
+    pub const FULL: Field =
+        Field { splits: 3, nested: false, insertions: 3, finalists: 2, max_steps: 100 };
+    /// For one that is not expected to win.
+    pub const LIGHT: Field =
+        Field { splits: 1, nested: false, insertions: 1, finalists: 1, max_steps: 25 };
+    /// For what a smaller sample could not show: it overlaps heavily, and is slow to come apart.
+    pub const PATIENT: Field = Field { nested: true, insertions: 1, finalists: 1, ..FULL };
+}
+
+/// Making starts with one component more or one fewer.
+pub(crate) mod moves {
+    /// A cell counts as a component's own above this responsibility.
+    pub const OWN: f64 = 0.01;
+    /// The tolerance of EM on a few components' own cells.
+    pub const LOCAL_TOL: f64 = 0.1;
+    /// The steps given to two halves on their parent's cells, to rank the splits.
+    pub const SPLIT_STEPS: usize = 5;
+    /// Splits whose gains agree within this share are the same, and would crowd out others.
+    pub const SAME_GAIN: f64 = 0.02;
+    /// The least share of its density that a cell keeps after a deletion, since neighbours move in.
+    pub const KEPT_DENSITY: f64 = 1e-3;
+    /// The squared distance from the centre, in variances, that holds 60% of a normal column.
+    pub const CORE_VARIANCES: f64 = 0.7;
+    /// The steps that turn a direction towards two groups. Each about cubes its error.
+    pub const PURSUIT_STEPS: usize = 6;
+    /// The steps towards the longest axis. Two groups make it much the longest, so it is soon found.
+    pub const POWER_STEPS: usize = 10;
+    /// The most directions of low kurtosis that are followed, as the first is often chance.
+    pub const PURSUED: usize = 3;
+    /// The most independent columns in which oblique directions are worth their matrices.
+    pub const SPHERED_COLUMNS: usize = 16;
+    /// The most rounds in which the limits of uniform components move.
+    pub const LIMIT_ROUNDS: usize = 8;
+}
+
+/// Random changes to the best model of a size.
+pub(crate) mod improve {
+    use std::ops::RangeInclusive;
+
+    /// A size whose score is within this of the best may overtake it, and is improved too.
+    pub const CONTENDS: f64 = 10.0;
+    /// The tries in a round. Small rounds build on each gain sooner.
+    pub const TRIES: u64 = 2;
+    /// The rounds that are allowed.
+    pub const ROUNDS: RangeInclusive<usize> = 2..=150;
+    /// The most that rounds times work may come to: about a second, so wide tables are not held up.
+    pub const MOST_WORK: usize = 1 << 30;
+    /// A failure that is no near miss counts as this many, since it suggests a lone optimum.
+    pub const CLEAR_MISS: usize = 4;
+    /// A summary gets this many times fewer tries, since small gains on it are lost on the rows.
+    pub const ON_A_SUMMARY: usize = 12;
+    /// How many neighbours regroup. Pairs mostly fall back into place.
+    pub const REGROUPED: RangeInclusive<usize> = 3..=5;
+    /// Lloyd's steps for a start. Few leave it more varied, and many more sensible.
+    pub const LLOYD_STEPS: RangeInclusive<usize> = 1..=12;
+    /// The most steps of EM on the regrouped cells alone.
+    pub const REGROUP_STEPS: usize = 30;
+    /// The share of the cells that a shake keeps: with fewer the model is lost, with more unmoved.
+    pub const SHAKEN: std::ops::Range<f64> = 0.5..0.9;
+    /// The steps in which a start's components keep close to a common shape.
+    pub const EASING_STEPS: usize = 5;
+    /// The most that they then borrow, as a multiple of the rows that they need.
+    pub const EASING_STIFFNESS: f64 = 20.0;
+
+    /// The near misses in a row after which the search ends. More components have more optima.
+    pub fn misses(k: usize) -> usize {
+        (24 * k).min(200)
+    }
+    /// A try that ends within this of the best model, but not on it, shows a rugged likelihood.
+    pub fn near_miss(numbers_in_a_component: usize) -> f64 {
+        20.0 + 0.5 * numbers_in_a_component as f64
+    }
+}
+
+/// Carrying models to a finer tier.
+pub(crate) mod refine {
+    /// The steps in which a rival of the best size must take the lead.
+    pub const CHALLENGE_STEPS: usize = 40;
+    /// On the last tier, a rival within this of the best is converged too.
+    pub const LAST_REACH: f64 = 0.5;
+    /// A move on a finer tier is repeated only while it gains this much.
+    pub const WORTH_REPEATING: f64 = 1.0;
+    /// The probability given to a level that a sample lacked, from which EM can raise it.
+    pub const UNSEEN_LEVEL: f64 = 1e-4;
+    /// How many of the least likely rows are looked at for a group that a sample missed.
+    pub const STRAYS: usize = 256;
+    /// Under the right model, such rows fall short of the last of them by 1 or 2 each.
+    pub const NOTABLE_SHORTFALL: f64 = 3.0;
+
+    /// How much a rival may gain on a new tier, where the best model gained this.
+    pub fn reach(gained: f64) -> f64 {
+        4.0 * gained + 2.0
+    }
+    /// Chance alone gives the best of all windows a gain of about the log of their number.
+    pub fn notable_window(cells: usize) -> f64 {
+        2.0 + 1.2 * (cells as f64).ln()
+    }
+}
