@@ -42,8 +42,6 @@ pub(crate) mod ladder {
     pub const SEARCH_TOL: f64 = 0.05;
     /// A smaller gain may be the same optimum, converged further.
     pub const NOTABLE_GAIN: f64 = 4.0 * SEARCH_TOL;
-    /// Below this work, pruning goes on to sizes well under the best.
-    pub const CHEAP: usize = 20_000;
     /// Below this work, the search for a given k grows as far past it as when k is chosen.
     pub const AFFORDABLE: usize = 400_000;
     /// The most k-means starts for a size: few rows in several columns have many optima.
@@ -99,8 +97,6 @@ pub(crate) mod moves {
     pub const LOCAL_TOL: f64 = 0.1;
     /// The steps given to two halves on their parent's cells, to rank the splits.
     pub const SPLIT_STEPS: usize = 5;
-    /// Splits whose gains agree within this share are the same, and would crowd out others.
-    pub const SAME_GAIN: f64 = 0.02;
     /// The least share of its density that a cell keeps after a deletion, since neighbours move in.
     pub const KEPT_DENSITY: f64 = 1e-3;
     /// The squared distance from the centre, in variances, that holds 60% of a normal column.

@@ -15,7 +15,7 @@ use crate::family::is_impossible;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
 use crate::tuning::ladder::{
-    AFFORDABLE, CHEAP, NOTABLE_GAIN, OVERHEAD, PATIENCE, RANDOM_STARTS, RANDOM_WORK, SEARCH_TOL,
+    AFFORDABLE, NOTABLE_GAIN, OVERHEAD, PATIENCE, RANDOM_STARTS, RANDOM_WORK, SEARCH_TOL,
     chance_gain,
 };
 use crate::tuning::race::{FULL, Field, LIGHT};
@@ -282,10 +282,8 @@ impl Ladder<'_> {
         }
         let mut improved = vec![false; reached + 2];
         let best = self.best().unwrap_or(1);
-        let is_cheap = tier.source.cost() * best * self.problem.layout.stride() < CHEAP;
         let looks_below = self.is_wanted(best - 1) || self.lookahead == PATIENCE;
-        let lowest =
-            best.saturating_sub(if is_cheap { PATIENCE } else { usize::from(looks_below) }).max(1);
+        let lowest = best.saturating_sub(usize::from(looks_below)).max(1);
         for k in (2..=reached).rev() {
             if !self.is_far(k - 1) && (k > lowest || improved[k]) {
                 improved[k - 1] = self.prune(tier, k, FULL)?;

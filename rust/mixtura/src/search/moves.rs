@@ -13,7 +13,7 @@ use crate::math::linear::{dot, sum};
 use crate::math::scratch::Scratch;
 use crate::mixture::Layout;
 use crate::runtime::Monitor;
-use crate::tuning::moves::{KEPT_DENSITY, LOCAL_TOL, OWN, SAME_GAIN, SPLIT_STEPS};
+use crate::tuning::moves::{KEPT_DENSITY, LOCAL_TOL, OWN, SPLIT_STEPS};
 use crate::tuning::race::Field;
 
 /// Two components in place of one.
@@ -84,8 +84,6 @@ impl Guide<'_> {
                     iterate.merit(problem, source.mass()) - before.loglik - before.of_prior;
                 split.halves = iterate.model;
             }
-
-            splits.dedup_by(|a, b| (a.gain - b.gain).abs() < SAME_GAIN * b.gain.abs());
         }
         Ok(splits)
     }

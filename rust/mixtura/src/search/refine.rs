@@ -3,13 +3,13 @@
 use rayon::prelude::*;
 
 use super::ladder::{Ladder, Rung};
-use super::moves::{twinned, without};
+use super::moves::twinned;
 use super::strays;
 use super::tier::SearchTier;
 use crate::data::Fidelity;
 use crate::em::{Iterate, Stop, polish};
 use crate::error::Result;
-use crate::tuning::ladder::{DEAD_ROWS, PATIENCE, SEARCH_TOL};
+use crate::tuning::ladder::{PATIENCE, SEARCH_TOL};
 use crate::tuning::race::{FULL, Field, LIGHT, PATIENT};
 use crate::tuning::refine::{
     CHALLENGE_STEPS, LAST_REACH, UNSEEN_LEVEL, WORTH_REPEATING, notable_window, reach,
@@ -46,22 +46,7 @@ impl Ladder<'_> {
             self.climb(tier, &mut leader, self.stop(0.0, usize::MAX)).map(|()| leader.last_gain)?;
         self.rungs[best] = Some(self.rate(tier, leader, true)?);
         let stop = self.stop(SEARCH_TOL, CHALLENGE_STEPS);
-        self.settle(tier, reach(gained), stop)?;
-        self.step_down(tier, stop)
-    }
-
-    /// Runs EM on the size below the best, for as long as it takes the lead. A coarse cell that
-    /// joins a sharp peak's tail to distant rows can earn a component that the rows do not need.
-    fn step_down(&mut self, tier: &SearchTier, stop: Stop) -> Result<()> {
-        while let Some(best) = self.best() {
-            let below = (1..best).rev().find(|&k| self.is_wanted(k));
-            let is_open = |&k: &usize| {
-                self.rung(k).is_some_and(|rung| !rung.climbed && rung.loss.is_finite())
-            };
-            let Some(k) = below.filter(is_open) else { break };
-            self.challenge(tier, k, stop)?;
-        }
-        Ok(())
+        self.settle(tier, reach(gained), stop)
     }
 
     /// Runs EM on the model of size `k`, unless and until it is clearly not going to lead.
@@ -116,7 +101,7 @@ impl Ladder<'_> {
         if tier.has_own_guide(before) || self.least_loss() < loss - WORTH_REPEATING {
             self.shed(tier)?;
         }
-        self.drop_empty(tier)
+        Ok(())
     }
 
     /// Prunes the best model for as long as that pays: a component that is new, or has moved far,
@@ -200,27 +185,6 @@ impl Ladder<'_> {
                 .and_then(|best| self.rung(best))
                 .is_some_and(|rung| rung.loss < loss - WORTH_REPEATING)
             {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Tries the best model without a component that EM has all but emptied.
-    fn drop_empty(&mut self, tier: &SearchTier) -> Result<()> {
-        // A sample can give a component to a few rows that all the data would not.
-        let rows =
-            if tier.unsampled.is_some() { 2.0 + self.problem.layout.d as f64 } else { DEAD_ROWS };
-        let least = rows * self.problem.unit_weight / tier.source.mass();
-        while let Some((k, rung)) =
-            self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
-        {
-            let (model, layout) =
-                (&self.problem.layout.grown(&rung.iterate.model), &self.problem.layout);
-            let empty = layout.weights(model).enumerate().filter(|(_, weight)| *weight < least);
-            let starts = empty.map(|(j, _)| without(model, layout.stride(), j)).collect();
-            self.contest(tier, starts, LIGHT)?;
-            if self.best() == Some(k) {
                 break;
             }
         }
