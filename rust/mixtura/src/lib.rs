@@ -19,6 +19,8 @@ mod math;
 
 mod family;
 
+mod column;
+
 mod mixture;
 
 mod criterion;
@@ -40,6 +42,9 @@ pub mod infer;
 pub mod cluster;
 
 pub mod stream;
+
+#[cfg(test)]
+mod conformance;
 
 pub use criterion::Criterion;
 pub use data::{Data, Missing, Survival};

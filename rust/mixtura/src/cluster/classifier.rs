@@ -146,7 +146,7 @@ impl Classifier {
 
 pub(super) fn points<'a, 'b>(data: &'b Data<'a>) -> Result<&'b Columns<'a>> {
     match &data.observations {
-        Observations::Points { columns, .. } => Ok(columns),
+        Observations::Points(table) => Ok(&table.columns),
         Observations::Intervals(_) => {
             refuse!("classes need rows of values, not bins or censored data")
         }

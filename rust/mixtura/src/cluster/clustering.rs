@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::path::merge_path;
-use super::responsibilities::{check_columns, responsibilities};
+use super::responsibilities::{Observed, check_columns, responsibilities};
 use super::{Merge, Rule, check_labels, fill_by_pieces, first_largest};
 use crate::data::Data;
 use crate::error::{Result, refuse};
 use crate::math::assignment::cheapest_assignment;
 use crate::mixture::Mixture;
 use crate::runtime::Monitor;
+use crate::search::Fit;
 
 /// Clusters that overlap less are kept apart by default. Two equal normals overlap this much when
 /// their means are 3.3 standard deviations apart.
@@ -41,17 +42,42 @@ pub fn merge(
     clusters: Option<usize>,
     monitor: &Monitor,
 ) -> Result<Clustering> {
+    merge_observed(
+        Observed { mixture: mixture.clone(), truncation: None },
+        data,
+        rule,
+        clusters,
+        monitor,
+    )
+}
+
+/// [`merge`] for a fit's mixture, under the fit's truncation limits.
+pub fn merge_fit(
+    fit: &Fit,
+    data: &Data,
+    rule: Rule,
+    clusters: Option<usize>,
+    monitor: &Monitor,
+) -> Result<Clustering> {
+    let observed =
+        Observed { mixture: fit.mixture().clone(), truncation: fit.options().truncation };
+    merge_observed(observed, data, rule, clusters, monitor)
+}
+
+fn merge_observed(
+    observed: Observed,
+    data: &Data,
+    rule: Rule,
+    clusters: Option<usize>,
+    monitor: &Monitor,
+) -> Result<Clustering> {
+    let mixture = &observed.mixture;
     check_columns(mixture, data)?;
     clusters.map_or(Ok(()), |clusters| check_count(clusters, mixture.k()))?;
-    let path = merge_path(mixture, data, rule, monitor)?;
+    let path = merge_path(&observed, data, rule, monitor)?;
     let by_default =
         mixture.k() - path.iter().take_while(|merge| merge.overlap >= DISTINCT).count();
-    Ok(Clustering {
-        mixture: mixture.clone(),
-        rule,
-        path,
-        clusters: clusters.unwrap_or(by_default),
-    })
+    Ok(Clustering { observed, rule, path, clusters: clusters.unwrap_or(by_default) })
 }
 
 fn check_count(clusters: usize, k: usize) -> Result<()> {
@@ -66,7 +92,7 @@ fn check_count(clusters: usize, k: usize) -> Result<()> {
 /// A merge path, and a place on it. Clusters count from 0, in the order of their first components.
 #[derive(Clone, Debug)]
 pub struct Clustering {
-    mixture: Mixture,
+    observed: Observed,
     rule: Rule,
     path: Vec<Merge>,
     clusters: usize,
@@ -75,7 +101,7 @@ pub struct Clustering {
 impl Clustering {
     /// The mixture whose components are merged.
     pub fn mixture(&self) -> &Mixture {
-        &self.mixture
+        &self.observed.mixture
     }
 
     /// The rule that chose the merges.
@@ -95,19 +121,19 @@ impl Clustering {
 
     /// The entropy at this number of clusters.
     pub fn entropy(&self) -> f64 {
-        let next = self.path.get(self.mixture.k() - self.clusters);
+        let next = self.path.get(self.observed.mixture.k() - self.clusters);
         next.map_or(0.0, |merge| merge.entropy + merge.decrease)
     }
 
     /// The same path at another number of clusters.
     pub fn at(&self, clusters: usize) -> Result<Self> {
-        check_count(clusters, self.mixture.k())?;
+        check_count(clusters, self.observed.mixture.k())?;
         Ok(Self { clusters, ..self.clone() })
     }
 
     /// Each component's cluster.
     pub fn membership(&self) -> Vec<usize> {
-        let k = self.mixture.k();
+        let k = self.observed.mixture.k();
         let mut owners: Vec<usize> = (0..k).collect();
         for merge in &self.path[..k - self.clusters] {
             owners
@@ -122,7 +148,8 @@ impl Clustering {
     /// Each cluster's weight.
     pub fn weights(&self) -> Vec<f64> {
         let mut weights = vec![0.0; self.clusters];
-        for (cluster, weight) in self.membership().into_iter().zip(self.mixture.weights()) {
+        for (cluster, weight) in self.membership().into_iter().zip(self.observed.mixture.weights())
+        {
             weights[cluster] += weight;
         }
         weights
@@ -130,7 +157,7 @@ impl Clustering {
 
     /// Writes each row's most probable cluster, or -1 for a row of weight 0 that none can produce.
     pub fn predict(&self, data: &Data, out: &mut [i64], monitor: &Monitor) -> Result<()> {
-        check_columns(&self.mixture, data)?;
+        check_columns(&self.observed.mixture, data)?;
         let membership = self.membership();
         fill_by_pieces(data.rows(), 1, out, monitor, |rows, out| {
             let mut shares = vec![0.0; rows.len() * self.clusters];
@@ -145,7 +172,7 @@ impl Clustering {
 
     /// Writes each cluster's probability for each row: [`Self::clusters`] values to a row.
     pub fn predict_proba(&self, data: &Data, out: &mut [f64], monitor: &Monitor) -> Result<()> {
-        check_columns(&self.mixture, data)?;
+        check_columns(&self.observed.mixture, data)?;
         let membership = self.membership();
         fill_by_pieces(data.rows(), self.clusters, out, monitor, |rows, out| {
             self.add_up(data, rows, &membership, out)
@@ -207,7 +234,7 @@ impl Clustering {
         out: &mut [f64],
     ) -> Result<()> {
         out.fill(0.0);
-        let found = responsibilities(&self.mixture, data, rows)?;
+        let found = responsibilities(&self.observed, data, rows)?;
         for (out, found) in
             out.chunks_exact_mut(self.clusters).zip(found.chunks_exact(membership.len()))
         {

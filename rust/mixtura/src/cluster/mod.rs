@@ -10,7 +10,7 @@ mod split;
 mod train;
 
 pub use classifier::Classifier;
-pub use clustering::{Clustering, merge};
+pub use clustering::{Clustering, merge, merge_fit};
 pub use confusion::Confusion;
 pub use path::{Merge, Rule};
 pub use split::split;
@@ -65,7 +65,7 @@ fn check_labels(labels: &[u32], rows: usize, count: usize) -> Result<()> {
 impl Data<'_> {
     fn weight_of(&self, row: usize) -> f64 {
         match &self.observations {
-            Observations::Points { weights, .. } => weights.map_or(1.0, |weights| weights.at(row)),
+            Observations::Points(table) => table.weight(row),
             Observations::Intervals(intervals) => intervals.weights[row],
         }
     }

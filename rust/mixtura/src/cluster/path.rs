@@ -4,13 +4,13 @@
 
 use std::ops::Range;
 
-use super::responsibilities::{counted_weight, responsibilities};
+use super::responsibilities::{Observed, counted_weight, responsibilities};
 use super::{PIECE, first_largest};
 use crate::data::Data;
 use crate::error::{Result, refuse};
 use crate::math::parallel::reduce;
 use crate::math::simd::ln_each;
-use crate::mixture::Mixture;
+
 use crate::runtime::Monitor;
 
 /// Which two clusters merge next.
@@ -76,12 +76,12 @@ struct Pair {
 
 /// Every merge, from `k` clusters down to one.
 pub(super) fn merge_path(
-    mixture: &Mixture,
+    observed: &Observed,
     data: &Data,
     rule: Rule,
     monitor: &Monitor,
 ) -> Result<Vec<Merge>> {
-    let k = mixture.k();
+    let (mixture, k) = (&observed.mixture, observed.mixture.k());
     let n: f64 = (0..data.rows()).map(|row| counted_weight(data, row)).sum();
     if !(n > 0.0 && n.is_finite()) {
         refuse!(
@@ -101,7 +101,7 @@ pub(super) fn merge_path(
     let (mut pairs, mut path) = (Vec::new(), Vec::new());
     monitor.plan(k - 1);
     for clusters in (1..k).rev() {
-        let piece = |rows| measure(mixture, data, rows, &owners, &new, monitor);
+        let piece = |rows| measure(observed, data, rows, &owners, &new, monitor);
         pairs.extend(reduce(0..data.rows(), PIECE, &piece, &|a, b| Ok(added(a?, &b?)))?);
         let overlap = |pair: &Pair| {
             let shares =
@@ -144,7 +144,7 @@ fn added(mut pairs: Vec<Pair>, others: &[Pair]) -> Vec<Pair> {
 
 /// The pairs' sums over some rows. `owners` gives each component's cluster.
 fn measure(
-    mixture: &Mixture,
+    observed: &Observed,
     data: &Data,
     rows: Range<usize>,
     owners: &[usize],
@@ -155,7 +155,7 @@ fn measure(
     let weights: Vec<f64> = rows.clone().map(|row| counted_weight(data, row)).collect();
     let mut shares = vec![vec![0.0; rows.len()]; owners.len()];
     for (row, found) in
-        responsibilities(mixture, data, rows)?.chunks_exact(owners.len()).enumerate()
+        responsibilities(observed, data, rows)?.chunks_exact(owners.len()).enumerate()
     {
         owners.iter().zip(found).for_each(|(&owner, share)| shares[owner][row] += share);
     }

@@ -202,12 +202,9 @@ fn fit_class(
     if let Some(least) = &mut options.min_sd {
         *least = columns.iter().map(|&column| least[column % least.len()]).collect();
     }
-    let weights = match &data.observations {
-        Observations::Points { weights, .. } => *weights,
-        Observations::Intervals(_) => None,
-    };
+    let Observations::Points(table) = &data.observations else { refuse!("classes need rows") };
     let chunk = Data {
-        observations: Observations::Points { columns: all.clone(), weights },
+        observations: Observations::Points(table.with_columns(columns)),
         names: columns.iter().map(|&column| data.names()[column].clone()).collect(),
     };
     chunk.with_rows(rows, |class| {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::Rows;
 use crate::family::{Axis, Subset};
-use crate::math::linear::{at, dot, entries, sum};
+use crate::math::linear::{at, dot, entries, packed_len, pairs, sum};
 use crate::math::parallel::chunks;
 use crate::math::simd::{BLOCK, InstructionSet, Strip};
 use crate::mixture::{Block, Column, Layout};
@@ -25,11 +25,6 @@ pub(crate) struct Cells {
     /// For each pair of columns in the order of [`pairs`], their correlation in each cell.
     /// Empty where all are 0.
     pub correlations: Vec<Vec<f64>>,
-}
-
-/// Each pair of different columns, the later one first.
-pub(crate) fn pairs(d: usize) -> impl Iterator<Item = (usize, usize)> {
-    entries(d).filter(|(a, b)| a != b)
 }
 
 impl Cells {
@@ -107,47 +102,49 @@ impl Cells {
         (centres.into(), spreads.into())
     }
 
-    /// The correlation of each pair of columns over the weighted cells from `first` on, given each
-    /// column's centre and spread over them.
+    /// Of two different columns within each cell, unless all are 0.
+    fn correlation(&self, a: usize, b: usize) -> Option<&Vec<f64>> {
+        self.correlations.get(at(a, b) - a.max(b))
+    }
+
+    /// The correlation of each pair of `columns` over the weighted cells from `first` on, given each
+    /// one's centre and spread over them.
     pub fn correlations_of(
         &self,
+        columns: &[usize],
         first: usize,
         weights: &[f64],
         moments: &[(f64, f64)],
     ) -> Vec<f64> {
         let mass: f64 = weights.iter().sum();
         let range = first..first + weights.len();
-        let unit =
-            |column: usize| if moments[column].1 > 0.0 { 1.0 / moments[column].1 } else { 0.0 };
         // Each row's offsets, times the root of its share, so that products add up to correlations.
         let roots: Vec<f64> = weights.iter().map(|weight| (weight / mass).sqrt()).collect();
-        let scaled = |values: &[f64], column: usize, origin: f64| -> Vec<f64> {
-            let unit = unit(column);
-            values[range.clone()]
-                .iter()
-                .zip(&roots)
-                .map(|(value, root)| root * (value - origin) * unit)
-                .collect()
-        };
-        let offsets: Vec<Vec<f64>> =
-            (0..self.d()).map(|c| scaled(&self.centres[c], c, moments[c].0)).collect();
-        let mut result: Vec<f64> =
-            pairs(self.d()).map(|(a, b)| dot(&offsets[a], &offsets[b])).collect();
-        if !self.correlations.is_empty() {
-            let spreads: Vec<Vec<f64>> =
-                (0..self.d()).map(|c| scaled(&self.spreads[c], c, 0.0)).collect();
-            for ((sum, within), (a, b)) in
-                result.iter_mut().zip(&self.correlations).zip(pairs(self.d()))
-            {
-                *sum += within[range.clone()]
+        let scaled = |all: &[Vec<f64>], is_centred: bool| -> Vec<Vec<f64>> {
+            let each = columns.iter().zip(moments).map(|(&column, &(centre, spread))| {
+                let (origin, unit) = (
+                    if is_centred { centre } else { 0.0 },
+                    if spread > 0.0 { 1.0 / spread } else { 0.0 },
+                );
+                all[column][range.clone()]
                     .iter()
-                    .zip(&spreads[a])
-                    .zip(&spreads[b])
-                    .map(|((r, a), b)| r * a * b)
-                    .sum::<f64>();
-            }
-        }
-        result
+                    .zip(&roots)
+                    .map(|(x, root)| root * (x - origin) * unit)
+                    .collect()
+            });
+            each.collect()
+        };
+        let offsets = scaled(&self.centres, true);
+        let spreads =
+            if self.correlations.is_empty() { Vec::new() } else { scaled(&self.spreads, false) };
+        let of_pair = |(a, b): (usize, usize)| {
+            let within = self.correlation(columns[a], columns[b]).map_or(0.0, |within| {
+                let each = within[range.clone()].iter().zip(&spreads[a]).zip(&spreads[b]);
+                each.map(|((r, a), b)| r * a * b).sum()
+            });
+            dot(&offsets[a], &offsets[b]) + within
+        };
+        pairs(columns.len()).map(of_pair).collect()
     }
 
     /// Merges runs of consecutive cells; `ends` gives where each run stops.
@@ -202,7 +199,7 @@ impl Cells {
     fn block(&self, set: InstructionSet, layout: &Layout, range: Range<usize>) -> Block {
         let rows = range.len();
         let exact = self.spreads.iter().all(|spreads| sum(&spreads[range.clone()]) == 0.0);
-        let mut block = Block::spare(layout, rows);
+        let mut block = Block::spare(layout.channels.len(), rows);
         for (channel, features) in layout.channels.iter().zip(&mut block.features) {
             let law = channel.family.law();
             let (centres, spreads) = self.on_axis(channel.column, range.clone(), law.axis());
@@ -215,19 +212,18 @@ impl Cells {
             (features.rows, features.exact) = (rows, exact);
             law.complete(set, features);
         }
-        if layout.correlated && !exact {
-            block.covariances.resize(entries(self.d()).count(), Strip::ZERO);
-            let mut write = |a: usize, b: usize, correlations: Option<&Vec<f64>>| {
-                for (out, cell) in block.covariances[at(a, b)].0.iter_mut().zip(range.clone()) {
-                    *out = self.spreads[a][cell]
-                        * self.spreads[b][cell]
-                        * correlations.map_or(1.0, |r| r[cell]);
+        if !exact {
+            let joint = layout.joint();
+            block.covariances.resize(packed_len(joint.len()), Strip::ZERO);
+            for (out, (a, b)) in block.covariances.iter_mut().zip(entries(joint.len())) {
+                let (a, b) = (joint[a], joint[b]);
+                let correlation = |cell| {
+                    if a == b { 1.0 } else { self.correlation(a, b).map_or(0.0, |own| own[cell]) }
+                };
+                for (out, cell) in out.0.iter_mut().zip(range.clone()) {
+                    *out = self.spreads[a][cell] * self.spreads[b][cell] * correlation(cell);
                 }
-            };
-            (0..self.d()).for_each(|a| write(a, a, None));
-            pairs(self.d())
-                .zip(&self.correlations)
-                .for_each(|((a, b), correlations)| write(a, b, Some(correlations)));
+            }
         }
         block.load_weights(|weights| weights.copy_from_slice(&self.weights[range]));
         block

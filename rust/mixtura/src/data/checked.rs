@@ -1,6 +1,6 @@
 //! The checks that data pass before a fit.
 
-use super::{Data, IntervalKind, Intervals, Missing, Observations, Rows};
+use super::{Data, IntervalKind, Intervals, Missing, Observations, Rows, Table};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
 use crate::math::parallel::{chunks, reduce};
@@ -28,7 +28,7 @@ impl Data<'_> {
             warnings: Vec::new(),
         };
         match &self.observations {
-            Observations::Points { columns, weights } => checked.take_points(columns, *weights)?,
+            Observations::Points(table) => checked.take_points(table)?,
             Observations::Intervals(intervals) => {
                 (checked.rows, checked.intervals) = intervals.split();
                 checked.ranges = intervals.ranges();
@@ -61,18 +61,17 @@ pub(crate) struct Checked<'a> {
 }
 
 impl<'a> Checked<'a> {
-    fn take_points(&mut self, columns: &Columns<'a>, weights: Option<Column<'a>>) -> Result<()> {
+    fn take_points(&mut self, table: &Table<'a>) -> Result<()> {
+        let (columns, weights) = (&table.columns, table.weights());
         let finite = finite_ranges(columns)
             .filter(|_| weights.is_none_or(|weights| weights.iter().all(|weight| weight > 0.0)));
         let rows = match finite {
             Some(ranges) => {
                 self.ranges = ranges;
-                Rows::complete(columns.clone(), weights)
+                Rows::complete(table.clone())
             }
             None => {
-                let rows = Rows::gathered(columns, &self.usable_rows(columns, weights)?, |row| {
-                    weights.map_or(1.0, |w| w.at(row))
-                });
+                let rows = Rows::of(table.select(&self.usable_rows(columns, weights)?));
                 let range = |column: &Column| {
                     column
                         .iter()
@@ -250,12 +249,10 @@ impl<'a> Checked<'a> {
         discrete: bool,
     ) -> Result<()> {
         let found = match &self.data.observations {
-            Observations::Points { columns, weights } => {
+            Observations::Points(table @ Table { columns, .. }) => {
                 let gaps =
                     |row| columns.columns().iter().filter(|column| column.at(row).is_nan()).count();
-                let counts = |row| {
-                    weights.is_none_or(|weights| weights.at(row) > 0.0) && !self.skips(gaps(row))
-                };
+                let counts = |row| table.weight(row) > 0.0 && !self.skips(gaps(row));
                 let mut values = columns.columns()[column].iter().enumerate();
                 values
                     .find(|&(row, value)| !allows_value(value) && !value.is_nan() && counts(row))

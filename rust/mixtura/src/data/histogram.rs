@@ -30,12 +30,12 @@ impl Histogram {
                 + (((value - ranges[column].0) / width(column)).floor().min(per_column - 1.0) + 0.5)
                     * width(column)
         };
-        let Some(complete) = rows.parts.iter().find(|part| part.present.len() == rows.d()) else {
+        if rows.complete_rows().is_empty() {
             refuse!("the criteria D and SSE need rows with no missing cell; use another criterion");
-        };
+        }
         let mut counts: BTreeMap<Vec<u64>, f64> = BTreeMap::new();
         let mut key = Vec::new();
-        for row in complete.rows.clone() {
+        for row in rows.complete_rows() {
             key.clear();
             key.extend(
                 (0..rows.d())

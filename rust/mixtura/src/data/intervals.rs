@@ -1,9 +1,8 @@
 //! Observations known only to lie in an interval: bins and censored values.
 
-use super::Rows;
 use super::observations::check_weights;
+use super::{Rows, Table};
 use crate::error::{Error, Result, refuse};
-use crate::mixture::Columns;
 
 const MAX_BINS: usize = 10_000_000;
 
@@ -184,7 +183,9 @@ impl Intervals {
         let (exact, open): (Vec<usize>, Vec<usize>) =
             filled.partition(|&row| self.lower[0][row] == self.upper[0][row]);
         let rows = (!exact.is_empty()).then(|| {
-            Rows::gathered(&Columns::from(&self.lower[0]), &exact, |row| self.weights[row])
+            Rows::of(
+                Table::new((&self.lower[0]).into(), Some((&self.weights).into())).select(&exact),
+            )
         });
         (rows, (!open.is_empty()).then(|| self.select(&open)))
     }

@@ -14,9 +14,10 @@ mod rows;
 mod sample;
 mod summary;
 mod survival;
+mod table;
 pub(crate) mod tree;
 
-pub(crate) use cells::{Cells, pairs};
+pub(crate) use cells::Cells;
 pub(crate) use checked::Checked;
 pub(crate) use histogram::Histogram;
 pub(crate) use intervals::{IntervalKind, Intervals};
@@ -27,3 +28,4 @@ pub(crate) use rows::Rows;
 pub(crate) use sample::distinct_values;
 pub(crate) use summary::{Fidelity, Request, Summary, Tier};
 pub use survival::Survival;
+pub(crate) use table::{OwnedTable, Role, Table};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Intervals;
+use super::{Intervals, Role, Table};
 use crate::error::{Error, Result, refuse};
 use crate::mixture::{Column, Columns, check_names, default_names};
 
@@ -28,7 +28,7 @@ pub struct Data<'a> {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Observations<'a> {
-    Points { columns: Columns<'a>, weights: Option<Column<'a>> },
+    Points(Table<'a>),
     Intervals(Intervals),
 }
 
@@ -38,7 +38,7 @@ impl<'a> Data<'a> {
         let columns = columns.into();
         Self {
             names: default_names(columns.d()).into(),
-            observations: Observations::Points { columns, weights: None },
+            observations: Observations::Points(Table::new(columns, None)),
         }
     }
 
@@ -79,7 +79,7 @@ impl<'a> Data<'a> {
         }
         check_weights("weight", weights.iter())?;
         match &mut self.observations {
-            Observations::Points { weights: slot, .. } => *slot = Some(weights),
+            Observations::Points(table) => table.sides[Role::Weight as usize] = Some(weights),
             Observations::Intervals(intervals) => {
                 intervals
                     .weights
@@ -108,10 +108,23 @@ impl<'a> Data<'a> {
         self.names.len()
     }
 
+    /// Lends `work` a copy of the chosen rows.
+    pub(crate) fn with_rows<T>(&self, chosen: &[usize], work: impl FnOnce(&Data) -> T) -> T {
+        let copy;
+        let observations = match &self.observations {
+            Observations::Intervals(intervals) => Observations::Intervals(intervals.select(chosen)),
+            Observations::Points(table) => {
+                copy = table.select(chosen);
+                Observations::Points(copy.view())
+            }
+        };
+        work(&Data { observations, names: self.names.clone() })
+    }
+
     /// The number of rows or bins.
     pub fn rows(&self) -> usize {
         match &self.observations {
-            Observations::Points { columns, .. } => columns.rows(),
+            Observations::Points(table) => table.columns.rows(),
             Observations::Intervals(intervals) => intervals.len(),
         }
     }

@@ -3,66 +3,48 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
+use super::{OwnedTable, Role, Table};
 use crate::math::simd::InstructionSet;
 use crate::mixture::{Block, Column, Columns, Layout};
 
-/// Rows from which each column is worth copying on a thread of its own.
-const PARALLEL_FROM: usize = 8192;
-
 /// Consecutive rows in which the same columns are present.
 #[derive(Clone, Debug)]
-pub(crate) struct Part {
+pub(crate) struct Pattern {
     pub present: Vec<usize>,
     pub rows: Range<usize>,
 }
 
 #[derive(Clone, Debug)]
 enum Storage<'a> {
-    Borrowed(Columns<'a>, Option<Column<'a>>),
-    /// The columns, then the weights.
-    Owned(Arc<Vec<Vec<f64>>>),
+    Borrowed(Table<'a>),
+    Owned(Arc<OwnedTable>),
 }
 
-/// Rows with positive weights, whose cells are finite or missing.
+/// Rows with positive weights, whose cells are finite or missing. The complete ones come first.
 #[derive(Clone, Debug)]
 pub(crate) struct Rows<'a> {
     storage: Storage<'a>,
-    pub parts: Arc<[Part]>,
+    pub patterns: Arc<[Pattern]>,
 }
 
 impl<'a> Rows<'a> {
     /// Borrows rows that have no gaps.
-    pub fn complete(columns: Columns<'a>, weights: Option<Column<'a>>) -> Self {
-        let part = Part { present: (0..columns.d()).collect(), rows: 0..columns.rows() };
-        Self { storage: Storage::Borrowed(columns, weights), parts: Arc::new([part]) }
+    pub fn complete(table: Table<'a>) -> Self {
+        let all =
+            Pattern { present: (0..table.columns.d()).collect(), rows: 0..table.columns.rows() };
+        Self { storage: Storage::Borrowed(table), patterns: Arc::new([all]) }
     }
 
-    /// Copies the `chosen` rows, bringing together those with the same gaps.
-    pub fn gathered(
-        columns: &Columns,
-        chosen: &[usize],
-        weight: impl Fn(usize) -> f64,
-    ) -> Rows<'static> {
-        Rows::weighted(columns, chosen, chosen.iter().map(|&row| weight(row)).collect())
+    /// Brings together the rows with the same gaps, which the kernels then handle together.
+    pub fn of(table: OwnedTable) -> Rows<'static> {
+        let (order, patterns) = by_gaps(&table.columns);
+        let table = order.map(|order| table.view().select(&order)).unwrap_or(table);
+        Rows { storage: Storage::Owned(Arc::new(table)), patterns: patterns.into() }
     }
 
-    /// The same, with a weight for each of the `chosen`.
-    pub fn weighted(columns: &Columns, chosen: &[usize], weights: Vec<f64>) -> Rows<'static> {
-        let copy = |column: &Column| chosen.iter().map(|&row| column.at(row)).collect();
-        let mut table: Vec<Vec<f64>> = match chosen.len() < PARALLEL_FROM {
-            true => columns.columns().iter().map(copy).collect(),
-            false => columns.columns().par_iter().map(copy).collect(),
-        };
-        let (order, parts) = by_gaps(&table);
-        table.push(weights);
-        if let Some(order) = order {
-            for values in &mut table {
-                *values = order.iter().map(|&row| values[row]).collect();
-            }
-        }
-        Rows { storage: Storage::Owned(Arc::new(table)), parts: parts.into() }
+    /// The `chosen` rows, with a new weight for each.
+    pub fn select(&self, chosen: &[usize], weights: Vec<f64>) -> Rows<'static> {
+        Rows::of(self.table().select(chosen).with_weights(weights))
     }
 
     pub fn len(&self) -> usize {
@@ -71,30 +53,43 @@ impl<'a> Rows<'a> {
 
     pub fn d(&self) -> usize {
         match &self.storage {
-            Storage::Borrowed(columns, _) => columns.d(),
-            Storage::Owned(table) => table.len() - 1,
+            Storage::Borrowed(table) => table.columns.d(),
+            Storage::Owned(table) => table.columns.len(),
         }
     }
 
+    /// The rows that have no missing cell.
+    pub fn complete_rows(&self) -> Range<usize> {
+        let first = self.patterns.first().filter(|first| first.present.len() == self.d());
+        first.map_or(0..0, |first| first.rows.clone())
+    }
+
     pub fn has_gaps(&self) -> bool {
-        self.parts.iter().any(|part| part.present.len() < self.d())
+        self.complete_rows().len() < self.len()
     }
 
     pub fn column(&self, column: usize) -> Column<'_> {
         match &self.storage {
-            Storage::Borrowed(columns, _) => columns.columns()[column],
-            Storage::Owned(table) => (&table[column]).into(),
+            Storage::Borrowed(table) => table.columns.columns()[column],
+            Storage::Owned(table) => (&table.columns[column]).into(),
+        }
+    }
+
+    pub fn table(&self) -> Table<'_> {
+        match &self.storage {
+            Storage::Borrowed(table) => table.clone(),
+            Storage::Owned(table) => table.view(),
         }
     }
 
     pub fn columns(&self) -> Columns<'_> {
-        Columns::of_equal_length((0..self.d()).map(|column| self.column(column)).collect())
+        self.table().columns
     }
 
     pub fn weights(&self) -> Option<Column<'_>> {
         match &self.storage {
-            Storage::Borrowed(_, weights) => *weights,
-            Storage::Owned(table) => table.last().map(Into::into),
+            Storage::Borrowed(table) => table.weights(),
+            Storage::Owned(table) => table.sides[Role::Weight as usize].as_ref().map(Into::into),
         }
     }
 
@@ -115,17 +110,17 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Loads at most a block of rows, all from a part in which `present` are the columns.
+    /// Loads at most a block of rows.
     pub fn load(
         &self,
         set: InstructionSet,
         layout: &Layout,
-        present: &[usize],
         rows: Range<usize>,
         block: &mut Block,
     ) {
-        block.load_values(set, layout, present, rows.len(), |channel, values| {
-            self.column(layout.channels[channel].column).copy_to(rows.start, values);
+        let clean = rows.end <= self.complete_rows().end;
+        block.load_values(set, &layout.channels, (rows.len(), clean), |column, values| {
+            self.column(column).copy_to(rows.start, values);
         });
         match self.weights() {
             Some(weights) => block.load_weights(|out| weights.copy_to(rows.start, out)),
@@ -134,25 +129,25 @@ impl<'a> Rows<'a> {
     }
 }
 
-/// An order that brings together rows with the same gaps, if there are any, and the parts in it.
-fn by_gaps(columns: &[Vec<f64>]) -> (Option<Vec<usize>>, Vec<Part>) {
+/// An order that brings together rows with the same gaps, if there are any, and the patterns in it.
+fn by_gaps(columns: &[Vec<f64>]) -> (Option<Vec<usize>>, Vec<Pattern>) {
     let len = columns[0].len();
     if len > 0 && !columns.iter().flatten().any(|value| value.is_nan()) {
-        return (None, vec![Part { present: (0..columns.len()).collect(), rows: 0..len }]);
+        return (None, vec![Pattern { present: (0..columns.len()).collect(), rows: 0..len }]);
     }
     let gaps = |row: usize| columns.iter().map(move |column| column[row].is_nan());
     let (mut order, mut gappy): (Vec<usize>, Vec<usize>) =
         (0..len).partition(|&row| !gaps(row).any(|gap| gap));
     gappy.sort_by(|&a, &b| gaps(a).cmp(gaps(b)));
     order.append(&mut gappy);
-    let mut parts: Vec<Part> = Vec::new();
+    let mut patterns: Vec<Pattern> = Vec::new();
     for same in order.chunk_by(|&a, &b| gaps(a).eq(gaps(b))) {
-        let start = parts.last().map_or(0, |part| part.rows.end);
+        let start = patterns.last().map_or(0, |last| last.rows.end);
         let present = gaps(same[0])
             .enumerate()
             .filter_map(|(column, gap)| (!gap).then_some(column))
             .collect();
-        parts.push(Part { present, rows: start..start + same.len() });
+        patterns.push(Pattern { present, rows: start..start + same.len() });
     }
-    (Some(order), parts)
+    (Some(order), patterns)
 }

@@ -41,7 +41,7 @@ impl Rows<'_> {
         let (mut chosen, mut weights): (Vec<usize>, Vec<f64>) =
             drawn.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64 * unit)).unzip();
         let columns = self.columns();
-        let sample = Rows::weighted(&columns, &chosen, weights.clone());
+        let sample = self.select(&chosen, weights.clone());
         let mut extremes = Vec::new();
         for (index, (column, &(least, greatest))) in
             columns.columns().iter().zip(ranges).enumerate()
@@ -65,7 +65,7 @@ impl Rows<'_> {
                 weights.insert(place, self.weight(row) * unit * size as f64 / mass);
             }
         }
-        Rows::weighted(&columns, &chosen, weights)
+        self.select(&chosen, weights)
     }
 
     /// The distinct rows in ascending order with their total weights, unless there are over `limit`.
@@ -103,7 +103,7 @@ impl Rows<'_> {
                 columns.columns().iter().map(|column| column.at(a).total_cmp(&column.at(b)));
             orders.find(|order| order.is_ne()).unwrap_or(a.cmp(&b))
         });
-        Some(Rows::gathered(&columns, &distinct, |row| totals[&row]))
+        Some(self.select(&distinct, distinct.iter().map(|row| totals[row]).collect()))
     }
 }
 

@@ -238,9 +238,7 @@ impl<'a> Summary<'a> {
 }
 
 fn has_many_repeats(rows: &Rows, seed: u64) -> bool {
-    Rows::gathered(&rows.columns(), &rows.draw(PILOT / 4, seed), |_| 1.0)
-        .tally(PILOT / 4 * 31 / 32)
-        .is_some()
+    Rows::of(rows.table().select(&rows.draw(PILOT / 4, seed))).tally(PILOT / 4 * 31 / 32).is_some()
 }
 
 /// A column's distinct values and resolution, from the `drawn` rows or, with none, from all.

@@ -5,8 +5,8 @@
 //! components share, at its own size. That is a *loan* added to its sums before the M-step.
 
 use super::Problem;
-use crate::data::pairs;
-use crate::math::linear::{add_scaled, at, dot, invert_lower, packed_len};
+use crate::column::write_scatter;
+use crate::math::linear::{add_scaled, at, dot, invert_lower, packed_len, pairs};
 
 /// What is added to the second sums of each component that borrows.
 #[derive(Default)]
@@ -23,14 +23,14 @@ impl Problem {
     /// finite expected inverse. 0 if no covariance can flatten.
     pub fn rows_needed(&self) -> f64 {
         let can_flatten =
-            self.layout.correlated && self.covariance.is_some_and(|c| c.can_flatten());
-        if can_flatten { self.stiffness * 2.0 * (self.layout.d + 2) as f64 } else { 0.0 }
+            self.layout.is_correlated() && self.covariance.is_some_and(|c| c.can_flatten());
+        if can_flatten { self.stiffness * 2.0 * (self.layout.joint_d + 2) as f64 } else { 0.0 }
     }
 
     /// The share of its covariance that component `j` of `k` borrows, if it has so many `rows`.
     pub fn borrowed_share(&self, j: usize, k: usize, rows: f64) -> f64 {
         // A lone component cannot choose its rows, so it borrows only if they leave it flat.
-        let is_exempt = (k == 1 && rows > self.layout.d as f64)
+        let is_exempt = (k == 1 && rows > self.layout.joint_d as f64)
             || self.is_fixed(j * self.layout.stride() + self.layout.factor().start);
         if is_exempt || rows >= self.rows_needed() { 0.0 } else { 1.0 - rows / self.rows_needed() }
     }
@@ -40,7 +40,7 @@ impl Problem {
     pub fn borrows(&self, model: &[f64], mass: f64) -> bool {
         let (k, rows) = (self.layout.k(model), self.rows_in(mass));
         let mut weights = self.layout.weights(model).enumerate();
-        self.layout.correlated
+        self.layout.is_correlated()
             && weights.any(|(j, own)| self.borrowed_share(j, k, own * rows) > 0.0)
     }
 
@@ -48,13 +48,13 @@ impl Problem {
     #[inline]
     pub(super) fn lend(&self, model: &[f64], sums: &mut [f64], loans: &mut Loans) {
         loans.0.clear();
-        if self.layout.correlated {
+        if self.layout.is_correlated() {
             self.lend_shape(model, sums, loans);
         }
     }
 
     fn lend_shape(&self, model: &[f64], sums: &mut [f64], loans: &mut Loans) {
-        let (layout, d, k) = (&self.layout, self.layout.d, self.layout.k(model));
+        let (layout, d, k) = (&self.layout, self.layout.joint_d, self.layout.k(model));
         let masses: Vec<f64> = sums.iter().step_by(layout.sums_stride()).copied().collect();
         let rows = |j: usize| masses[j] / self.unit_weight;
         let share = |j: usize| self.borrowed_share(j, k, rows(j));
@@ -62,12 +62,18 @@ impl Problem {
             return;
         }
         let Some(typical) = self.typical_spreads(model, masses.iter().sum()) else { return };
+        let typical: Vec<f64> = layout.joint().iter().map(|&column| typical[column]).collect();
         let size = |scatter: &[f64]| {
             (0..d).map(|a| scatter[at(a, a)] / typical[a] / typical[a]).sum::<f64>() / d as f64
         };
         let scatter_of = |(j, sums): (usize, &[f64])| {
             let mut scatter = Vec::new();
-            self.write_scatter(j, sums, &mut scatter).then_some((j, scatter))
+            let is_fixed = self.is_fixed(j * layout.stride() + layout.mean().start);
+            let (sums, pull) = (
+                &sums[layout.parts(j)[0].sums.clone()],
+                if is_fixed { f64::INFINITY } else { sums[0] },
+            );
+            write_scatter(d, sums, pull, &mut scatter).then_some((j, scatter))
         };
         let scatters: Vec<(usize, Vec<f64>)> =
             sums.chunks_exact(layout.sums_stride()).enumerate().filter_map(scatter_of).collect();
@@ -93,7 +99,7 @@ impl Problem {
             let towards = |(shape, own): (&f64, &f64)| masses[j] * share(j) * (size * shape - own);
             let loan: Vec<f64> = shape.iter().zip(&scatter).map(towards).collect();
             if loan.iter().all(|entry| entry.is_finite()) {
-                add_scaled(&mut sums[j * layout.sums_stride()..][layout.factor()], 1.0, &loan);
+                add_scaled(&mut sums[j * layout.sums_stride() + 1..][layout.factor()], 1.0, &loan);
                 loans.0.push((j, loan));
             }
         }
@@ -102,7 +108,7 @@ impl Problem {
     /// What the loans add to the log-likelihood that a step climbs: -½ tr(Σ⁻¹ loan) for each.
     #[inline]
     pub(super) fn interest(&self, model: &[f64], loans: &Loans) -> f64 {
-        let (layout, d) = (&self.layout, self.layout.d);
+        let (layout, d) = (&self.layout, self.layout.joint_d);
         let trace = |(j, loan): &(usize, Vec<f64>)| {
             let mut whitening = vec![0.0; packed_len(d)];
             invert_lower(&model[j * layout.stride()..][layout.factor()], d, &mut whitening);

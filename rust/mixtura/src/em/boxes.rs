@@ -107,9 +107,8 @@ impl Boxes {
         let rows = index * self.per_block()..self.bins.len().min((index + 1) * self.per_block());
         block.load_values(
             density.set,
-            density.layout,
-            density.present,
-            rows.len() * size,
+            &density.layout.channels,
+            (rows.len() * size, true),
             |column, values| {
                 for (row, values) in rows.clone().zip(values.chunks_exact_mut(size)) {
                     let (lower, upper) = self.bins.bounds(row, column, false);

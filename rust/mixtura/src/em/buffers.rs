@@ -1,24 +1,18 @@
 //! The numbers that a run of EM works on, in memory that later runs use again.
 
-use std::cell::RefCell;
-
 use super::borrowing::Loans;
 use super::coordinates::{Links, Padded};
 use super::m_step::Workspace;
 use super::quasi_newton::{History, Slopes};
 use super::{Problem, Statistics, Wanted};
 use crate::family::Link;
-
-/// A thread keeps this many sets of buffers: enough for the runners of a race.
-const KEPT: usize = 16;
+use crate::math::pool::{self, Pool};
 
 /// For a model of more numbers, allocation is nothing beside the steps.
 const LARGEST_KEPT: usize = 64;
 
-thread_local! {
-    #[expect(clippy::vec_box, reason = "runs pass them about, and a box is quicker to move")]
-    static SPARE: RefCell<Vec<Box<Buffers>>> = const { RefCell::new(Vec::new()) };
-}
+// Enough for the runners of a race.
+thread_local!(static SPARE: Pool<Box<Buffers>> = const { Pool::new(16) });
 
 /// A model with what one E-step says about it.
 #[derive(Default)]
@@ -54,7 +48,7 @@ impl Buffers {
     /// With both points at `model`, and nothing known about it, for data of total weight `mass`.
     pub fn at(problem: &Problem, model: &[f64], mass: f64) -> Box<Self> {
         let k = problem.layout.k(model);
-        let mut buffers = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        let mut buffers = pool::take(&SPARE);
         let Self { here, trial, statistics, floors, history, direction, each_link, links, .. } =
             &mut *buffers;
         problem.write_floors(model, mass, floors);
@@ -81,11 +75,7 @@ impl Buffers {
     /// Leaves the memory to this thread's next run.
     pub fn release(self: Box<Self>) {
         if self.here.model.len() <= LARGEST_KEPT {
-            SPARE.with_borrow_mut(|spare| {
-                if spare.len() < KEPT {
-                    spare.push(self);
-                }
-            });
+            pool::give(&SPARE, self);
         }
     }
 }

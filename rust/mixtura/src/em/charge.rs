@@ -5,8 +5,8 @@
 
 use super::{Covariance, Problem};
 use crate::data::{Grid, LEAST_STEPS, Resolution};
-use crate::family::{Distribution, Family};
-use crate::math::linear::{at, dot, solve_lower};
+use crate::family::Distribution;
+use crate::math::linear::{dot, solve_lower};
 
 /// From this many steps of spread, a density adds up to 1 over a grid, to five digits if normal.
 const WIDE: f64 = 0.8;
@@ -49,21 +49,16 @@ impl Problem {
     pub fn charge_for_ties(&self, model: &[f64], mass: f64) -> f64 {
         let (layout, k) = (&self.layout, self.layout.k(model));
         let for_each_row = |j: usize, column: usize| {
-            let (flat, law) = (&model[j * layout.stride()..], layout.law(j, column));
-            let (centre, spread) = layout.centre_and_spread(model, j, column);
             // Given the columns before it, so that one thin direction is paid for once.
-            let spread = match layout.correlated {
-                true => flat[layout.factor()][at(column, column)],
-                false => spread * law.axis().ln_stretch(centre).exp(),
-            };
+            let (law, room) = (layout.law(j, column), &mut [0.0; 3]);
+            let member = layout.residual(model, j, column, room);
+            let (centre, spread) = law.centre_and_spread(member);
+            let spread = spread * law.axis().ln_stretch(centre).exp();
             let resolution = Some(&self.resolutions[column])
                 .filter(|own| spread < WIDE * own.coarsest && !law.is_discrete())?;
-            let grid = resolution.grid(law.axis().value(centre), flat[0])?;
+            let grid = resolution.grid(law.axis().value(centre), model[j * layout.stride()])?;
             let steps = Some(spread / grid.step).filter(|&steps| 0.0 < steps && steps < WIDE)?;
-            let excess = match layout.correlated {
-                true => ln_total(Family::normal().law(), &[centre, spread], grid),
-                false => ln_total(law, &flat[layout.parameters(j, column)], grid),
-            };
+            let excess = ln_total(law, member, grid);
             // A lone component has no floor. It is rated as if it had, since its rivals do.
             let short = (steps / LEAST_STEPS).min(1.0);
             let is_below = short < 0.99 && excess > 0.0;
@@ -132,7 +127,7 @@ impl Problem {
                 let means = own[layout.mean()].iter().zip(&other[layout.mean()]);
                 let mut offset: Vec<f64> = means.map(|(a, b)| a - b).collect();
                 solve_lower(&other[layout.factor()], &mut offset);
-                i == j || dot(&offset, &offset) > APART * APART + layout.d as f64
+                i == j || dot(&offset, &offset) > APART * APART + layout.joint_d as f64
             };
             let is_apart = share > 0.0 && model.chunks_exact(stride).enumerate().all(is_far);
             if is_apart == apart { share } else { 0.0 }

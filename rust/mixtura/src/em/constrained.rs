@@ -107,7 +107,7 @@ impl Covariance {
         };
         for _ in 0..SWEEPS {
             let variances = variances_of(&turned);
-            for (a, b) in crate::data::pairs(d) {
+            for (a, b) in crate::math::linear::pairs(d) {
                 let (mut along, mut across) = (0.0, 0.0);
                 for ((matrix, variances), mass) in turned.iter().zip(&variances).zip(masses) {
                     let contrast = mass * (1.0 / variances[b] - 1.0 / variances[a]);

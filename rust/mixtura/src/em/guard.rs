@@ -4,6 +4,7 @@ use super::Problem;
 use crate::data::{Resolution, Rows};
 use crate::family::Axis;
 use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
+use crate::math::pool::Scratch;
 
 /// No direction's variance falls below this share of its columns', or the factor would be noise.
 const CONDITION: f64 = 1e-10;
@@ -37,11 +38,7 @@ impl Problem {
         floors.clear();
         for (j, weight) in layout.weights(model).enumerate() {
             // Many rows can show a thin direction that no single column's gaps could.
-            let relief = if layout.correlated {
-                (2.0 * (layout.d + 1) as f64 / (weight * rows)).powi(2).min(1.0)
-            } else {
-                1.0
-            };
+            let relief = (2.0 * (layout.joint_d + 1) as f64 / (weight * rows)).powi(2).min(1.0);
             for (column, resolution) in self.resolutions.iter().enumerate() {
                 let law = layout.law(j, column);
                 if law.is_discrete() {
@@ -51,7 +48,11 @@ impl Problem {
                 let centre = layout.centre_and_spread(model, j, column).0;
                 let (centre, stretch) = change_axis(centre, law.axis(), resolution.axis);
                 // A lone component cannot collapse, unless columns are collinear.
-                let floor = resolution.floor(centre, weight, relief);
+                let floor = resolution.floor(
+                    centre,
+                    weight,
+                    if layout.is_joint(column) { relief } else { 1.0 },
+                );
                 floors.push(
                     stretch
                         * if k == 1 && !resolution.binds_all() {
@@ -72,7 +73,7 @@ impl Problem {
             layout.law(j, column).axis() == resolution.axis
                 && spread > HELD * resolution.highest_floor(centre)
         };
-        !layout.correlated
+        layout.parts(usize::MAX).len() == layout.d
             && (0..layout.k(model))
                 .all(|j| self.resolutions.iter().enumerate().all(|column| is_clear(j, column)))
     }
@@ -101,28 +102,54 @@ impl Problem {
         j: usize,
         margin: f64,
     ) -> Vec<usize> {
-        let (layout, d) = (&self.layout, self.layout.d);
-        let floor = |column: usize| floors[j * d + column] * margin;
-        if !layout.correlated {
-            let is_free = |column: usize| {
-                layout
-                    .parameters(j, column)
-                    .any(|index| !self.is_fixed(j * layout.stride() + index))
-            };
-            return (0..d)
-                .filter(|&column| {
-                    layout.centre_and_spread(model, j, column).1 < floor(column) && is_free(column)
-                })
-                .collect();
-        }
-        notable_columns(&self.thin_shares(model, floors, j, margin))
+        let mut narrow = self.notable_columns(&self.thin_shares(model, floors, j, margin));
+        narrow.extend(self.narrow_alone(model, floors, j, margin));
+        narrow
     }
 
-    /// Each column's squared part, in units of its floor, in the directions along which correlated
+    /// Those of them that are outside the joint part.
+    fn narrow_alone(
+        &self,
+        model: &[f64],
+        floors: &[f64],
+        j: usize,
+        margin: f64,
+    ) -> impl Iterator<Item = usize> {
+        let layout = &self.layout;
+        (0..layout.d).filter(|&column| !layout.is_joint(column)).filter(move |&column| {
+            let spread = layout
+                .law(j, column)
+                .centre_and_spread(layout.residual(model, j, column, &mut [0.0; 3]))
+                .1;
+            spread < floors[j * layout.d + column] * margin
+                && layout
+                    .parameters(j, column)
+                    .any(|index| !self.is_fixed(j * layout.stride() + index))
+        })
+    }
+
+    /// The columns that have a real part in the thin directions, given each one's share of them.
+    fn notable_columns(&self, shares: &[f64]) -> Vec<usize> {
+        let each = self.layout.joint().iter().zip(shares);
+        each.filter(|(_, share)| **share > 0.1 / shares.len() as f64)
+            .map(|(&column, _)| column)
+            .collect()
+    }
+
+    /// Of each component's `floors`, those of the joint part's columns.
+    pub(super) fn joint_floors(&self, floors: &[f64]) -> Scratch {
+        floors
+            .chunks(self.layout.d)
+            .flat_map(|own| self.layout.joint().iter().map(|&c| own[c]))
+            .collect()
+    }
+
+    /// Each joint column's squared part, in units of its floor, in the directions along which
     /// component `j` lies within `margin` times its floors. Empty if there are none.
     fn thin_shares(&self, model: &[f64], floors: &[f64], j: usize, margin: f64) -> Vec<f64> {
-        let (layout, d) = (&self.layout, self.layout.d);
-        let floors: Vec<f64> = floors[j * d..][..d].iter().map(|floor| floor * margin).collect();
+        let (layout, d) = (&self.layout, self.layout.joint_d);
+        let floors: Vec<f64> =
+            layout.joint().iter().map(|c| floors[j * layout.d + c] * margin).collect();
         let covariance = square(&model[j * layout.stride()..][layout.factor()], d);
         let Some((scaled, _)) =
             below_floors(&covariance, &floors, CONDITION * margin * margin, &mut Vec::new())
@@ -141,14 +168,13 @@ impl Problem {
             let spread = layout.centre_and_spread(model, j, column).1;
             (spread / floors[j * layout.d + column]).min(CONDITION.sqrt().recip())
         };
-        let (mut alone, mut together) = if layout.correlated {
-            let shares = self.thin_shares(model, floors, j, HELD);
-            let is_cancelled =
-                |&column: &usize| shares[column].sqrt() * in_floors(column) > CANCELLED;
-            (notable_columns(&shares), (0..shares.len()).filter(is_cancelled).collect())
-        } else {
-            (self.narrow_columns(model, floors, j, HELD), Vec::new())
-        };
+        let shares = self.thin_shares(model, floors, j, HELD);
+        let joint = layout.joint().iter().zip(&shares);
+        let cancelled =
+            joint.filter(|&(&column, share)| share.sqrt() * in_floors(column) > CANCELLED);
+        let mut together: Vec<usize> = cancelled.map(|(&column, _)| column).collect();
+        let mut alone = self.notable_columns(&shares);
+        alone.extend(self.narrow_alone(model, floors, j, HELD));
         if together.len() < 2 {
             together.clear();
         }
@@ -163,7 +189,7 @@ impl Problem {
             let floors = self.floors(model, mass);
             (0..self.layout.k(model)).all(|j| !self.holds(model, &floors, j).together.is_empty())
         };
-        (self.layout.correlated && !self.resolutions[0].is_given() && is_flat())
+        (self.layout.is_correlated() && !self.resolutions[0].is_given() && is_flat())
             .then(|| self.resolutions.iter().map(Resolution::levelled).collect())
     }
 
@@ -197,16 +223,11 @@ impl Problem {
         let floors = (!self.is_clear_of_floors(model)).then(|| self.floors(model, mass))?;
         Some(match self.covariance.is_some_and(|covariance| covariance.is_tied()) {
             true => {
-                super::m_step::common_floors(&floors, self.layout.d).repeat(self.layout.k(model))
+                super::coupling::common_floors(&floors, self.layout.d).repeat(self.layout.k(model))
             }
             false => floors,
         })
     }
-}
-
-/// The columns that have a real part in the thin directions, given each one's share of them.
-fn notable_columns(shares: &[f64]) -> Vec<usize> {
-    (0..shares.len()).filter(|&column| shares[column] > 0.1 / shares.len() as f64).collect()
 }
 
 /// A position on another axis, and what a length there is in units of the first.

@@ -6,6 +6,7 @@ mod buffers;
 mod charge;
 mod constrained;
 mod coordinates;
+mod coupling;
 mod covariance;
 mod driver;
 mod guard;

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::Covariance;
-use crate::data::Resolution;
+use super::{Covariance, TierSource};
+use crate::data::{Resolution, Tier};
 use crate::family::{Distribution, Link};
-use crate::math::linear::{add_scaled, at, dot, invert_lower, packed_len};
-use crate::mixture::Layout;
+
+use crate::mixture::{Layout, Part};
+use crate::runtime::Monitor;
 
 /// Everything about a fit but the observations and the number of components.
 #[derive(Clone, Debug)]
@@ -20,20 +21,53 @@ pub(crate) struct Problem {
     pub resolutions: Arc<[Resolution]>,
     /// The weight of one observation: 1, or the mean weight where weights are fractions.
     pub unit_weight: f64,
-    /// Whether the weights also count rows that could not be observed.
-    pub is_truncated: bool,
+    /// The limits beyond which no row could be observed. The weights then count those rows too.
+    pub truncation: Option<(f64, f64)>,
     /// Multiplies the rows that a covariance needs. Mostly 1; more while the search eases a start,
     /// and 0 for plain EM.
     pub stiffness: f64,
 }
 
 impl Problem {
+    /// With nothing fixed or truncated, for rows that each weigh 1.
+    pub fn plain(
+        layout: Layout,
+        covariance: Option<Covariance>,
+        resolutions: impl Into<Arc<[Resolution]>>,
+    ) -> Self {
+        let (fixed, resolutions) = (Vec::new(), resolutions.into());
+        Self {
+            layout,
+            covariance,
+            fixed,
+            resolutions,
+            unit_weight: 1.0,
+            truncation: None,
+            stiffness: 1.0,
+        }
+    }
+
     /// The same problem without its pinned components.
     pub fn template(&self) -> Cow<'_, Self> {
         match self.layout.pinned.is_empty() {
             true => Cow::Borrowed(self),
             false => Cow::Owned(Self { layout: self.layout.template(), ..self.clone() }),
         }
+    }
+
+    /// A tier of the data, ready for this problem's E-steps.
+    pub fn source<'a>(&self, tier: &Tier<'a>, monitor: &Monitor) -> TierSource<'a> {
+        TierSource::new(tier, &self.layout, self.truncation, monitor)
+    }
+
+    /// Which of the numbers of a part of component `j` are fixed; empty if none is.
+    #[inline]
+    pub fn fixed_in(&self, j: usize, part: &Part) -> &[bool] {
+        let fixed = self
+            .fixed
+            .get(j * self.layout.stride()..)
+            .and_then(|own| own.get(part.numbers.clone()));
+        fixed.filter(|fixed| fixed.contains(&true)).unwrap_or_default()
     }
 
     #[inline]
@@ -45,7 +79,7 @@ impl Problem {
     /// Under truncation the least weight may hold any number of them.
     #[inline]
     pub fn rows_in(&self, mass: f64) -> f64 {
-        if self.is_truncated { f64::INFINITY } else { mass / self.unit_weight }
+        if self.truncation.is_some() { f64::INFINITY } else { mass / self.unit_weight }
     }
 
     /// The constraint on the covariances, if they are not free.
@@ -57,27 +91,22 @@ impl Problem {
     /// The family, if there is one on one column and nothing is fixed or shared, as in most fits.
     #[inline]
     pub(super) fn sole_law(&self) -> Option<&dyn Distribution> {
-        match &self.layout.channels[..] {
-            [only]
-                if self.fixed.is_empty()
-                    && self.constraint().is_none()
-                    && !self.layout.correlated =>
-            {
-                Some(only.family.law())
-            }
-            _ => None,
-        }
+        self.layout.sole_law().filter(|_| self.fixed.is_empty() && self.constraint().is_none())
+    }
+
+    /// The number of columns that the covariance model applies to.
+    pub fn coupled(&self) -> usize {
+        if self.layout.is_correlated() { self.layout.joint_d } else { self.layout.d }
     }
 
     /// The number of free parameters of `k` components.
     pub fn n_params(&self, k: usize) -> usize {
-        let (layout, d) = (&self.layout, self.layout.d);
-        let all = match self.covariance {
-            Some(covariance) => k * d + covariance.freedom(k, d),
-            None => {
-                (0..k).flat_map(|j| (0..d).map(move |column| layout.law(j, column).freedom())).sum()
-            }
-        };
+        let (layout, d) = (&self.layout, self.coupled());
+        let parts = (0..k).flat_map(|j| layout.parts(j));
+        let free: usize = parts.map(|part| part.model().shape().freedom).sum();
+        let unshared = if layout.is_correlated() { Covariance::FULL } else { Covariance::DIAGONAL };
+        let all =
+            self.covariance.map_or(free, |own| free - unshared.freedom(k, d) + own.freedom(k, d));
         let fixed_weights = (0..k).filter(|j| self.is_fixed(j * layout.stride())).count();
         let fixed_parameters = self.fixed.iter().filter(|&&fixed| fixed).count() - fixed_weights;
         all.saturating_sub(fixed_parameters) + (k - fixed_weights).saturating_sub(1)
@@ -96,17 +125,8 @@ impl Problem {
         links.clear();
         links.resize(k * layout.stride(), Link::Edge);
         for (j, links) in links.chunks_exact_mut(layout.stride()).enumerate() {
-            if layout.correlated {
-                links.fill(Link::Identity);
-                (0..layout.d).for_each(|a| links[layout.factor()][at(a, a)] = Link::Log);
-            } else {
-                for column in 0..layout.d {
-                    let parameters = layout.law(j, column).parameters();
-                    links[layout.parameters(j, column)]
-                        .iter_mut()
-                        .zip(parameters)
-                        .for_each(|(link, parameter)| *link = parameter.link);
-                }
+            for part in layout.parts(j) {
+                part.model().write_links(&mut links[part.numbers.clone()]);
             }
             links[0] = Link::Log;
         }
@@ -135,12 +155,9 @@ impl Problem {
         for (j, gradient) in gradient.chunks_mut(stride).enumerate() {
             let (flat, sums) = (&model[j * stride..], &sums[j * layout.sums_stride()..]);
             gradient[0] = sums[0] - flat[0] * free_mass / free_weight;
-            if layout.correlated {
-                correlated_gradient(layout, flat, sums, gradient, &mut work);
-                continue;
-            }
-            for slot in layout.slots(j) {
-                gradient[slot.parameters.clone()].copy_from_slice(&sums[slot.sums.clone()][1..]);
+            for part in layout.parts(j) {
+                let (p, sums) = (&flat[part.numbers.clone()], &sums[part.sums.clone()]);
+                part.model().gradient(p, sums, &mut gradient[part.numbers.clone()], &mut work);
             }
         }
         gradient
@@ -178,44 +195,5 @@ impl Problem {
         let mut ordered = Vec::with_capacity(model.len());
         ordered.extend(indices().map(|index| model[index]));
         Ok((problem, ordered))
-    }
-}
-
-/// With W the inverse of the factor L: WᵀW Σδ for the mean, and Wᵀ(W Σδδᵀ Wᵀ - mass I) for L.
-#[inline(never)]
-fn correlated_gradient(
-    layout: &Layout,
-    flat: &[f64],
-    sums: &[f64],
-    gradient: &mut [f64],
-    work: &mut Vec<f64>,
-) {
-    let d = layout.d;
-    let (factor, first, second) =
-        (&flat[layout.factor()], &sums[layout.mean()], &sums[layout.factor()]);
-    work.resize(2 * packed_len(d) + d, 0.0);
-    let (whitening, rest) = work.split_at_mut(packed_len(d));
-    let (excess, row) = rest.split_at_mut(packed_len(d));
-    invert_lower(factor, d, whitening);
-    let whitening_row = |a: usize| &whitening[packed_len(a)..=at(a, a)];
-    for a in 0..d {
-        for (c, &w) in whitening_row(a).iter().enumerate() {
-            let products = &second[packed_len(c)..=at(c, c)];
-            add_scaled(&mut row[..c], w, products);
-            row[c] = dot(whitening_row(a), products);
-        }
-        (0..=a).for_each(|b| {
-            excess[at(a, b)] = dot(whitening_row(b), row) - if a == b { sums[0] } else { 0.0 }
-        });
-    }
-    (0..d).for_each(|a| row[a] = dot(whitening_row(a), first));
-    for (a, slope) in gradient[layout.mean()].iter_mut().enumerate() {
-        *slope = (a..d).map(|c| whitening[at(c, a)] * row[c]).sum();
-    }
-    for a in 0..d {
-        let slopes = &mut gradient[layout.factor()][packed_len(a)..=at(a, a)];
-        slopes.fill(0.0);
-        (a..d).for_each(|c| add_scaled(slopes, whitening[at(c, a)], &excess[packed_len(c)..]));
-        slopes[a] *= factor[at(a, a)];
     }
 }

@@ -4,7 +4,7 @@
 //! the usual two loops applies that matrix without ever forming it.
 
 use super::coordinates::Padded;
-use crate::math::scratch::Scratch;
+use crate::math::pool::Scratch;
 use crate::math::simd::{Lanes, Vector, WIDEST, splat};
 
 const MEMORY: usize = 16;

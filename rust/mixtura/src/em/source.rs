@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::math::simd::{InstructionSet, Strip};
-use crate::mixture::{Block, Density, Layout, Posterior};
+use crate::mixture::{Block, Density, Layout, PairDensity, Posterior};
 
 /// What an E-step computes besides the log-likelihood.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -62,18 +62,41 @@ impl Statistics {
     }
 
     /// The fused E-step for one block: nothing of it outlives the call but the sums.
-    pub fn add_block(&mut self, density: &Density, block: &Block, posterior: &mut Posterior) {
-        if self.wanted == Wanted::Sums
-            && let Some(pair) = density.as_pair()
-            && let Some(loglik) = pair.expect(density.set, block, posterior, &mut self.sums)
-        {
-            self.loglik += loglik;
-            return;
+    #[inline]
+    pub(super) fn add_block(
+        &mut self,
+        kernels: &Kernels,
+        block: &Block,
+        posterior: &mut Posterior,
+    ) {
+        match kernels {
+            Kernels::Pair(set, pair) => {
+                self.loglik += pair.expect(*set, block, posterior, &mut self.sums)
+            }
+            Kernels::General(density) => {
+                density.ln_terms(block, posterior);
+                self.add_terms(density.set, posterior, &block.weights, block.unweighted);
+                if self.wanted == Wanted::Sums {
+                    density.accumulate(block, posterior, &mut self.sums);
+                }
+            }
         }
-        density.ln_terms(block, posterior);
-        self.add_terms(density.set, posterior, &block.weights, block.unweighted);
-        if self.wanted == Wanted::Sums {
-            density.accumulate(block, posterior, &mut self.sums);
+    }
+}
+
+/// A model made ready for the quickest E-step that it has.
+#[expect(clippy::large_enum_variant, reason = "it lives on the stack, for one E-step")]
+pub(super) enum Kernels<'a> {
+    Pair(InstructionSet, PairDensity<'a>),
+    General(Density<'a>),
+}
+
+impl<'a> Kernels<'a> {
+    #[inline(always)]
+    pub fn new(set: InstructionSet, layout: &'a Layout, model: &'a [f64], wanted: Wanted) -> Self {
+        match (wanted == Wanted::Sums).then(|| PairDensity::new(layout, model)).flatten() {
+            Some(pair) => Self::Pair(set, pair),
+            None => Self::General(Density::new(set, layout, model)),
         }
     }
 }

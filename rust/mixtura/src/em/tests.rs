@@ -1,7 +1,5 @@
 //! The E-step against the scalar path, finite differences, plain formulas and the rows behind its cells.
 
-use std::sync::Arc;
-
 use rand::RngExt;
 
 use super::{Covariance, Problem, Source, TierSource, Wanted};
@@ -43,16 +41,8 @@ fn for_each_case(check: impl Fn(&Problem, &[f64], &mut TierSource)) {
             seed: 0,
         };
         let summary = Summary::new(&data.check(Missing::Use).unwrap(), &request);
-        let covariance = layout.correlated.then_some(Covariance::FULL);
-        let problem = Problem {
-            layout,
-            covariance,
-            fixed: Vec::new(),
-            resolutions: summary.resolutions.into(),
-            unit_weight: 1.0,
-            is_truncated: false,
-            stiffness: 1.0,
-        };
+        let covariance = layout.is_correlated().then_some(Covariance::FULL);
+        let problem = Problem::plain(layout, covariance, summary.resolutions);
         let draw = |link: Link| {
             if link == Link::Log {
                 random.random_range(2.0..4.0)
@@ -102,16 +92,7 @@ fn the_steps_for_one_family_match_the_general_ones() {
     for name in ["normal", "weibull", "student", "exponential", "poisson", "gamma"] {
         let layout = Layout::independent(&[vec![Family::named(name).unwrap()]]);
         let source = TierSource::new(&Tier::exact(&checked), &layout, None, &Monitor::default());
-        let resolutions = Arc::default();
-        let sole = Problem {
-            layout,
-            covariance: None,
-            fixed: Vec::new(),
-            resolutions,
-            unit_weight: 1.0,
-            is_truncated: false,
-            stiffness: 1.0,
-        };
+        let sole = Problem::plain(layout, None, []);
         let mut random = stream(0, 0);
         let model: Vec<f64> = sole.links(3).iter().map(|_| random.random_range(2.0..4.0)).collect();
         let general = Problem { fixed: vec![false; model.len()], ..sole.clone() };
@@ -244,7 +225,7 @@ fn correlated_sums_are_the_plain_moments_at_any_distance_from_the_origin() {
         let (mean, mut factor) = (draw(d, shift), draw(packed_len(d), -0.5));
         (0..d).for_each(|a| factor[at(a, a)] += 2.0);
 
-        let mut expected = vec![0.0; 1 + layout.sums_stride()];
+        let mut expected = vec![0.0; layout.sums_stride()];
         for (row, weight) in rows.weights.iter().enumerate() {
             let offset: Vec<f64> = (0..d).map(|a| rows.centres[a][row] - mean[a]).collect();
             let (mut whitened, mut ln_density) = (Vec::new(), 0.0);
@@ -264,7 +245,12 @@ fn correlated_sums_are_the_plain_moments_at_any_distance_from_the_origin() {
             source.set = set;
             let found = source.statistics(Wanted::Sums, &layout, &model).unwrap();
             let case = format!("{d} columns at {shift}, {}", set.name());
-            assert_close(&[vec![found.loglik], found.sums].concat(), &expected, 1e-12, &case);
+            assert_close(
+                &[vec![found.loglik], found.sums[1..].to_vec()].concat(),
+                &expected,
+                1e-12,
+                &case,
+            );
         }
     }
 }

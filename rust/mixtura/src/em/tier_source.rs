@@ -1,17 +1,18 @@
 //! The E-step on one tier of data held in memory.
 
-use std::cell::Cell;
 use std::ops::Range;
 
 use super::boxes::Boxes;
+use super::source::Kernels;
 use super::spans::{Spans, Truncation};
-use super::{Source, Statistics, Wanted};
+use super::{Source, Statistics};
 use crate::data::{Cells, Rows, Tier};
 use crate::error::Result;
-use crate::math::linear::square;
+
 use crate::math::parallel::{chunks, reduce};
+use crate::math::pool::{self, Pool};
 use crate::math::simd::{BLOCK, InstructionSet};
-use crate::mixture::{Block, Conditional, Density, Layout, PairDensity, Posterior, reuse};
+use crate::mixture::{Block, Density, Layout, Posterior};
 use crate::runtime::Monitor;
 
 /// Rows times components that are worth handing to another thread: ten or twenty microseconds.
@@ -20,10 +21,13 @@ const PIECE_WORK: usize = 1 << 13;
 /// An interval costs about as much as this many rows.
 const INTERVAL_COST: usize = 64;
 
+/// What a row with missing cells costs beyond a complete one.
+const GAP_COST: usize = 3;
+
 /// A tier made ready for one layout.
 pub(crate) struct TierSource<'a> {
     pub set: InstructionSet,
-    all_columns: Vec<usize>,
+
     pub blocks: Vec<Block>,
     rows: Option<Rows<'a>>,
     spans: Vec<Spans>,
@@ -35,7 +39,7 @@ pub(crate) struct TierSource<'a> {
 
 impl Drop for TierSource<'_> {
     fn drop(&mut self) {
-        Block::release(&mut self.blocks);
+        self.blocks.drain(..).for_each(Block::release);
     }
 }
 
@@ -46,12 +50,12 @@ impl<'a> TierSource<'a> {
         truncation: Option<(f64, f64)>,
         monitor: &Monitor,
     ) -> Self {
-        let mut source = Self::of_blocks(Vec::new(), layout, tier.mass(), monitor);
+        let mut source = Self::of_blocks(Vec::new(), tier.mass(), monitor);
         source.blocks =
             tier.cells.as_ref().map_or(Vec::new(), |cells| cells.blocks(source.set, layout));
         source.rows = tier.rows.clone();
         match &tier.intervals {
-            Some(intervals) if layout.correlated => source.boxes = Some(Boxes::new(intervals)),
+            Some(intervals) if layout.is_correlated() => source.boxes = Some(Boxes::new(intervals)),
             Some(intervals) => {
                 source.spans = chunks(0..intervals.len(), BLOCK)
                     .map(|rows| Spans::new(intervals, rows, layout, truncation))
@@ -64,19 +68,14 @@ impl<'a> TierSource<'a> {
     }
 
     pub fn of_cells(cells: &Cells, layout: &Layout, monitor: &Monitor) -> Self {
-        Self::of_blocks(
-            cells.blocks(InstructionSet::current(), layout),
-            layout,
-            cells.mass(),
-            monitor,
-        )
+        Self::of_blocks(cells.blocks(InstructionSet::current(), layout), cells.mass(), monitor)
     }
 
     /// Blocks with no gaps, whose weights add up to `mass`.
-    pub fn of_blocks(blocks: Vec<Block>, layout: &Layout, mass: f64, monitor: &Monitor) -> Self {
+    pub fn of_blocks(blocks: Vec<Block>, mass: f64, monitor: &Monitor) -> Self {
         Self {
             set: InstructionSet::current(),
-            all_columns: (0..layout.d).collect(),
+
             blocks,
             rows: None,
             spans: Vec::new(),
@@ -90,9 +89,7 @@ impl<'a> TierSource<'a> {
     /// The log-probability of each interval under a model, in order.
     pub fn ln_probabilities(&self, layout: &Layout, model: &[f64]) -> Vec<f64> {
         match &self.boxes {
-            Some(boxes) => {
-                boxes.ln_probabilities(&Density::new(self.set, layout, model, &self.all_columns))
-            }
+            Some(boxes) => boxes.ln_probabilities(&Density::new(self.set, layout, model)),
             None => self
                 .spans
                 .iter()
@@ -134,112 +131,44 @@ impl<'a> TierSource<'a> {
         Ok(())
     }
 
-    fn add_rows(
-        &self,
-        rows: &Rows,
-        range: Range<usize>,
-        layout: &Layout,
-        model: &[f64],
-        statistics: &mut Statistics,
-    ) {
-        thread_local!(static BLOCK_BUFFER: Cell<Option<Box<Block>>> = const { Cell::new(None) });
-        let first = rows.parts.partition_point(|part| part.rows.end <= range.start);
-        let mut covariances = Vec::new();
-        for part in rows.parts[first..].iter().take_while(|part| part.rows.start < range.end) {
-            let density = Density::new(self.set, layout, model, &part.present);
-            let add_part = |statistics: &mut Statistics| {
-                reuse(&BLOCK_BUFFER, |block| {
-                    for block_rows in chunks(
-                        range.start.max(part.rows.start)..range.end.min(part.rows.end),
-                        BLOCK,
-                    ) {
-                        rows.load(self.set, layout, &part.present, block_rows, block);
-                        Posterior::borrow(|posterior| {
-                            statistics.add_block(&density, block, posterior)
-                        });
-                    }
-                });
-            };
-            if !layout.correlated
-                || part.present.len() == layout.d
-                || statistics.wanted != Wanted::Sums
-            {
-                add_part(statistics);
-                continue;
-            }
-            let mut partial = Statistics::zero(Wanted::Sums, layout, model);
-            add_part(&mut partial);
-            statistics.loglik += partial.loglik;
-            if covariances.is_empty() {
-                covariances = model
-                    .chunks_exact(layout.stride())
-                    .map(|flat| square(&flat[layout.factor()], layout.d))
-                    .collect();
-            }
-            let each = covariances.iter().zip(partial.sums.chunks_exact(density.whitened_len()));
-            for ((covariance, partial), sums) in
-                each.zip(statistics.sums.chunks_exact_mut(layout.sums_stride()))
-            {
-                if partial[0] > 0.0 {
-                    Conditional::new(covariance, layout.d, &part.present)
-                        .complete_sums(partial, sums);
-                }
-            }
-        }
-    }
-
-    fn sole_block(&self) -> Option<&Block> {
-        match (&self.blocks[..], &self.rows, &self.spans[..], &self.boxes, &self.truncation) {
-            ([block], None, [], None, None) => Some(block),
-            _ => None,
-        }
-    }
-
+    /// All but the blocks, which are all that most tiers have.
     #[inline(never)]
-    fn add_all(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
-        let at = (layout, model);
-        if !self.blocks.is_empty() {
-            let density = Density::new(self.set, layout, model, &self.all_columns);
-            self.in_pieces((self.blocks.len(), BLOCK), at, statistics, |range, statistics| {
-                Posterior::borrow(|posterior| {
-                    self.blocks[range]
-                        .iter()
-                        .for_each(|block| statistics.add_block(&density, block, posterior))
-                });
-            })?;
-        }
+    fn add_others(
+        &self,
+        kernels: &Kernels,
+        at: (&Layout, &[f64]),
+        statistics: &mut Statistics,
+    ) -> Result<()> {
+        thread_local!(static SPARE: Pool<Box<Block>> = const { Pool::new(1) });
+        let (layout, model) = at;
         if let Some(rows) = &self.rows {
             self.in_pieces(
                 (rows.len().div_ceil(BLOCK), BLOCK),
                 at,
                 statistics,
-                |blocks, statistics| {
-                    self.add_rows(
-                        rows,
-                        blocks.start * BLOCK..rows.len().min(blocks.end * BLOCK),
-                        layout,
-                        model,
-                        statistics,
-                    );
+                |range, statistics| {
+                    for range in
+                        chunks(range.start * BLOCK..rows.len().min(range.end * BLOCK), BLOCK)
+                    {
+                        pool::lend(&SPARE, |block| {
+                            rows.load(self.set, layout, range, block);
+                            Posterior::borrow(|room| statistics.add_block(kernels, block, room));
+                        });
+                    }
                 },
             )?;
         }
-        if let Some(boxes) = &self.boxes {
-            let density = Density::new(self.set, layout, model, &self.all_columns);
+        if let (Some(boxes), Kernels::General(density)) = (&self.boxes, kernels) {
             self.in_pieces((boxes.blocks(), BLOCK), at, statistics, |range, statistics| {
-                boxes.add(&density, range, statistics)
+                boxes.add(density, range, statistics)
             })?;
         }
-        self.in_pieces(
-            (self.spans.len(), BLOCK * INTERVAL_COST),
-            at,
-            statistics,
-            |range, statistics| {
-                self.spans[range]
-                    .iter()
-                    .for_each(|spans| spans.add(self.set, layout, model, statistics));
-            },
-        )?;
+        let spans = (self.spans.len(), BLOCK * INTERVAL_COST);
+        self.in_pieces(spans, at, statistics, |range, statistics| {
+            self.spans[range]
+                .iter()
+                .for_each(|spans| spans.add(self.set, layout, model, statistics));
+        })?;
         if let Some(truncation) = &self.truncation {
             truncation.add(self.set, layout, model, self.mass, statistics);
         }
@@ -254,23 +183,28 @@ impl Source for TierSource<'_> {
 
     fn cost(&self) -> usize {
         self.blocks.iter().map(|block| block.rows).sum::<usize>()
-            + self.rows.as_ref().map_or(0, |rows| rows.len() + INTERVAL_COST * rows.parts.len())
+            + self
+                .rows
+                .as_ref()
+                .map_or(0, |rows| rows.len() + GAP_COST * (rows.len() - rows.complete_rows().len()))
             + self.spans.iter().map(|spans| INTERVAL_COST * spans.len()).sum::<usize>()
             + self.boxes.as_ref().map_or(0, |boxes| BLOCK * boxes.blocks())
     }
 
     fn expect(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
         self.monitor.check()?;
-        // On a single block, the general preparations would take half as long as the kernel.
-        if let Some(block) = self.sole_block()
-            && statistics.wanted == Wanted::Sums
-            && let Some(pair) = PairDensity::new(layout, model)
-            && let Some(loglik) =
-                Posterior::borrow(|room| pair.expect(self.set, block, room, &mut statistics.sums))
-        {
-            statistics.loglik += loglik;
-            return Ok(());
+        let (kernels, at) =
+            (Kernels::new(self.set, layout, model, statistics.wanted), (layout, model));
+        self.in_pieces((self.blocks.len(), BLOCK), at, statistics, |range, statistics| {
+            Posterior::borrow(|room| {
+                self.blocks[range]
+                    .iter()
+                    .for_each(|block| statistics.add_block(&kernels, block, room))
+            });
+        })?;
+        match (&self.rows, &self.spans[..], &self.boxes, &self.truncation) {
+            (None, [], None, None) => Ok(()),
+            _ => self.add_others(&kernels, at, statistics),
         }
-        self.add_all(layout, model, statistics)
     }
 }

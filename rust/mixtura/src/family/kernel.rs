@@ -78,9 +78,13 @@ pub(crate) trait Kernel {
         sums: &mut [f64],
     );
 
-    /// The log-likelihood and sums of a mixture of two members, if the family can do that at once.
-    fn expect_pair(&self, _: InstructionSet, _: &Pair, _: Room) -> Option<PairSums> {
-        None
+    fn has_pair_kernel(&self) -> bool {
+        false
+    }
+
+    /// The log-likelihood and sums of a mixture of two members, if it [`Self::has_pair_kernel`].
+    fn expect_pair(&self, _: InstructionSet, _: &Pair, _: Room) -> PairSums {
+        PairSums { loglik: f64::NAN, sums: Default::default() }
     }
 }
 
@@ -178,11 +182,15 @@ impl<T: Terms> Kernel for T {
         sums.iter_mut().zip(found).for_each(|(sum, found)| *sum += found);
     }
 
-    fn expect_pair(&self, set: InstructionSet, members: &Pair, room: Room) -> Option<PairSums> {
-        Some(vectorised!(set, |simd| match members.features.exact {
+    fn has_pair_kernel(&self) -> bool {
+        true
+    }
+
+    fn expect_pair(&self, set: InstructionSet, members: &Pair, room: Room) -> PairSums {
+        vectorised!(set, |simd| match members.features.exact {
             true => pair::expect::<T, _, true>(simd, members, room),
             false => pair::expect::<T, _, false>(simd, members, room),
-        }))
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! Matching a replicate's components with the fit's, which their order by mean does not do.
 
-use super::estimate::{Reported, tidy_model, values};
+use super::estimate::{report, tidy_model};
+use crate::column::Reported;
 use crate::em::Problem;
 use crate::family::Link;
 use crate::math::assignment::cheapest_assignment;
@@ -15,31 +16,29 @@ const FORBIDDEN: f64 = 1e9;
 pub(super) struct Reference<'a> {
     problem: &'a Problem,
     model: Vec<f64>,
-    reported: Vec<Vec<Reported>>,
 }
 
 impl<'a> Reference<'a> {
     pub fn new(fit: &'a Fit) -> Self {
-        let reported = (0..fit.k()).map(|j| Reported::all(&fit.problem.layout, j)).collect();
-        Self { problem: &fit.problem, model: tidy_model(fit), reported }
+        Self { problem: &fit.problem, model: tidy_model(fit) }
     }
 
     /// The reported parameters of a model of the same size and layout, in the fit's order.
     pub fn aligned_values(&self, model: &[f64]) -> Vec<f64> {
-        let (layout, k) = (&self.problem.layout, self.reported.len());
+        let (layout, k) = (&self.problem.layout, self.problem.layout.k(model));
         let costs: Vec<f64> = (0..k * k).map(|i| self.cost(i / k, i % k, model)).collect();
         let matches = cheapest_assignment(k, k, |j, other| costs[j * k + other]);
         let mut aligned = Vec::with_capacity(model.len());
-        for (j, (matched, reported)) in matches.into_iter().zip(&self.reported).enumerate() {
+        for (j, matched) in matches.into_iter().enumerate() {
             let (own, theirs) = (self.part(&self.model, j), self.part(model, matched));
-            let near_own = |(value, which): (f64, &Reported)| match period(layout, j, *which) {
+            let near_own = |(which, value): (Reported, f64)| match period(layout, j, &which) {
                 Some(period) => {
-                    let origin = own[which.index(layout, j)];
+                    let origin = own[which.index];
                     origin + wrapped(value - origin, period)
                 }
                 None => value,
             };
-            aligned.extend(values(layout, j, theirs, reported).zip(reported).map(near_own));
+            aligned.extend(report(layout, j, theirs).into_iter().map(near_own));
         }
         aligned
     }
@@ -58,20 +57,18 @@ impl<'a> Reference<'a> {
             return FORBIDDEN;
         }
         let (a, b) = (self.part(&self.model, j), self.part(model, other));
-        let distance = if layout.correlated {
-            correlated_distance(layout, a, b)
-        } else {
-            (0..layout.d).map(|column| column_distance(layout, j, column, a, b)).sum()
-        };
+        let alone = (0..layout.d).filter(|&column| !layout.is_joint(column));
+        let distance = correlated_distance(layout, a, b)
+            + alone.map(|column| column_distance(layout, j, column, a, b)).sum::<f64>();
         // The logarithm keeps one stray component from deciding where the others go.
         let cost = (a[0] * b[0]).sqrt() * (distance.ln_1p() - 2.0) + a[0] + b[0];
         if cost.is_finite() { cost } else { FORBIDDEN.sqrt() }
     }
 }
 
-fn period(layout: &Layout, j: usize, which: Reported) -> Option<f64> {
-    let is_location = which.link(layout, j) == Some(Link::Identity);
-    layout.law(j, which.column()?).period().filter(|_| is_location)
+fn period(layout: &Layout, j: usize, which: &Reported) -> Option<f64> {
+    let is_location = which.link == Some(Link::Identity);
+    layout.law(j, which.column?).period().filter(|_| is_location)
 }
 
 fn wrapped(difference: f64, period: f64) -> f64 {
@@ -81,7 +78,9 @@ fn wrapped(difference: f64, period: f64) -> f64 {
 /// The Bhattacharyya distance on one column: of the levels, or of normals with the same moments.
 fn column_distance(layout: &Layout, j: usize, column: usize, a: &[f64], b: &[f64]) -> f64 {
     let law = layout.law(j, column);
-    let (a, b) = (&a[layout.parameters(j, column)], &b[layout.parameters(j, column)]);
+    let ((part, place), [own, other]) = (layout.part(j, column), &mut [[0.0; 3]; 2]);
+    let a = part.model().marginal(&a[part.numbers.clone()], place, own);
+    let b = part.model().marginal(&b[part.numbers.clone()], place, other);
     if law.levels().is_some() {
         return -a.iter().zip(b).map(|(a, b)| (a * b).sqrt()).sum::<f64>().ln();
     }
@@ -96,9 +95,9 @@ fn column_distance(layout: &Layout, j: usize, column: usize, a: &[f64], b: &[f64
     0.25 * (shift / wide).powi(2) / pooled + 0.5 * (0.5 * pooled / ratio).ln()
 }
 
-/// The Bhattacharyya distance of two correlated normal components.
+/// The Bhattacharyya distance of two components' joint parts, taken as normal.
 fn correlated_distance(layout: &Layout, a: &[f64], b: &[f64]) -> f64 {
-    let (d, factors) = (layout.d, [&a[layout.factor()], &b[layout.factor()]]);
+    let (d, factors) = (layout.joint_d, [&a[layout.factor()], &b[layout.factor()]]);
     let mut pooled = square(factors[0], d);
     pooled.iter_mut().zip(square(factors[1], d)).for_each(|(a, b)| *a = 0.5 * (*a + b));
     if !cholesky(&mut pooled, d) {

@@ -1,7 +1,8 @@
 //! The parameters that are reported, and their values in a model.
 
+use crate::column::Reported;
 use crate::family::Link;
-use crate::math::linear::{at, square};
+
 use crate::mixture::Layout;
 use crate::search::Fit;
 
@@ -42,95 +43,35 @@ impl Estimate {
     }
 }
 
-/// Where a reported parameter stands within a component.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Reported {
-    Weight,
-    /// A column, and a position among its family's parameters.
-    Own(usize, usize),
-    Mean(usize),
-    Sd(usize),
-    Correlation(usize, usize),
-}
-
-impl Reported {
-    /// Those of component `j`, in the order of the table.
-    pub fn all(layout: &Layout, j: usize) -> Vec<Self> {
-        let mut reported = vec![Self::Weight];
-        for column in 0..layout.d {
-            if layout.correlated {
-                reported.extend([Self::Mean(column), Self::Sd(column)]);
-                reported.extend((0..column).map(|other| Self::Correlation(column, other)));
-            } else {
-                reported
-                    .extend((0..layout.parameters(j, column).len()).map(|i| Self::Own(column, i)));
-            }
-        }
-        reported
+/// The reported quantities of `flat`, the numbers of component `j`, with their values. Columns and
+/// numbers are counted as the component counts them.
+pub(super) fn report(layout: &Layout, j: usize, flat: &[f64]) -> Vec<(Reported, f64)> {
+    let weight = Reported {
+        name: "weight".into(),
+        column: None,
+        other: None,
+        index: 0,
+        link: Some(Link::Logit),
+    };
+    let mut all = vec![(weight, flat[0])];
+    for part in layout.parts(j) {
+        let column = |place: usize| part.cover.columns[place];
+        all.extend(part.model().report(&flat[part.numbers.clone()]).into_iter().map(
+            |(own, value)| {
+                let index = part.numbers.start + own.index;
+                (
+                    Reported {
+                        column: own.column.map(column),
+                        other: own.other.map(column),
+                        index,
+                        ..own
+                    },
+                    value,
+                )
+            },
+        ));
     }
-
-    pub fn column(self) -> Option<usize> {
-        match self {
-            Self::Weight => None,
-            Self::Own(c, _) | Self::Mean(c) | Self::Sd(c) | Self::Correlation(c, _) => Some(c),
-        }
-    }
-
-    /// The position in the component's numbers of the one that it most depends on.
-    pub fn index(self, layout: &Layout, j: usize) -> usize {
-        match self {
-            Self::Weight => 0,
-            Self::Own(column, i) => layout.parameters(j, column).start + i,
-            Self::Mean(column) => layout.mean().start + column,
-            Self::Sd(column) => layout.factor().start + at(column, column),
-            Self::Correlation(a, b) => layout.factor().start + at(a, b),
-        }
-    }
-
-    /// The link that maps its range to the whole line; `None` for a correlation.
-    pub fn link(self, layout: &Layout, j: usize) -> Option<Link> {
-        Some(match self {
-            Self::Weight => Link::Logit,
-            Self::Own(column, _) if layout.law(j, column).levels().is_some() => Link::Logit,
-            Self::Own(column, i) => layout.law(j, column).parameters()[i].link,
-            Self::Mean(_) => Link::Identity,
-            Self::Sd(_) => Link::Log,
-            Self::Correlation(..) => return None,
-        })
-    }
-
-    fn name(self, layout: &Layout, j: usize, columns: &[String]) -> String {
-        match self {
-            Self::Weight => "weight".into(),
-            Self::Own(column, i) => {
-                let law = layout.law(j, column);
-                let name = &law.parameters()[i].name;
-                if law.levels().is_some() { format!("P({name})") } else { name.to_string() }
-            }
-            Self::Mean(_) => "mean".into(),
-            Self::Sd(_) => "sd".into(),
-            Self::Correlation(_, other) => format!("correlation({})", columns[other]),
-        }
-    }
-}
-
-/// The values in `flat`, the numbers of component `j`, of these of its reported.
-pub(super) fn values<'a>(
-    layout: &'a Layout,
-    j: usize,
-    flat: &'a [f64],
-    reported: &'a [Reported],
-) -> impl Iterator<Item = f64> + 'a {
-    let covariance =
-        if layout.correlated { square(&flat[layout.factor()], layout.d) } else { Vec::new() };
-    reported.iter().map(move |&which| {
-        let sd = |column: usize| covariance[at(column, column)].sqrt();
-        match which {
-            Reported::Sd(column) => sd(column),
-            Reported::Correlation(a, b) => covariance[at(a, b)] / sd(a) / sd(b),
-            _ => flat[which.index(layout, j)],
-        }
-    })
+    all
 }
 
 /// A fit's model with its parameters as users see them, such as angles within one turn.
@@ -143,18 +84,17 @@ pub(super) fn bare_rows(fit: &Fit) -> Vec<Estimate> {
     let (layout, columns) = (&fit.problem.layout, fit.mixture().columns());
     let mut rows = Vec::new();
     for (j, flat) in tidy_model(fit).chunks_exact(layout.stride()).enumerate() {
-        let reported = Reported::all(layout, j);
-        let row = |(which, estimate): (&Reported, f64)| Estimate {
+        let row = |(Reported { name, column, other, .. }, estimate): (Reported, f64)| Estimate {
             component: j,
-            column: which.column().map(|column| columns[column].clone()),
-            parameter: which.name(layout, j, columns),
+            column: column.map(|column| columns[column].clone()),
+            parameter: other.map_or(name.clone(), |other| format!("{name}({})", columns[other])),
             estimate,
             se: None,
             cv: None,
             lower: None,
             upper: None,
         };
-        rows.extend(reported.iter().zip(values(layout, j, flat, &reported)).map(row));
+        rows.extend(report(layout, j, flat).into_iter().map(row));
     }
     rows
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::draw::Sampler;
 use crate::data::{Cells, Checked, Data, Fidelity, Tier};
-use crate::em::{Iterate, Stop, TierSource};
+use crate::em::{Iterate, Problem, Stop, TierSource};
 use crate::error::{Error, Result, refuse};
 use crate::family::{Axis, Link, is_impossible};
 use crate::math::random::stream;
@@ -107,7 +107,7 @@ impl<'a> Refitter<'a> {
         let found = match &self.route {
             Route::Climb(start) => {
                 let model = self.climb(start, data)?.model;
-                let mixture = layout.named_mixture(&model, data.names.clone())?;
+                let mixture = layout.mixture(&model, Some(data.names.clone()))?;
                 return Ok(Refit { mixture, model });
             }
             Route::Search(options) => converged_fit(options, data, &self.monitor)?,
@@ -127,7 +127,7 @@ impl<'a> Refitter<'a> {
     fn climb(&self, start: &Iterate, data: &Data) -> Result<Iterate> {
         let (problem, options) = (&self.fit.problem, self.fit.options());
         let (layout, checked) = (&problem.layout, data.check(options.missing)?);
-        let source = exact_source(&checked, layout, options.truncation, &self.monitor);
+        let source = exact_source(&checked, problem, &self.monitor);
         let mut iterate = start.clone();
         problem.climb(&source, &mut iterate, Stop::new(options.tol, options.max_iter))?;
         if !iterate.converged() || is_impossible(iterate.loglik) {
@@ -148,11 +148,10 @@ impl<'a> Refitter<'a> {
 /// All the data as a source for EM.
 pub(super) fn exact_source<'a>(
     checked: &Checked<'a>,
-    layout: &Layout,
-    truncation: Option<(f64, f64)>,
+    problem: &Problem,
     monitor: &Monitor,
 ) -> TierSource<'a> {
-    let mut tier = Tier::exact(checked);
+    let (layout, mut tier) = (&problem.layout, Tier::exact(checked));
     let is_small = |values: usize| values * layout.channels.len() <= PREPARED_VALUES;
     if let Some(rows) = tier.rows.take_if(|rows| !rows.has_gaps() && is_small(rows.len())) {
         let shares_axes = layout.has_template();
@@ -160,7 +159,7 @@ pub(super) fn exact_source<'a>(
         let cells = Cells::of_rows(&rows, &(0..layout.d).map(axis).collect::<Vec<_>>());
         tier = Tier { intervals: tier.intervals, ..Tier::of_cells(cells, Fidelity::Exact) };
     }
-    TierSource::new(&tier, layout, truncation, monitor)
+    problem.source(&tier, monitor)
 }
 
 /// A fit by the whole search, or an error if it stopped short.

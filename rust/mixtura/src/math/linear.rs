@@ -26,6 +26,11 @@ pub(crate) fn entries(d: usize) -> impl Iterator<Item = (usize, usize)> {
     })
 }
 
+/// Each pair of different columns, the later one first.
+pub(crate) fn pairs(d: usize) -> impl Iterator<Item = (usize, usize)> {
+    entries(d).filter(|(a, b)| a != b)
+}
+
 /// Unlike `f64::min`, this is one instruction. It gives `b` if either is NaN.
 #[inline(always)]
 pub(crate) fn lesser(a: f64, b: f64) -> f64 {

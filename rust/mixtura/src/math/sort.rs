@@ -1,6 +1,6 @@
 //! Sorting short columns of numbers.
 
-use super::scratch::Scratch;
+use super::pool::Scratch;
 
 /// Enough values to pay for the tables, and few enough that most have a slot of their own.
 const BY_SLOTS: std::ops::RangeInclusive<usize> = 96..=4096;

@@ -1,7 +1,11 @@
 //! One population of a mixture.
 
+use std::borrow::Cow;
+
 use smallvec::{SmallVec, smallvec};
 
+use super::product::{Piece, Product};
+use crate::column::{Correlated, Cover};
 use crate::error::{Result, refuse};
 use crate::family::Family;
 use crate::math::linear::{at, cholesky, entries};
@@ -19,7 +23,17 @@ impl Marginal {
         Self::checked(family, SmallVec::from_slice(&values))
     }
 
-    pub(super) fn checked(family: Family, values: SmallVec<[f64; 3]>) -> Result<Self> {
+    /// The member with a fit's numbers, in the form that users see.
+    pub(super) fn tidied(family: &Family, numbers: &[f64]) -> Result<Self> {
+        let mut values = SmallVec::from_slice(numbers);
+        // Probabilities that already add up are left alone, so that a saved model opens bit for bit.
+        if family.levels().is_none() || (numbers.iter().sum::<f64>() - 1.0).abs() > 1e-14 {
+            family.law().tidy(&mut values);
+        }
+        Self::checked(family.clone(), values)
+    }
+
+    fn checked(family: Family, values: SmallVec<[f64; 3]>) -> Result<Self> {
         let expected = family.law().parameters().len();
         if values.len() != expected {
             refuse!(
@@ -111,6 +125,8 @@ pub enum Component {
     Independent(Vec<Marginal>),
     /// Correlated normal columns.
     Correlated(Gaussian),
+    /// Any other product of models of one or more columns.
+    Product(Product),
 }
 
 impl Component {
@@ -119,6 +135,7 @@ impl Component {
         match self {
             Self::Independent(marginals) => marginals.len(),
             Self::Correlated(gaussian) => gaussian.mean.len(),
+            Self::Product(product) => product.d(),
         }
     }
 
@@ -126,6 +143,7 @@ impl Component {
     pub fn marginal(&self, column: usize) -> Marginal {
         match self {
             Self::Independent(marginals) => marginals[column].clone(),
+            Self::Product(product) => product.marginal(column),
             Self::Correlated(Gaussian { mean, covariance, .. }) => Marginal {
                 family: Family::normal(),
                 values: smallvec![mean[column], covariance[at(column, column)].sqrt()],
@@ -137,16 +155,17 @@ impl Component {
     pub(crate) fn first_mean(&self) -> f64 {
         match self {
             Self::Independent(marginals) => marginals[0].mean(),
-            Self::Correlated(gaussian) => gaussian.mean[0],
+            _ => self.marginal(0).mean(),
         }
     }
 
     /// The covariance of two columns, which must be below [`Self::d`].
     pub fn covariance(&self, a: usize, b: usize) -> f64 {
         match self {
-            Self::Independent(marginals) if a == b => marginals[a].sd().powi(2),
-            Self::Independent(_) => 0.0,
             Self::Correlated(gaussian) => gaussian.covariance[at(a, b)],
+            _ if a == b => self.marginal(a).sd().powi(2),
+            Self::Independent(_) => 0.0,
+            Self::Product(product) => product.covariance(a, b),
         }
     }
 
@@ -159,7 +178,40 @@ impl Component {
                     entries(columns.len()).map(|(a, b)| self.covariance(columns[a], columns[b]));
                 Gaussian::from_packed(mean, covariance.collect()).map(Self::Correlated)
             }
+            Self::Product(product) => {
+                product.given(&vec![f64::NAN; self.d()], columns).into_component()
+            }
             _ => Ok(Self::Independent(columns.iter().map(|&c| self.marginal(c)).collect())),
         }
+    }
+
+    /// Whether two components have the same column models.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Independent(a), Self::Independent(b)) => {
+                a.iter().zip(b).all(|(a, b)| a.family == b.family)
+            }
+            (Self::Correlated(_), Self::Correlated(_)) => true,
+            (Self::Product(Product(a)), Self::Product(Product(b))) => {
+                a.iter().map(|a| &a.cover).eq(b.iter().map(|b| &b.cover))
+            }
+            _ => false,
+        }
+    }
+
+    pub(crate) fn product(&self) -> Cow<'_, Product> {
+        let single = |(column, Marginal { family, values }): (usize, &Marginal)| Piece {
+            cover: Cover::single(column, family.clone()),
+            values: values.to_vec(),
+        };
+        Cow::Owned(Product(match self {
+            Self::Product(product) => return Cow::Borrowed(product),
+            Self::Independent(marginals) => marginals.iter().enumerate().map(single).collect(),
+            Self::Correlated(Gaussian { mean, factor, .. }) => {
+                let model = Correlated::of(vec![Family::normal(); mean.len()]);
+                let cover = Cover { model, columns: (0..mean.len()).collect() };
+                vec![Piece { cover, values: [&mean[..], factor].concat() }]
+            }
+        }))
     }
 }

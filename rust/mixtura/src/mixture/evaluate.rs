@@ -1,11 +1,10 @@
 //! Densities, labels and imputation for rows of data.
 
-use super::{Block, Columns, Component, Conditional, Density, Layout, Mixture, Posterior};
+use super::{Block, Columns, Density, Layout, Mixture, Posterior};
 use crate::error::{Error, Result, refuse};
-use crate::math::linear::{at, dot, solve_lower};
+
 use crate::math::parallel::fill_rows;
 use crate::math::simd::{BLOCK, InstructionSet};
-use crate::math::special::LN_SQRT_TAU;
 
 /// Rows in one thread's piece of work.
 const PIECE: usize = 32 * BLOCK;
@@ -62,43 +61,21 @@ impl Mixture {
     }
 
     fn fill_gaps(&self, probabilities: &[f64], row: &mut [f64]) {
-        let (gaps, present): (Vec<usize>, Vec<usize>) =
-            (0..row.len()).partition(|&column| row[column].is_nan());
-        gaps.iter().for_each(|&gap| row[gap] = 0.0);
-        let parts = || {
-            self.components()
-                .iter()
-                .zip(probabilities)
-                .filter(|(_, probability)| **probability > 0.0)
-        };
-        for (component, probability) in parts() {
-            match component {
-                Component::Independent(marginals) => {
-                    gaps.iter().for_each(|&gap| row[gap] += probability * marginals[gap].mean());
-                }
-                Component::Correlated(gaussian) => {
-                    let conditional = Conditional::new(&gaussian.covariance, row.len(), &present);
-                    let offsets: Vec<f64> =
-                        present.iter().map(|&column| row[column] - gaussian.mean[column]).collect();
-                    for &gap in &gaps {
-                        row[gap] += probability
-                            * (gaussian.mean[gap] + conditional.expected_offset(gap, &offsets));
-                    }
-                }
-            }
-        }
-        for &gap in &gaps {
-            let first = self.components()[0].marginal(gap);
-            if first.family.name() == "categorical" {
-                let chance = |level: usize| -> f64 {
-                    parts()
-                        .map(|(part, p)| p * part.marginal(gap).values.get(level).unwrap_or(&0.0))
-                        .sum()
-                };
-                let likeliest =
-                    (0..first.values.len()).rev().max_by(|&a, &b| chance(a).total_cmp(&chance(b)));
-                row[gap] = likeliest.unwrap_or(0) as f64;
-            }
+        let gaps: Vec<usize> = (0..row.len()).filter(|&column| row[column].is_nan()).collect();
+        let parts = self.components().iter().zip(probabilities).filter(|(_, p)| **p > 0.0);
+        let parts: Vec<_> = parts.map(|(own, p)| (own.product().given(row, &gaps), p)).collect();
+        for (index, &gap) in gaps.iter().enumerate() {
+            let marginals = || parts.iter().map(|(rest, p)| (rest.marginal(index), **p));
+            let chance = |level: usize| {
+                marginals().map(|(own, p)| p * own.values.get(level).unwrap_or(&0.0)).sum::<f64>()
+            };
+            row[gap] = match self.components()[0].marginal(gap).family.levels() {
+                Some(levels) => (0..levels.len())
+                    .rev()
+                    .max_by(|&a, &b| chance(a).total_cmp(&chance(b)))
+                    .unwrap_or(0) as f64,
+                None => marginals().map(|(own, p)| p * own.mean()).sum(),
+            };
         }
     }
 
@@ -119,8 +96,8 @@ impl Mixture {
             );
         }
         let (layout, model) = Layout::of(self);
-        let present: Vec<usize> = (0..self.d()).collect();
-        let density = Density::new(InstructionSet::current(), &layout, &model, &present);
+
+        let density = Density::new(InstructionSet::current(), &layout, &model);
         fill_rows(rows.rows(), PIECE, width, out, |piece, out| {
             let mut block = Block::default();
             Posterior::borrow(|posterior| {
@@ -138,7 +115,7 @@ impl Mixture {
         })
     }
 
-    /// Rows with a gap, or outside a support, are kept from the kernels and worked out one by one.
+    /// The kernels pass over a value outside a family's support, so its log-density is added here.
     fn ln_terms(
         &self,
         density: &Density,
@@ -146,65 +123,23 @@ impl Mixture {
         block: &mut Block,
         posterior: &mut Posterior,
     ) {
-        let mut irregular = Vec::new();
-        block.load_values(
-            density.set,
-            density.layout,
-            density.present,
-            rows.rows(),
-            |index, values| {
-                let channel = &density.layout.channels[index];
-                rows.columns()[channel.column].copy_to(0, values);
-                let support = channel.family.law().support();
-                if !values.iter().fold(true, |all, &value| all & support.contains(value)) {
-                    for (row, value) in values
-                        .iter_mut()
-                        .enumerate()
-                        .filter(|(_, value)| !support.contains(**value))
-                    {
-                        *value = 0.5f64.clamp(support.least, support.greatest);
-                        *value = if support.whole_numbers { value.floor() } else { *value };
-                        irregular.push(row);
-                    }
-                }
-            },
-        );
+        let (layout, columns) = (density.layout, rows.columns());
+        let fill = |column: usize, values: &mut [f64]| columns[column].copy_to(0, values);
+        block.load_values(density.set, &layout.channels, (rows.rows(), false), fill);
         density.ln_terms(block, posterior);
-        irregular.sort_unstable();
-        irregular.dedup();
-        for row in irregular {
-            let values: Vec<f64> = rows.columns().iter().map(|column| column.at(row)).collect();
-            for ((term, weight), component) in
-                posterior.terms.iter_mut().zip(self.weights()).zip(self.components())
-            {
-                // A pole at the edge of a support must not turn into NaN.
-                let ln_term = weight.ln() + ln_pdf_of_present(component, &values);
-                term.0[row] =
-                    if ln_term.is_nan() { f64::NEG_INFINITY } else { ln_term.min(f64::MAX) };
+        for (channel, present) in block.present.iter().enumerate() {
+            let column = layout.channels[channel].column;
+            let values = columns[column].iter().enumerate();
+            for (row, x) in values.filter(|&(row, x)| present.0[row] == 0.0 && !x.is_nan()) {
+                for j in (0..self.k()).filter(|&j| layout.channel(j, column) == channel) {
+                    let (own, term) =
+                        (self.components()[j].marginal(column), &mut posterior.terms[j].0[row]);
+                    // A pole at the edge of a support must not turn into NaN.
+                    let sum = *term + own.family.law().ln_pdf(&own.values, x);
+                    *term = if sum.is_nan() { f64::NEG_INFINITY } else { sum.min(f64::MAX) };
+                }
             }
         }
-    }
-}
-
-fn ln_pdf_of_present(component: &Component, row: &[f64]) -> f64 {
-    let present: Vec<usize> = (0..row.len()).filter(|&column| !row[column].is_nan()).collect();
-    match component.select(&present) {
-        Ok(Component::Independent(marginals)) => marginals
-            .iter()
-            .zip(&present)
-            .map(|(m, &column)| m.family.law().ln_pdf(&m.values, row[column]))
-            .sum(),
-        Ok(Component::Correlated(gaussian)) => {
-            let mut z: Vec<f64> = present
-                .iter()
-                .zip(&gaussian.mean)
-                .map(|(&column, mean)| row[column] - mean)
-                .collect();
-            solve_lower(&gaussian.factor, &mut z);
-            -0.5 * dot(&z, &z)
-                - (0..z.len()).map(|a| gaussian.factor[at(a, a)].ln() + LN_SQRT_TAU).sum::<f64>()
-        }
-        Err(_) => f64::NEG_INFINITY,
     }
 }
 

@@ -3,50 +3,186 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
-use super::{Component, Gaussian, Marginal, Mixture};
+use super::product::{Piece, Product};
+use super::{Component, Mixture};
+use crate::column::{Channel, ColumnModel, Correlated, Cover};
 use crate::error::Result;
 use crate::family::{Distribution, Family};
-use crate::math::linear::{at, dot, packed_len, square};
+use crate::math::linear::{at, packed_len};
 
-/// A column as one family sees it. Components that share a channel share its features.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Channel {
-    pub column: usize,
-    pub family: Family,
+/// A column model within a component.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub cover: Cover,
+    pub channels: Range<usize>,
+    /// Where its numbers stand within the component's, and likewise its sums and what it prepares.
+    pub numbers: Range<usize>,
+    pub sums: Range<usize>,
+    pub ready: Range<usize>,
 }
 
-/// One column of an independent component.
+impl Part {
+    #[inline]
+    pub fn model(&self) -> &dyn ColumnModel {
+        &*self.cover.model
+    }
+}
+
+/// One kind of component.
 #[derive(Clone, Debug)]
-pub(crate) struct Slot {
-    pub channel: usize,
-    pub family: Family,
-    /// Where its parameters stand within the component.
-    pub parameters: Range<usize>,
-    /// Where its mass and score stand within the component's sums.
-    pub sums: Range<usize>,
+struct Form {
+    parts: Vec<Part>,
+    /// For each column: its part, its place in that part, and its channel.
+    places: Vec<[usize; 3]>,
 }
 
 /// Where each number stands in a flat *model*, and in the *sums* of an E-step.
 ///
-/// A model holds one component after another: its weight, then each column's parameters or, if
-/// correlated, its mean and the packed Cholesky factor of its covariance. A component's sums are
-/// its mass, then each column's mass and score or, if correlated, Σδ and Σδδᵀ about its mean.
+/// A model holds one component after another: its weight, then each part's numbers. A component's
+/// sums are its mass, then each part's sums.
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
     pub d: usize,
-    pub correlated: bool,
     pub channels: Arc<[Channel]>,
-    /// Each column's slot, for each component in turn; a single row serves any number of components.
-    slots: Arc<[Slot]>,
-    stride: usize,
+    /// For each component in turn. The last serves all that follow.
+    forms: Arc<[Form]>,
     /// The numbers with which the pinned components start. They lead every model, and the search
     /// neither counts nor moves them.
     pub pinned: Arc<[f64]>,
+    /// The number of columns in the template's first part, if that is elliptical, and otherwise 0.
+    pub joint_d: usize,
+    /// A component's numbers, sums and prepared numbers, and the strips that its kernels need.
+    stride: usize,
+    sums_stride: usize,
+    pub ready_stride: usize,
+    pub strips: usize,
 }
 
 impl Layout {
+    /// A row of covers for each component, or one row for all. Each row covers every column once,
+    /// and all rows have as many covers.
+    pub fn new(rows: &[Vec<Cover>]) -> Self {
+        let d = rows[0].iter().map(|cover| cover.columns.len()).sum();
+        let rows = if rows.iter().all(|row| *row == rows[0]) { &rows[..1] } else { rows };
+        let mut channels: Vec<Channel> = Vec::with_capacity(d);
+        let mut forms = vec![Form { parts: Vec::new(), places: vec![[0; 3]; d] }; rows.len()];
+        let (mut ends, mut strips) = ([1, 1, 1], 0);
+        for index in 0..rows[0].len() {
+            let ([numbers, sums, ready], known) = (ends, channels.len());
+            for (form, cover) in forms.iter_mut().zip(rows.iter().map(|row| &row[index])) {
+                for (place, (&column, family)) in
+                    cover.columns.iter().zip(cover.model.families()).enumerate()
+                {
+                    let channel = Channel { column, family: family.clone() };
+                    let shared = channels[known..].iter().position(|other| *other == channel);
+                    form.places[column] =
+                        [index, place, shared.map_or(channels.len(), |i| known + i)];
+                    channels.extend(shared.is_none().then_some(channel));
+                }
+                let (shape, first) = (cover.model.shape(), form.places[cover.columns[0]][2]);
+                let own = [numbers + shape.numbers, sums + shape.sums, ready + shape.ready];
+                form.parts.push(Part {
+                    cover: cover.clone(),
+                    channels: first..first + cover.columns.len(),
+                    numbers: numbers..own[0],
+                    sums: sums..own[1],
+                    ready: ready..own[2],
+                });
+                (ends, strips) = ([0, 1, 2].map(|i| ends[i].max(own[i])), strips.max(shape.strips));
+            }
+        }
+        let ([stride, sums_stride, ready_stride], first) = (ends, &rows[0][0]);
+        let joint_d = if first.model.shape().is_elliptical { first.columns.len() } else { 0 };
+        let (channels, forms, pinned) = (channels.into(), forms.into(), Arc::default());
+        Self { d, channels, forms, pinned, joint_d, stride, sums_stride, ready_stride, strips }
+    }
+
+    /// With a `joint` model of some columns, and a row of families for each component or for all.
+    pub fn with_joint(joint: Option<&Cover>, families: &[Vec<Family>]) -> Self {
+        let is_alone = |column: &usize| joint.is_none_or(|joint| !joint.columns.contains(column));
+        let covers = |row: &Vec<Family>| {
+            let alone = (0..row.len()).filter(is_alone).map(|c| Cover::single(c, row[c].clone()));
+            joint.cloned().into_iter().chain(alone).collect()
+        };
+        Self::new(&families.iter().map(covers).collect::<Vec<_>>())
+    }
+
+    pub fn independent(families: &[Vec<Family>]) -> Self {
+        Self::with_joint(None, families)
+    }
+
+    pub fn correlated(d: usize) -> Self {
+        let model = Correlated::of(vec![Family::normal(); d]);
+        Self::new(&[vec![Cover { model, columns: (0..d).collect() }]])
+    }
+
+    /// The layout and the model of a mixture.
+    pub fn of(mixture: &Mixture) -> (Self, Vec<f64>) {
+        let (all, first) = (mixture.components(), &mixture.components()[0]);
+        let kinds = if all.iter().all(|other| other.is_like(first)) { &all[..1] } else { all };
+        let covers =
+            |own: &Component| own.product().0.iter().map(|piece| piece.cover.clone()).collect();
+        let layout = Self::new(&kinds.iter().map(covers).collect::<Vec<_>>());
+        let model = layout.flatten(mixture);
+        (layout, model)
+    }
+
+    /// The model of a mixture with this layout's families. Correlations are dropped or taken as 0.
+    pub fn flatten(&self, mixture: &Mixture) -> Vec<f64> {
+        let mut model = vec![0.0; mixture.k() * self.stride];
+        for (j, flat) in model.chunks_exact_mut(self.stride).enumerate() {
+            let component = &mixture.components()[j];
+            flat[0] = mixture.weights()[j];
+            for Part { cover, numbers, .. } in self.parts(j) {
+                let (p, d) = (&mut flat[numbers.clone()], cover.columns.len());
+                if d == 1 {
+                    p.copy_from_slice(&component.marginal(cover.columns[0]).values);
+                } else if let Some(same) =
+                    component.product().0.iter().find(|own| own.cover == *cover)
+                {
+                    p.copy_from_slice(&same.values);
+                } else {
+                    for (a, &column) in cover.columns.iter().enumerate() {
+                        let values = component.marginal(column).values;
+                        (p[a], p[d + at(a, a)]) = (values[0], values[1]);
+                    }
+                }
+            }
+        }
+        model
+    }
+
+    pub fn component(&self, model: &[f64], j: usize) -> Result<Component> {
+        let (flat, parts) = (&model[j * self.stride..], self.parts(j));
+        let numbers = |part: &Part| &flat[part.numbers.clone()];
+        if parts.len() == self.d {
+            let marginal =
+                |part: &Part| super::Marginal::tidied(&part.model().families()[0], numbers(part));
+            return parts.iter().map(marginal).collect::<Result<_>>().map(Component::Independent);
+        }
+        let piece =
+            |part: &Part| Piece { cover: part.cover.clone(), values: numbers(part).to_vec() };
+        Product(parts.iter().map(piece).collect()).into_component()
+    }
+
+    /// The mixture of a model, with these names for its columns or with the default ones.
+    pub fn mixture(&self, model: &[f64], names: Option<Arc<[String]>>) -> Result<Mixture> {
+        let mut parts = Vec::with_capacity(self.k(model));
+        for (j, weight) in self.weights(model).enumerate() {
+            parts.push((weight, self.component(model, j)?));
+        }
+        Mixture::named(parts, names)
+    }
+
+    /// The layout for the same components in another order.
+    pub fn reordered(&self, order: &[usize]) -> Self {
+        let forms = || order.iter().map(|&j| self.form(j).clone()).collect();
+        Self {
+            forms: if self.has_template() { self.forms.clone() } else { forms() },
+            ..self.clone()
+        }
+    }
+
     /// Whether one kind of component serves for any number of them, so that the search can grow.
     #[inline]
     pub fn has_template(&self) -> bool {
@@ -86,130 +222,13 @@ impl Layout {
         model
     }
 
-    /// Independent columns, with one row of families for each component or one row for all.
-    pub fn independent(families: &[Vec<Family>]) -> Self {
-        let d = families[0].len();
-        let mut channels: Vec<Channel> = Vec::with_capacity(d);
-        let mut offsets = vec![1];
-        for column in 0..d {
-            let widest = families.iter().map(|row| row[column].law().parameters().len()).max();
-            offsets.push(offsets[column] + widest.unwrap_or(0));
+    /// The family, if the model is one family on one column, as in most fits.
+    #[inline]
+    pub fn sole_law(&self) -> Option<&dyn Distribution> {
+        match (&self.channels[..], &self.forms[..]) {
+            ([only], [_]) => Some(only.family.law()),
+            _ => None,
         }
-        let slot = |(column, family): (usize, &Family)| {
-            let known =
-                channels.iter().position(|known| known.column == column && known.family == *family);
-            let channel = known.unwrap_or_else(|| {
-                channels.push(Channel { column, family: family.clone() });
-                channels.len() - 1
-            });
-            let parameters = offsets[column]..offsets[column] + family.law().parameters().len();
-            let sums = parameters.start + column..parameters.end + column + 1;
-            Slot { channel, family: family.clone(), parameters, sums }
-        };
-        let mut slots: Vec<Slot> =
-            families.iter().flat_map(|row| row.iter().enumerate()).map(slot).collect();
-        if channels.len() == d {
-            slots.truncate(d);
-        }
-        Self {
-            d,
-            correlated: false,
-            channels: channels.into(),
-            slots: slots.into(),
-            stride: offsets[d],
-            pinned: Arc::default(),
-        }
-    }
-
-    pub fn correlated(d: usize) -> Self {
-        let stride = 1 + d + packed_len(d);
-        Self { correlated: true, stride, ..Self::independent(&[vec![Family::normal(); d]]) }
-    }
-
-    /// The layout and the model of a mixture.
-    pub fn of(mixture: &Mixture) -> (Self, Vec<f64>) {
-        let layout = match mixture.components()[0] {
-            Component::Correlated(_) => Self::correlated(mixture.d()),
-            Component::Independent(_) => {
-                let row = |component: &Component| {
-                    (0..mixture.d()).map(|c| component.marginal(c).family).collect()
-                };
-                Self::independent(&mixture.components().iter().map(row).collect::<Vec<_>>())
-            }
-        };
-        let model = layout.flatten(mixture);
-        (layout, model)
-    }
-
-    /// The model of a mixture with this layout's families. Correlations are dropped or taken as 0.
-    pub fn flatten(&self, mixture: &Mixture) -> Vec<f64> {
-        let mut model = vec![0.0; mixture.k() * self.stride()];
-        for (j, flat) in model.chunks_exact_mut(self.stride()).enumerate() {
-            flat[0] = mixture.weights()[j];
-            match &mixture.components()[j] {
-                Component::Correlated(gaussian) if self.correlated => {
-                    flat[self.mean()].copy_from_slice(&gaussian.mean);
-                    flat[self.factor()].copy_from_slice(&gaussian.factor);
-                }
-                component => {
-                    for column in 0..self.d {
-                        let values = component.marginal(column).values;
-                        if self.correlated {
-                            flat[self.mean()][column] = values[0];
-                            flat[self.factor()][at(column, column)] = values[1];
-                        } else {
-                            flat[self.parameters(j, column)].copy_from_slice(&values);
-                        }
-                    }
-                }
-            }
-        }
-        model
-    }
-
-    pub fn component(&self, model: &[f64], j: usize) -> Result<Component> {
-        let flat = &model[j * self.stride()..];
-        if self.correlated {
-            let covariance = square(&flat[self.factor()], self.d);
-            return Gaussian::from_packed(flat[self.mean()].to_vec(), covariance)
-                .map(Component::Correlated);
-        }
-        let marginal = |column| {
-            let mut values = SmallVec::from_slice(&flat[self.parameters(j, column)]);
-            self.law(j, column).tidy(&mut values);
-            Marginal::checked(self.family(j, column).clone(), values)
-        };
-        let mut marginals = Vec::with_capacity(self.d);
-        for column in 0..self.d {
-            marginals.push(marginal(column)?);
-        }
-        Ok(Component::Independent(marginals))
-    }
-
-    pub fn mixture(&self, model: &[f64]) -> Result<Mixture> {
-        Mixture::named(self.parts(model)?, None)
-    }
-
-    /// The same with these names for its columns.
-    pub fn named_mixture(&self, model: &[f64], names: Arc<[String]>) -> Result<Mixture> {
-        Mixture::named(self.parts(model)?, Some(names))
-    }
-
-    fn parts(&self, model: &[f64]) -> Result<Vec<(f64, Component)>> {
-        let mut parts = Vec::with_capacity(self.k(model));
-        for (j, weight) in self.weights(model).enumerate() {
-            parts.push((weight, self.component(model, j)?));
-        }
-        Ok(parts)
-    }
-
-    /// The layout for the same components in another order.
-    pub fn reordered(&self, order: &[usize]) -> Self {
-        let mut layout = self.clone();
-        if self.slots.len() > self.d {
-            layout.slots = order.iter().flat_map(|&j| self.slots(j)).cloned().collect();
-        }
-        layout
     }
 
     /// The numbers in one component of a model.
@@ -221,33 +240,44 @@ impl Layout {
     /// The numbers in one component's sums.
     #[inline]
     pub fn sums_stride(&self) -> usize {
-        self.stride() + if self.correlated { 0 } else { self.d }
+        self.sums_stride
     }
 
     #[inline]
     pub fn k(&self, model: &[f64]) -> usize {
-        model.len() / self.stride()
+        model.len() / self.stride
     }
 
     #[inline]
     pub fn weights<'a>(&self, model: &'a [f64]) -> impl Iterator<Item = f64> + use<'a> {
-        model.chunks(self.stride()).map(|flat| flat[0])
+        model.chunks(self.stride).map(|flat| flat[0])
     }
 
-    /// The columns of independent component `j`.
     #[inline]
-    pub fn slots(&self, j: usize) -> &[Slot] {
-        &self.slots[(j * self.d).min(self.slots.len() - self.d)..][..self.d]
+    fn form(&self, j: usize) -> &Form {
+        &self.forms[j.min(self.forms.len() - 1)]
+    }
+
+    #[inline]
+    pub fn parts(&self, j: usize) -> &[Part] {
+        &self.form(j).parts
+    }
+
+    /// The part of component `j` that covers a column, and the column's place in it.
+    #[inline]
+    pub fn part(&self, j: usize, column: usize) -> (&Part, usize) {
+        let Form { parts, places } = self.form(j);
+        (&parts[places[column][0]], places[column][1])
     }
 
     #[inline]
     pub fn channel(&self, j: usize, column: usize) -> usize {
-        self.slots(j)[column].channel
+        self.form(j).places[column][2]
     }
 
     #[inline]
     pub fn family(&self, j: usize, column: usize) -> &Family {
-        &self.slots(j)[column].family
+        &self.channels[self.channel(j, column)].family
     }
 
     #[inline]
@@ -255,28 +285,45 @@ impl Layout {
         self.family(j, column).law()
     }
 
-    /// Where a column's parameters stand within independent component `j`.
+    /// Where the numbers of a column's part stand within component `j`.
     #[inline]
     pub fn parameters(&self, j: usize, column: usize) -> Range<usize> {
-        self.slots(j)[column].parameters.clone()
+        self.part(j, column).0.numbers.clone()
     }
 
-    /// Where a column's mass and score stand within the sums of independent component `j`.
+    /// Where its sums stand within those of the component.
     #[inline]
     pub fn sums(&self, j: usize, column: usize) -> Range<usize> {
-        self.slots(j)[column].sums.clone()
+        self.part(j, column).0.sums.clone()
     }
 
-    /// Where the mean stands within a correlated component, and Σδ within its sums.
+    /// Whether the template has a *joint* part: an elliptical one, which comes first.
+    #[inline]
+    pub fn is_correlated(&self) -> bool {
+        self.joint_d > 0
+    }
+
+    /// The columns of the joint part.
+    #[inline]
+    pub fn joint(&self) -> &[usize] {
+        &self.parts(usize::MAX)[0].cover.columns[..self.joint_d]
+    }
+
+    #[inline]
+    pub fn is_joint(&self, column: usize) -> bool {
+        self.channel(usize::MAX, column) < self.joint_d
+    }
+
+    /// Where the joint part's mean stands within a component.
     #[inline]
     pub fn mean(&self) -> Range<usize> {
-        1..1 + self.d
+        1..1 + self.joint_d
     }
 
-    /// Where the factor stands within a correlated component, and Σδδᵀ within its sums.
+    /// Where its packed Cholesky factor stands.
     #[inline]
     pub fn factor(&self) -> Range<usize> {
-        1 + self.d..1 + self.d + packed_len(self.d)
+        1 + self.joint_d..1 + self.joint_d + packed_len(self.joint_d)
     }
 
     /// Replaces each level's probability by `raise` of it, given where its column's mass and its own
@@ -299,23 +346,32 @@ impl Layout {
             let [own, other] = [a, b].map(|j| self.centre_and_spread(model, j, column));
             let is_near = |(x, y): (&f64, &f64)| (x - y).abs() <= SPREADS * own.1;
             let row = |j: usize| {
-                &model[j * self.stride..][self.factor()][packed_len(column)..at(column, column)]
+                let place = self.part(j, column).1;
+                &model[j * self.stride..][self.factor()][packed_len(place)..at(place, place)]
             };
             [(&own.0, &other.0), (&own.1, &other.1)].into_iter().all(is_near)
                 && self.channel(a, column) == self.channel(b, column)
-                && (!self.correlated || row(a).iter().zip(row(b)).all(is_near))
+                && (!self.is_joint(column) || row(a).iter().zip(row(b)).all(is_near))
         })
     }
 
     /// The centre and spread of component `j` on a column's axis.
     #[inline]
     pub fn centre_and_spread(&self, model: &[f64], j: usize, column: usize) -> (f64, f64) {
-        let flat = &model[j * self.stride()..];
-        if self.correlated {
-            let row = &flat[self.factor()][packed_len(column)..=at(column, column)];
-            (flat[self.mean()][column], dot(row, row).sqrt())
-        } else {
-            self.law(j, column).centre_and_spread(&flat[self.parameters(j, column)])
-        }
+        let ((part, place), room) = (self.part(j, column), &mut [0.0; 3]);
+        let p = &model[j * self.stride..][part.numbers.clone()];
+        self.law(j, column).centre_and_spread(part.model().marginal(p, place, room))
+    }
+
+    /// The member of a column's family that has the spread which other columns leave unexplained.
+    pub fn residual<'a>(
+        &self,
+        model: &'a [f64],
+        j: usize,
+        column: usize,
+        room: &'a mut [f64; 3],
+    ) -> &'a [f64] {
+        let (part, place) = self.part(j, column);
+        part.model().residual(&model[j * self.stride..][part.numbers.clone()], place, room)
     }
 }

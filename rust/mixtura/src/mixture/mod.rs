@@ -1,36 +1,36 @@
 //! The model: its components, and what can be computed from it.
 
-mod block;
 mod columns;
 mod component;
-mod conditional;
+
 mod density;
 mod evaluate;
-mod gaussian_kernel;
+
 mod layout;
 mod model;
 mod pair;
 mod placement;
 mod posterior;
+mod product;
 mod sample;
 mod saved;
 mod table;
 mod univariate;
 
-pub(crate) use block::Block;
-pub(crate) use conditional::Conditional;
+pub(crate) use crate::column::Block;
 pub(crate) use density::Density;
 pub(crate) use exports::*;
-pub(crate) use layout::{Layout, Slot};
+pub(crate) use layout::{Layout, Part};
 pub(crate) use model::{check_names, default_names};
 pub(crate) use pair::PairDensity;
-pub(crate) use posterior::{Posterior, reuse};
+pub(crate) use posterior::Posterior;
 
 /// What the crate's root makes public.
 pub(crate) mod exports {
     pub use super::columns::{Column, Columns};
     pub use super::component::{Component, Gaussian, Marginal};
     pub use super::model::Mixture;
+    pub use super::product::Product;
     pub use super::saved::{FamilyResolver, read_model};
     pub use super::table::ParameterRow;
 }

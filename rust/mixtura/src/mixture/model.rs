@@ -47,8 +47,10 @@ impl Mixture {
                 *component = component.select(&[0])?;
             }
         }
-        let is_correlated = |part: &(f64, Component)| matches!(part.1, Component::Correlated(_));
-        if parts.iter().any(is_correlated) && !parts.iter().all(is_correlated) {
+        let is_independent = |part: &(f64, Component)| matches!(part.1, Component::Independent(_));
+        if !parts.iter().all(is_independent)
+            && !parts.iter().all(|part| part.1.is_like(&parts[0].1))
+        {
             refuse!(
                 "some components have a covariance and some have marginals; give all in one form"
             );

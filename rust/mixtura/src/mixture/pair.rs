@@ -5,25 +5,24 @@ use crate::family::{Constants, Distribution, Pair};
 use crate::math::simd::InstructionSet;
 
 pub(crate) struct PairDensity<'a> {
-    pub(super) law: &'a dyn Distribution,
-    pub(super) constants: [Constants; 2],
-    pub(super) ln_weights: [f64; 2],
+    law: &'a dyn Distribution,
+    constants: [Constants; 2],
+    ln_weights: [f64; 2],
 }
 
 impl<'a> PairDensity<'a> {
     /// `None` for any other model.
     #[inline(always)]
     pub fn new(layout: &'a Layout, model: &[f64]) -> Option<Self> {
-        let [channel] = &layout.channels[..] else { return None };
-        if model.len() != 2 * layout.stride() || layout.correlated {
-            return None;
-        }
-        let (law, (first, second)) = (channel.family.law(), model.split_at(layout.stride()));
+        let law = layout
+            .sole_law()
+            .filter(|law| model.len() == 2 * layout.stride() && law.has_pair_kernel())?;
+        let (first, second) = model.split_at(layout.stride());
         let constants = [law.constants(&first[1..]), law.constants(&second[1..])];
         Some(Self { law, constants, ln_weights: [first[0].ln(), second[0].ln()] })
     }
 
-    /// Adds the block's sums and returns its log-likelihood, if the family can do that at once.
+    /// Adds the block's sums and returns its log-likelihood.
     #[inline(always)]
     pub fn expect(
         &self,
@@ -31,7 +30,7 @@ impl<'a> PairDensity<'a> {
         block: &Block,
         posterior: &mut Posterior,
         sums: &mut [f64],
-    ) -> Option<f64> {
+    ) -> f64 {
         let pair = Pair {
             constants: self.constants,
             ln_weights: self.ln_weights,
@@ -40,8 +39,8 @@ impl<'a> PairDensity<'a> {
             unweighted: block.unweighted,
         };
         posterior.reserve_spare(3);
-        let room = (posterior.spare.first_chunk_mut()?, &mut posterior.halfway);
-        let found = self.law.expect_pair(set, &pair, room)?;
+        let strips = posterior.spare.first_chunk_mut().expect("three strips were reserved");
+        let found = self.law.expect_pair(set, &pair, (strips, &mut posterior.halfway));
         let (first, second) = sums.split_at_mut(sums.len() / 2);
         for (sums, [mass, a, b, c]) in [(first, found.sums[0]), (second, found.sums[1])] {
             // A loop over all five is unrolled; one over a slice of unknown length is far longer.
@@ -51,6 +50,6 @@ impl<'a> PairDensity<'a> {
                 }
             }
         }
-        Some(found.loglik)
+        found.loglik
     }
 }

@@ -78,7 +78,7 @@ pub(super) struct Factors {
 impl Placement {
     pub fn of(mixture: &Mixture) -> Self {
         let (layout, model) = Layout::of(mixture);
-        match (layout.correlated, layout.d) {
+        match (layout.is_correlated(), layout.d) {
             (false, d) => {
                 let pairs = model.chunks(layout.stride()).flat_map(|flat| flat[1..].as_chunks().0);
                 Self::Independent(pairs.copied().collect(), d)

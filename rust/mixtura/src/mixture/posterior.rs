@@ -1,31 +1,8 @@
 //! From a block's log-terms to its responsibilities and its log-likelihood.
 
-use std::cell::Cell;
-use std::thread::LocalKey;
-
 use crate::family::IMPOSSIBLE;
+use crate::math::pool::{self, Pool};
 use crate::math::simd::{Halfway, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
-
-/// Lends `work` a thread's kept value, which saves allocating buffers at every step.
-#[inline]
-pub(crate) fn reuse<B: Default, T>(
-    kept: &'static LocalKey<Cell<Option<Box<B>>>>,
-    work: impl FnOnce(&mut B) -> T,
-) -> T {
-    kept.with(|kept| {
-        let mut buffers = kept.take().unwrap_or_else(fresh);
-        let result = work(&mut buffers);
-        kept.set(Some(buffers));
-        result
-    })
-}
-
-/// Kept apart, so that callers need no room for it on their stacks.
-#[cold]
-#[inline(never)]
-fn fresh<B: Default>() -> Box<B> {
-    Box::default()
-}
 
 /// Too small to change a total that holds a 1; it keeps an impossible row from dividing by 0.
 const LEAST_TOTAL: f64 = 1e-17;
@@ -66,8 +43,8 @@ impl Posterior {
     /// Lends `work` this thread's buffers.
     #[inline]
     pub fn borrow<T>(work: impl FnOnce(&mut Self) -> T) -> T {
-        thread_local!(static KEPT: Cell<Option<Box<Posterior>>> = const { Cell::new(None) });
-        reuse(&KEPT, work)
+        thread_local!(static SPARE: Pool<Box<Posterior>> = const { Pool::new(1) });
+        pool::lend(&SPARE, work)
     }
 
     pub fn prepare(&mut self, k: usize, rows: usize) {

@@ -47,6 +47,7 @@ impl Mixture {
         let is_normal = |component: &Component| match component {
             Component::Independent(marginals) => marginals.iter().all(|m| m.family.is_normal()),
             Component::Correlated(_) => true,
+            Component::Product(_) => false,
         };
         let (mut draws, mut lottery) = (Draws::seeded_by(random), Lottery::new(self.weights()));
         let d = self.d();
@@ -57,7 +58,7 @@ impl Mixture {
                 lottery.write_labels(labels);
             }
             labels.into_iter().for_each(|labels| labels.copy_from_slice(&drawn));
-            return self.draw_by_column(random, &drawn, rows);
+            return self.draw_by_part(random, &drawn, rows);
         }
         // Normal rows are standard draws moved into place, which is quicker than dealing them out.
         let placement = Placement::of(self);
@@ -73,26 +74,26 @@ impl Mixture {
         }
     }
 
-    /// Draws each component's share of a column in one call, then deals it out to the rows.
-    fn draw_by_column(&self, random: &mut Random, labels: &[i64], rows: &mut [f64]) {
+    /// Draws each component's share of a part's columns in one call, then deals it out to the rows.
+    fn draw_by_part(&self, random: &mut Random, labels: &[i64], rows: &mut [f64]) {
         let mut sizes = vec![0; self.k()];
         labels.iter().for_each(|&label| sizes[label as usize] += 1);
-        let mut drawn = vec![0.0; labels.len()];
-        let mut next = vec![0; self.k()];
-        for column in 0..self.d() {
+        let products: Vec<_> = self.components().iter().map(Component::product).collect();
+        let (mut drawn, mut next) = (Vec::new(), vec![0; self.k()]);
+        for (index, columns) in products[0].0.iter().map(|piece| &piece.cover.columns).enumerate() {
             let mut first = 0;
-            for ((component, &size), next) in self.components().iter().zip(&sizes).zip(&mut next) {
-                if let Component::Independent(marginals) = component {
-                    let marginal = &marginals[column];
-                    let share = &mut drawn[first..first + size];
-                    marginal.family.law().sample(&marginal.values, random, share);
-                }
-                *next = first;
-                first += size;
+            drawn.resize(labels.len() * columns.len(), 0.0);
+            for ((product, &size), next) in products.iter().zip(&sizes).zip(&mut next) {
+                let (piece, share) =
+                    (&product.0[index], &mut drawn[first..][..size * columns.len()]);
+                piece.cover.model.sample(&piece.values, random, share);
+                (*next, first) = (first, first + share.len());
             }
             for (row, &label) in rows.chunks_exact_mut(self.d()).zip(labels) {
-                row[column] = drawn[next[label as usize]];
-                next[label as usize] += 1;
+                for &column in columns {
+                    row[column] = drawn[next[label as usize]];
+                    next[label as usize] += 1;
+                }
             }
         }
     }

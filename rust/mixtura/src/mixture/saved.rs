@@ -5,12 +5,15 @@ use std::io::Read;
 use serde_json::error::Category;
 use serde_json::{Map, Value, json};
 
+use super::product::{Piece, Product};
 use super::{Component, Gaussian, Marginal, Mixture};
+use crate::column::{self, Cover};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
 
 const FORMAT: &str = "mixtura";
-const VERSION: u64 = 1;
+/// The newest version. A model that version 1 can hold is written in it, for earlier releases.
+const VERSION: u64 = 2;
 const MOST_BYTES: usize = 128 << 20;
 const MOST_COMPONENTS: usize = 100_000;
 const MOST_COLUMNS: usize = 10_000;
@@ -44,7 +47,9 @@ impl Mixture {
         let parts = self.weights().iter().zip(self.components());
         let components: Value =
             parts.map(|(&weight, part)| write_component(weight, part)).collect();
-        json!({"format": FORMAT, "version": VERSION, "columns": self.columns(), "components": components})
+        let version =
+            if matches!(self.components()[0], Component::Product(_)) { VERSION } else { 1 };
+        json!({"format": FORMAT, "version": version, "columns": self.columns(), "components": components})
     }
 
     /// The text of a model file, which [`Self::from_json`] reads back exactly.
@@ -130,6 +135,89 @@ fn write_component(weight: f64, component: &Component) -> Value {
             let covariance: Value = (0..component.d()).map(row).collect();
             json!({"weight": weight, "mean": gaussian.mean, "covariance": covariance})
         }
+        Component::Product(Product(pieces)) => {
+            json!({"weight": weight, "parts": pieces.iter().map(write_piece).collect::<Value>()})
+        }
+    }
+}
+
+fn write_piece(Piece { cover, values }: &Piece) -> Value {
+    let mut entries = cover.to_entries();
+    match cover.model.families() {
+        [family] => entries
+            .extend(Marginal { family: family.clone(), values: values[..].into() }.to_entries()),
+        _ => entries.extend(
+            cover
+                .model
+                .fields()
+                .into_iter()
+                .map(|(name, range)| (name.into(), values[range].into())),
+        ),
+    }
+    entries.into()
+}
+
+fn read_piece(piece: &Value, resolve: FamilyResolver) -> Result<Piece> {
+    let mut entries = object(piece, "it")?.clone();
+    if !entries.contains_key("model") {
+        let column = entries.shift_remove("column").as_ref().and_then(Value::as_u64);
+        let Some(column) = column else {
+            refuse!("give a \"column\", or a \"model\" with its columns")
+        };
+        let Marginal { family, values } = read_marginal(&entries.into(), resolve)?;
+        return Ok(Piece {
+            cover: Cover::single(column as usize, family),
+            values: values.to_vec(),
+        });
+    }
+    let (cover, mut values) = (Cover::from_entries(&entries)?, Vec::new());
+    for (name, range) in cover.model.fields() {
+        values.extend(numbers(entry(&entries, name)?, name)?);
+        if values.len() != range.end {
+            refuse!("{name:?} has the wrong length; give {} values", range.len());
+        }
+    }
+    Ok(Piece { cover, values })
+}
+
+impl Cover {
+    /// Its columns and, if there are several, its model.
+    pub(crate) fn to_entries(&self) -> Entries {
+        let families: Vec<&str> = self.model.families().iter().map(Family::name).collect();
+        let named = match self.columns[..] {
+            [column] => vec![("column", json!(column))],
+            _ => vec![
+                ("model", json!(self.model.name())),
+                ("columns", json!(self.columns[..])),
+                ("families", json!(families)),
+            ],
+        };
+        named
+            .into_iter()
+            .map(|(key, value)| (key.into(), value))
+            .chain(self.model.settings())
+            .collect()
+    }
+
+    /// Reads those of a model of several columns.
+    pub(crate) fn from_entries(entries: &Entries) -> Result<Self> {
+        let (columns, families) = (
+            list(entry(entries, "columns")?, "columns")?,
+            list(entry(entries, "families")?, "families")?,
+        );
+        check_count(columns.len(), MOST_COLUMNS, "columns")?;
+        let columns: Option<Vec<usize>> =
+            columns.iter().map(|own| Some(own.as_u64()? as usize)).collect();
+        let Some(columns) = columns.filter(|columns| columns.len() == families.len()) else {
+            refuse!("give a column number and a family for each of the model's columns")
+        };
+        let families = families.iter().map(|name| Family::named(text(name, "a family")?));
+        let model = column::named(
+            text(entry(entries, "model")?, "the model")?,
+            families.collect::<Result<_>>()?,
+            entries,
+        )?;
+        Ok(Self { model, columns: columns.into() })
     }
 }
 
@@ -139,7 +227,7 @@ fn check_format(model: &Entries) -> Result<()> {
     }
     let Some(version) = model.get("version") else { return Ok(()) };
     match version.as_f64() {
-        Some(number) if number == VERSION as f64 => Ok(()),
+        Some(number) if (1..=VERSION).any(|known| number == known as f64) => Ok(()),
         Some(number) if number > VERSION as f64 => refuse!(
             "the model has format version {version}, and this release reads up to version {VERSION}; upgrade mixtura"
         ),
@@ -161,6 +249,14 @@ fn read_component(component: &Value, resolve: FamilyResolver) -> Result<(f64, Co
         }
         (None, Some(covariance)) => {
             Component::Correlated(read_gaussian(entry(entries, "mean")?, covariance)?)
+        }
+        (None, None) if entries.contains_key("parts") => {
+            let parts = list(entry(entries, "parts")?, "parts")?;
+            check_count(parts.len(), MOST_COLUMNS, "columns")?;
+            let pieces = parts.iter().enumerate().map(|(index, part)| {
+                read_piece(part, resolve).map_err(|e| within("part", index, e))
+            });
+            Product(pieces.collect::<Result<_>>()?).into_component()?
         }
         _ => refuse!("give either \"marginals\", or \"mean\" and \"covariance\""),
     };

@@ -22,7 +22,7 @@ pub(super) fn assign(frame: &Frame, leftover: &PerCell, model: &mut [f64]) {
             continue;
         }
         let added: f64 = gained.iter().map(|&cell| leftover.at(cell)).sum();
-        if layout.correlated {
+        if layout.is_correlated() {
             pool_correlated(frame, leftover, gained, flat);
         } else {
             for (column, variable) in frame.setup.sample.variables.iter().enumerate() {

@@ -14,7 +14,7 @@ const LEAST_DETERMINANT: f64 = 0.05;
 /// The mass, Σδ and the packed Σδδᵀ about the mean of `flat`.
 fn sums(frame: &Frame, blocks: &[Block], mass: &PerCell, flat: &[f64]) -> Vec<f64> {
     let density = frame.setup.density(flat);
-    let mut sums = vec![0.0; density.whitened_len()];
+    let mut sums = vec![0.0; density.layout.sums_stride()];
     Posterior::borrow(|posterior| {
         // This sizes the buffers.
         density.ln_terms(&blocks[0], posterior);
@@ -24,7 +24,7 @@ fn sums(frame: &Frame, blocks: &[Block], mass: &PerCell, flat: &[f64]) -> Vec<f6
             density.accumulate(block, posterior, &mut sums);
         }
     });
-    sums
+    sums.split_off(1)
 }
 
 fn ln_determinant(factor: &[f64], d: usize) -> f64 {

@@ -96,7 +96,7 @@ impl Class {
             lines.iter_mut().for_each(|line| line.update(&self.mass));
             let ln_density = (self.mass.at(mode) / self.total).ln() - frame.cells.ln_volumes[mode];
             flat[0] = self.total;
-            if setup.layout.correlated {
+            if setup.layout.is_correlated() {
                 correlated::rough(frame, &mut lines, &self.mass, ln_density, &mut rigid, &mut flat);
             } else {
                 independent::rough(frame, &mut lines, ln_density, &mut rigid, &mut flat);
@@ -108,7 +108,7 @@ impl Class {
             let gap = deviation.excess - allowed;
             if gap <= 0.0 {
                 rigid[0] = self.total;
-                let enhanced = match setup.layout.correlated {
+                let enhanced = match setup.layout.is_correlated() {
                     true => correlated::enhanced(frame, &self.mass, &rigid),
                     false => independent::enhanced(frame, &self.mass, &rigid),
                 };

@@ -18,7 +18,6 @@ pub(super) struct Setup<'a> {
     pub layout: Layout,
     /// The layout of each column alone.
     pub column_layouts: Vec<Layout>,
-    pub every_column: Vec<usize>,
 }
 
 impl<'a> Setup<'a> {
@@ -38,12 +37,11 @@ impl<'a> Setup<'a> {
                 true => Layout::correlated(d),
                 false => Layout::independent(&[families]),
             },
-            every_column: (0..d).collect(),
         }
     }
 
     pub fn density<'b>(&'b self, model: &'b [f64]) -> Density<'b> {
-        Density::new(self.set, &self.layout, model, &self.every_column)
+        Density::new(self.set, &self.layout, model)
     }
 
     /// Blocks of `len` points with the first columns of `layout`, from `value(column, point)`.
@@ -56,8 +54,8 @@ impl<'a> Setup<'a> {
     ) -> Vec<Block> {
         let load = |first: usize| {
             let mut block = Block::default();
-            let (present, rows) = (&self.every_column[..layout.d], BLOCK.min(len - first));
-            block.load_values(self.set, layout, present, rows, |column, out| {
+            let rows = BLOCK.min(len - first);
+            block.load_values(self.set, &layout.channels, (rows, true), |column, out| {
                 out.iter_mut().zip(first..).for_each(|(out, point)| *out = value(column, point));
             });
             block.load_weights(|out| {
@@ -81,7 +79,7 @@ impl<'a> Setup<'a> {
                 features.spread.0[..spreads.len()].copy_from_slice(spreads);
                 features.exact = false;
                 variable.family.law().complete(self.set, features);
-                if layout.correlated {
+                if layout.is_correlated() {
                     block.covariances.resize(packed_len(layout.d), Strip::ZERO);
                     block.covariances[at(column, column)].0 = features.spread.0.map(|sd| sd * sd);
                 }
@@ -122,7 +120,7 @@ pub(super) struct Frame<'a> {
 impl<'a> Frame<'a> {
     pub fn new(setup: &'a Setup<'a>, cells: DensityCells) -> Self {
         let value = |column: usize, cell: usize| cells.values[column][cell];
-        let moments = cells.moments.as_ref().filter(|_| setup.layout.correlated);
+        let moments = cells.moments.as_ref().filter(|_| setup.layout.is_correlated());
         let smallest = cells.ln_volumes.iter().copied().fold(f64::INFINITY, f64::min);
         Self {
             setup,

@@ -37,7 +37,7 @@ impl Outlying {
         }
         let (layout, values) = (&frame.setup.layout, &frame.cells.values);
         let open = self.is_outlying.iter_mut().enumerate().filter(|(_, open)| **open);
-        if layout.correlated {
+        if layout.is_correlated() {
             let (limit, mut offsets) = (chi_square_limit(layout.d), vec![0.0; layout.d]);
             for (cell, open) in open {
                 for ((offset, values), mean) in

@@ -214,7 +214,7 @@ fn passes(
     for pass in 1..=MAX_PASSES {
         let Some(model) = extract::pass(frame, tolerance, monitor)? else { break };
         let (k, score) = (layout.k(&model), score::score(frame, rows, &model));
-        if let Ok(mixture) = layout.mixture(&model)
+        if let Ok(mixture) = layout.mixture(&model, None)
             && score.loglik.is_finite()
         {
             let n_params = model.len() - 1;

@@ -110,7 +110,11 @@ impl Estimator<'_> {
                 k: variant.families.len().into(),
                 ..Options::clone(&self.options)
             };
-            let alone = Variant { families: vec![vec![channel.family.clone()]], covariance: None };
+            let alone = Variant {
+                families: vec![vec![channel.family.clone()]],
+                covariance: None,
+                joint: None,
+            };
             let fit = match Estimator::new(Arc::new(options), &self.names, &self.monitor.nested())
                 .run(&alone, material)
             {

@@ -11,12 +11,12 @@ use super::ladder::{Ladder, lookahead};
 use super::plan::{Limit, auto_families, checked_variants, given_families, most_components};
 use super::score::Scorer;
 use super::tier::SearchTier;
-use super::{Candidate, Diagnosis, Families, Fit, Options, Sizes, Start, Variant};
+use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant};
 use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
 use crate::em::{Problem, TierSource};
 use crate::error::{Error, Result, refuse};
 use crate::family::{Family, is_impossible};
-use crate::mixture::{Columns, Layout};
+use crate::mixture::Layout;
 use crate::runtime::Monitor;
 use crate::tuning::ladder::MOST_CHOSEN;
 
@@ -124,7 +124,7 @@ impl<'a> Estimator<'a> {
             );
             return Ok(variants);
         }
-        let Observations::Points { columns, weights } = &checked.data.observations else {
+        let Observations::Points(table) = &checked.data.observations else {
             refuse!(
                 "the family cannot be chosen for bins in several columns; name one for each column"
             );
@@ -136,10 +136,7 @@ impl<'a> Estimator<'a> {
             ..Options::default()
         });
         let best_alone = |column: usize| {
-            let observations = Observations::Points {
-                columns: Columns::of_equal_length(vec![columns.columns()[column]]),
-                weights: *weights,
-            };
+            let observations = Observations::Points(table.with_columns(&[column]));
             let data = Data { observations, names: [self.names[column].clone()].into() };
             let fit = Estimator::new(alone.clone(), data.names(), &self.monitor.nested())
                 .fit(&data.check(alone.missing)?)?;
@@ -168,7 +165,7 @@ impl<'a> Estimator<'a> {
         let bins = material
             .checked
             .and_then(|checked| checked.intervals.as_ref())
-            .filter(|_| layout.correlated);
+            .filter(|_| layout.is_correlated());
         let resolution =
             |(column, measured): (usize, &Resolution)| match (&self.options.min_sd, bins) {
                 (Some(least), _) => measured.given(least[column % least.len()]),
@@ -186,15 +183,16 @@ impl<'a> Estimator<'a> {
         let unit_weight = material
             .checked
             .map_or(1.0, |checked| (checked.mass / checked.rows_counted() as f64).min(1.0));
+        let resolutions: Arc<[_]> =
+            summary.resolutions.iter().enumerate().map(resolution).collect();
         Ok(Problem {
             fixed: variant.fixed(&layout, k, &self.options)?,
-            resolutions: summary.resolutions.iter().enumerate().map(resolution).collect(),
-            covariance: variant.covariance,
-            layout,
+
             unit_weight,
-            is_truncated: self.options.truncation.is_some(),
+            truncation: self.options.truncation,
             // A start with a floor of its own asks for plain EM, as other programs run it.
             stiffness: f64::from(k == 0 || self.options.min_sd.is_none()),
+            ..Problem::plain(layout, variant.covariance, resolutions)
         })
     }
 
@@ -293,8 +291,7 @@ impl<'a> Estimator<'a> {
             options.truncation.is_some(),
         )?
         .among_families(options, material.checked, &problem.layout);
-        let source_of =
-            |tier| TierSource::new(tier, &problem.layout, options.truncation, self.monitor);
+        let source_of = |tier| problem.source(tier, self.monitor);
         let (summary, reserve, reserve_source) =
             (material.summary, OnceCell::new(), OnceCell::new());
         let sources: Vec<TierSource> = summary.tiers.iter().map(source_of).collect();
@@ -356,21 +353,8 @@ impl<'a> Estimator<'a> {
                 "no mixture of {k} such components gives every row a density above 0; use more components, another family or another start"
             )));
         }
-        let (problem, model) = ladder
-            .problem
-            .ordered(&rung.iterate.model)
-            .map_err(|cause| Error::Fit(format!("the fit broke down: {cause}")))?;
-        let mixture = problem.layout.named_mixture(&model, self.names.clone())?;
         if ladder.wanted.is_none() && k == MOST_CHOSEN {
             warnings.push(format!("the criterion was still improving at {k} components; give a range for k to go further"));
-        }
-        let (names, ranges, checked) = (&self.names[..], material.ranges, material.checked);
-        warnings.extend(
-            Diagnosis { problem: &problem, model: &model, mass: n, names, ranges, checked }
-                .warnings(),
-        );
-        if !rung.iterate.converged() {
-            warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", self.options.max_iter));
         }
         let chosen = k;
         let candidate = |k: usize| {
@@ -391,19 +375,10 @@ impl<'a> Estimator<'a> {
                 model,
             })
         };
-        Ok(Fit {
-            candidates: (0..ladder.rungs.len()).filter_map(candidate).collect(),
-            loglik: rung.iterate.loglik,
-            score: rung.score,
-            loss: rung.loss,
-            converged: rung.iterate.converged(),
-            steps: rung.iterate.last_steps,
-            options: self.options.clone(),
-            mixture,
-            n,
-            warnings,
-            problem,
-            model: SmallVec::from_slice(&model),
-        })
+        let seen = (self.names.clone(), material.ranges, material.checked);
+        let mut fit = Fit::new(self.options.clone(), ladder.problem, &rung.iterate, n, seen)?;
+        fit.warnings.splice(0..0, warnings);
+        let candidates = (0..ladder.rungs.len()).filter_map(candidate).collect();
+        Ok(Fit { candidates, score: rung.score, loss: rung.loss, ..fit })
     }
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::score::Scorer;
-use super::{Covariances, Estimator, Families, Options, Sizes, Start, Variant};
+use super::{Covariances, Diagnosis, Estimator, Families, Options, Sizes, Start, Variant};
 use crate::criterion::{Criterion, Evidence};
-use crate::data::{Data, Resolution, Tier};
-use crate::em::{Covariance, Problem, TierSource};
+use crate::data::{Checked, Data, Resolution, Tier};
+use crate::em::{Covariance, Iterate, Problem};
 use crate::error::{Result, refuse};
 use crate::family::Family;
 use crate::mixture::{Layout, Mixture};
@@ -74,7 +74,43 @@ pub struct Fit {
     pub(crate) model: KeptModel,
 }
 
+/// What is known of a fit's data: their names, their ranges and, if they are in memory, themselves.
+type Seen<'a> = (Arc<[String]>, &'a [(f64, f64)], Option<&'a Checked<'a>>);
+
 impl Fit {
+    /// The fit that ends on `iterate`, with its warnings, for data of total weight `n`. It has no
+    /// score or candidates yet.
+    pub(crate) fn new(
+        options: Arc<Options>,
+        problem: &Problem,
+        iterate: &Iterate,
+        n: f64,
+        (names, ranges, checked): Seen,
+    ) -> Result<Self> {
+        let broken = |cause| crate::Error::Fit(format!("the fit broke down: {cause}"));
+        let (problem, model) = problem.ordered(&iterate.model).map_err(broken)?;
+        let mut warnings =
+            Diagnosis { problem: &problem, model: &model, mass: n, names: &names, ranges, checked }
+                .warnings();
+        if !iterate.converged() {
+            warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", options.max_iter));
+        }
+        Ok(Self {
+            mixture: problem.layout.mixture(&model, Some(names))?,
+            candidates: SmallVec::new(),
+            loglik: iterate.loglik,
+            score: f64::NAN,
+            loss: f64::NAN,
+            converged: iterate.converged(),
+            steps: iterate.last_steps,
+            model: SmallVec::from_slice(&model),
+            options,
+            n,
+            warnings,
+            problem,
+        })
+    }
+
     /// The fitted mixture.
     pub fn mixture(&self) -> &Mixture {
         &self.mixture
@@ -171,7 +207,7 @@ impl Fit {
         }
         let (checked, layout, truncation) =
             (self.checked(data)?, &self.problem.layout, self.options.truncation);
-        let source = TierSource::new(&Tier::exact(&checked), layout, truncation, monitor);
+        let source = self.problem.source(&Tier::exact(&checked), monitor);
         Scorer::new(criterion, Some(&checked), layout, truncation.is_some())?.score(
             &self.problem,
             &source,
@@ -181,7 +217,7 @@ impl Fit {
     }
 
     /// The fitted data again, checked as far as is cheap to be the same.
-    pub(crate) fn checked<'a>(&self, data: &'a Data) -> Result<crate::data::Checked<'a>> {
+    pub(crate) fn checked<'a>(&self, data: &'a Data) -> Result<Checked<'a>> {
         let checked = data.check(self.options.missing)?;
         if data.d() != self.mixture.d() || (checked.mass - self.n).abs() > 1e-9 * self.n {
             refuse!(

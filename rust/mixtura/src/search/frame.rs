@@ -3,7 +3,7 @@
 use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{add_scaled, at, cholesky, dot, entries, invert_lower, packed_len};
-use crate::math::scratch::Scratch;
+use crate::math::pool::Scratch;
 use crate::tuning::moves::SPHERED_COLUMNS;
 
 /// For each axis, every cell's offset from the centre of all.
@@ -69,7 +69,7 @@ impl Frame {
 /// Whether the search looks along directions that are short and oblique. Independent columns cannot
 /// follow those, and among many the matrices would cost more than all of EM.
 pub(super) fn is_worth_sphering(problem: &Problem) -> bool {
-    problem.layout.correlated || problem.layout.d <= SPHERED_COLUMNS
+    problem.layout.is_correlated() || problem.layout.d <= SPHERED_COLUMNS
 }
 
 fn scaled(centres: &[f64], origin: f64, scale: f64) -> Scratch {

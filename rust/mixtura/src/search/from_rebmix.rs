@@ -208,12 +208,12 @@ impl<'a> Job<'a> {
 }
 
 fn input<'a>(data: &'a Data, families: &'a [Family]) -> Result<Input<'a>> {
-    let Observations::Points { columns, weights } = &data.observations else {
+    let Observations::Points(table) = &data.observations else {
         refuse!(
             "REBMIX needs single values, not bins or censored ones; fit them by EM, or give the bins' centres with their counts as weights"
         );
     };
-    Ok(Input { columns, weights: *weights, names: data.names(), families })
+    Ok(Input { columns: &table.columns, weights: table.weights(), names: data.names(), families })
 }
 
 /// The most likely solutions with `k` components or, if there are none, the heaviest components

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::{Estimator, Fit, Options};
 use crate::data::{Data, Observations};
 use crate::error::{Error, Result, refuse};
-use crate::mixture::{Column, Columns};
+
 use crate::runtime::Monitor;
 
 /// A group's rows, which mostly stand together.
@@ -57,10 +57,8 @@ pub fn fit_groups(
         let rows = || runs.iter().flat_map(Range::clone);
         let work = |group: &Data| estimator.fit(&group.check(options.missing)?);
         let fit = match (&runs[..], &data.observations) {
-            ([run], Observations::Points { columns, weights }) => {
-                let (columns, weights) =
-                    (columns.slice(run.clone()), weights.map(|weights| weights.slice(run.clone())));
-                let observations = Observations::Points { columns, weights };
+            ([run], Observations::Points(table)) => {
+                let observations = Observations::Points(table.slice(run.clone()));
                 work(&Data { observations, names: estimator.names.clone() })
             }
             _ => data.with_rows(&rows().collect::<Vec<_>>(), work),
@@ -79,32 +77,4 @@ pub fn fit_groups(
         .map(fit_group)
         .collect();
     monitor.check().map(|()| fits)
-}
-
-impl Data<'_> {
-    /// Lends `work` a copy of the chosen rows.
-    pub(crate) fn with_rows<T>(&self, chosen: &[usize], work: impl FnOnce(&Data) -> T) -> T {
-        let names = self.names.clone();
-        match &self.observations {
-            Observations::Intervals(intervals) => work(&Data {
-                observations: Observations::Intervals(intervals.select(chosen)),
-                names,
-            }),
-            Observations::Points { columns, weights } => {
-                let pick = |column: &Column| {
-                    chosen.iter().map(|&row| column.at(row)).collect::<Vec<f64>>()
-                };
-                let (columns, weights): (Vec<_>, _) =
-                    (columns.columns().iter().map(pick).collect(), weights.as_ref().map(pick));
-                let columns = Columns::of_equal_length(columns.iter().map(Column::from).collect());
-                work(&Data {
-                    observations: Observations::Points {
-                        columns,
-                        weights: weights.as_ref().map(Column::from),
-                    },
-                    names,
-                })
-            }
-        }
-    }
 }

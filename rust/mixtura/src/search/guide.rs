@@ -1,17 +1,17 @@
 //! The cells from which starts are made, and how a model shares them out.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use smallvec::SmallVec;
-
 use super::windows::Windows;
-use crate::data::{Cells, pairs};
+use crate::column::Seed;
+use crate::data::Cells;
 use crate::em::Problem;
-use crate::family::Subset;
-use crate::math::linear::{at, cholesky, packed_len, sum};
-use crate::math::scratch::Scratch;
+
+use crate::math::linear::sum;
+use crate::math::pool::Scratch;
 use crate::math::simd::InstructionSet;
-use crate::mixture::{Block, Density, Posterior};
+use crate::mixture::{Block, Density, Part, Posterior};
 
 pub(super) struct Guide<'a> {
     pub cells: &'a Cells,
@@ -61,8 +61,8 @@ impl<'a> Guide<'a> {
 
     pub fn attribute(&self, model: &[f64]) -> Attribution {
         let (layout, set) = (&self.whole.layout, InstructionSet::current());
-        let present: SmallVec<[usize; 4]> = (0..layout.d).collect();
-        let density = Density::new(set, layout, model, &present);
+
+        let density = Density::new(set, layout, model);
         let mut ln_densities = Scratch::zeros(self.cells.len());
         let mut responsibilities: Vec<Scratch> =
             (0..layout.size(model)).map(|_| Scratch::with_capacity(self.cells.len())).collect();
@@ -109,50 +109,51 @@ pub(super) fn push_component(
     (cells, first, weights): (&Cells, usize, &[f64]),
     model: &mut Vec<f64>,
 ) {
-    let (layout, d) = (&problem.layout, problem.layout.d);
     let start = model.len();
-    model.resize(start + layout.stride(), 0.0);
-    let flat = &mut model[start..];
-    flat[0] = weight;
-    // The guard proper applies when EM starts; this only keeps the parameters valid.
-    let least = |column: usize, centre: f64| problem.resolutions[column].precision(centre);
-    if layout.correlated {
-        let moments: Vec<(f64, f64)> =
-            (0..d).map(|column| cells.subset(column, first, weights).centre_and_spread()).collect();
-        let mut factor = vec![1.0 + 1e-6; packed_len(d)];
-        pairs(d)
-            .zip(cells.correlations_of(first, weights, &moments))
-            .for_each(|((a, b), correlation)| factor[at(a, b)] = correlation);
-        // Few rows make correlations look stronger than they are.
-        let rows = weights.iter().sum::<f64>() / problem.unit_weight;
-        let trust =
-            if layout.k(model) == 1 && weight == 1.0 { 1.0 } else { rows / (rows + d as f64) };
-        pairs(d).for_each(|(a, b)| factor[at(a, b)] *= trust);
-        let usable = cholesky(&mut factor, d);
-        let flat = &mut model[start..];
-        for (a, &(centre, spread)) in moments.iter().enumerate() {
-            flat[layout.mean()][a] = centre;
-            for b in 0..=a {
-                flat[layout.factor()][at(a, b)] = spread.max(least(a, centre))
-                    * if usable { factor[at(a, b)] } else { f64::from(a == b) };
-            }
-        }
-        return;
+    model.resize(start + problem.layout.stride(), 0.0);
+    model[start] = weight;
+    for part in problem.layout.parts(j) {
+        let seed =
+            Members { problem, part, cells, first, weights, is_all: start == 0 && weight == 1.0 };
+        part.model().start(&seed, &mut model[start..][part.numbers.clone()]);
     }
-    for column in 0..d {
-        let (law, p) = (layout.law(j, column), &mut flat[layout.parameters(j, column)]);
-        let (centres, spreads) = cells.on_axis(column, first..first + weights.len(), law.axis());
-        let subset = Subset { centres: &centres, spreads: &spreads, weights };
-        if law.is_discrete() && law.is_smooth() {
-            // EM never leaves the very edge of a parameter's range, such as a mean count of 0.
-            let ((centre, spread), support) = (subset.centre_and_spread(), law.support());
-            law.place(
-                centre.max(support.least + 0.05).min(support.greatest - 0.05),
-                spread.max(0.2),
-                p,
-            );
-        } else {
-            law.start(subset, least(column, centres[0]), p);
-        }
+}
+
+/// The weighted cells of a new component, as one of its parts sees them.
+struct Members<'a> {
+    problem: &'a Problem,
+    part: &'a Part,
+    cells: &'a Cells,
+    first: usize,
+    weights: &'a [f64],
+    is_all: bool,
+}
+
+impl Seed for Members<'_> {
+    fn weights(&self) -> &[f64] {
+        self.weights
+    }
+
+    fn column(&self, column: usize) -> (Cow<'_, [f64]>, Cow<'_, [f64]>) {
+        let axis =
+            self.problem.layout.channels[self.part.channels.start + column].family.law().axis();
+        self.cells.on_axis(
+            self.part.cover.columns[column],
+            self.first..self.first + self.weights.len(),
+            axis,
+        )
+    }
+
+    fn correlations(&self, moments: &[(f64, f64)]) -> Vec<f64> {
+        // Few rows make correlations look stronger than they are.
+        let rows = self.weights.iter().sum::<f64>() / self.problem.unit_weight;
+        let trust = if self.is_all { 1.0 } else { rows / (rows + moments.len() as f64) };
+        let found =
+            self.cells.correlations_of(&self.part.cover.columns, self.first, self.weights, moments);
+        found.into_iter().map(|correlation| correlation * trust).collect()
+    }
+
+    fn least(&self, column: usize, centre: f64) -> f64 {
+        self.problem.resolutions[self.part.cover.columns[column]].precision(centre)
     }
 }

@@ -5,7 +5,7 @@ use super::frame::{Frame, is_worth_sphering, squared_distances, weighted_product
 use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{dot, eigen, range, sum};
-use crate::math::scratch::Scratch;
+use crate::math::pool::Scratch;
 use crate::tuning::moves::{CORE_VARIANCES, POWER_STEPS, PURSUED, PURSUIT_STEPS};
 
 /// The places at which a projection may be cut.

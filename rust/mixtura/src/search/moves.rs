@@ -10,7 +10,7 @@ use crate::data::Cells;
 use crate::em::{Iterate, Source, Stop, TierSource};
 use crate::error::Result;
 use crate::math::linear::{dot, sum};
-use crate::math::scratch::Scratch;
+use crate::math::pool::Scratch;
 use crate::mixture::Layout;
 use crate::runtime::Monitor;
 use crate::tuning::moves::{KEPT_DENSITY, LOCAL_TOL, OWN, SPLIT_STEPS};

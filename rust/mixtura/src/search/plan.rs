@@ -3,11 +3,12 @@
 use std::fmt;
 
 use super::{Covariances, Families, Options, Sizes, Start};
+use crate::column::{Correlated, Cover};
 use crate::data::{Checked, Observations, Request};
 use crate::em::Covariance;
 use crate::error::{Result, refuse};
 use crate::family::{Axis, Family, Link};
-use crate::math::linear::packed_len;
+
 use crate::mixture::{Component, Layout, Mixture};
 
 /// Correlated normal columns beyond this would need matrices of many megabytes a component.
@@ -25,6 +26,8 @@ pub(crate) struct Variant {
     pub families: Vec<Vec<Family>>,
     /// Present when every family is normal.
     pub covariance: Option<Covariance>,
+    /// The model of the columns that are not independent.
+    pub joint: Option<Cover>,
 }
 
 impl Variant {
@@ -60,8 +63,13 @@ impl Variant {
                 vec![Some(if independent { Covariance::DIAGONAL } else { Covariance::FULL })]
             }
         };
-        let each = std::iter::repeat_n(families, covariances.len()).zip(covariances);
-        Ok(each.map(|(families, covariance)| Self { families, covariance }).collect())
+        let variant = |(families, covariance): (Vec<Vec<Family>>, Option<Covariance>)| {
+            let joint = (d > 1 && covariance.is_some_and(Covariance::is_correlated)).then(|| {
+                Cover { model: Correlated::of(families[0].clone()), columns: (0..d).collect() }
+            });
+            Self { families, covariance, joint }
+        };
+        Ok(std::iter::repeat_n(families, covariances.len()).zip(covariances).map(variant).collect())
     }
 
     pub fn d(&self) -> usize {
@@ -73,11 +81,7 @@ impl Variant {
     }
 
     pub fn layout(&self) -> Layout {
-        if self.is_correlated() {
-            Layout::correlated(self.d())
-        } else {
-            Layout::independent(&self.families)
-        }
+        Layout::with_joint(self.joint.as_ref(), &self.families)
     }
 
     pub fn request(&self, options: &Options) -> Request {
@@ -140,23 +144,11 @@ impl Variant {
                 refuse!("fixed names component {j}, but the start has {k}, counted from 0");
             }
             let mut known = vec![("weight", 0..1)];
-            if layout.correlated {
-                known.extend([
-                    ("mean", layout.mean()),
-                    ("covariance", 1 + layout.d..1 + layout.d + packed_len(layout.d)),
-                ]);
-            }
-            for column in (0..layout.d).filter(|_| !layout.correlated) {
-                let family = layout.family(*j, column);
-                match family.levels() {
-                    Some(_) => known.push(("probabilities", layout.parameters(*j, column))),
-                    None => known.extend(
-                        family
-                            .parameter_names()
-                            .into_iter()
-                            .zip(layout.parameters(*j, column).map(|i| i..i + 1)),
-                    ),
-                }
+            for part in layout.parts(*j) {
+                known.extend(part.model().fields().into_iter().map(|(name, range)| {
+                    let name = if name == "cholesky" { "covariance" } else { name };
+                    (name, part.numbers.start + range.start..part.numbers.start + range.end)
+                }));
             }
             if !known.iter().any(|(known, _)| known == name) {
                 let names: Vec<&str> = known.iter().map(|(name, _)| *name).collect();

@@ -146,7 +146,7 @@ impl<'a> Scorer<'a> {
         if let Some(counts) = &self.counts {
             let (shares, ln_expected) = match counts {
                 Counts::Histogram(histogram) => {
-                    (&histogram.shares, histogram.ln_expected(&layout.mixture(model)?)?)
+                    (&histogram.shares, histogram.ln_expected(&layout.mixture(model, None)?)?)
                 }
                 Counts::Bins(source, shares) => (shares, source.ln_probabilities(layout, model)),
             };

@@ -11,7 +11,7 @@ use crate::tuning::refine::{NOTABLE_SHORTFALL, STRAYS};
 /// Models with a new component on the rows that this one explains worst, if it explains them badly.
 pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Vec<Vec<f64>>> {
     let (layout, columns) = (&problem.layout, rows.columns());
-    let Ok(mixture) = layout.mixture(model) else { return Ok(Vec::new()) };
+    let Ok(mixture) = layout.mixture(model, None) else { return Ok(Vec::new()) };
     let keep_worst = |mut found: Vec<(f64, usize)>| {
         let order = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
         if found.len() > STRAYS {
@@ -27,11 +27,11 @@ pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Ve
         Ok(keep_worst(ln_densities.into_iter().zip(range).collect()))
     };
     // Rows with gaps have densities in other units.
-    let Some(complete) = rows.parts.iter().find(|part| part.present.len() == layout.d) else {
+    if rows.complete_rows().is_empty() {
         return Ok(Vec::new());
-    };
+    }
     let worst =
-        reduce(complete.rows.clone(), 8192, &worst_of, &|a, b| Ok(keep_worst([a?, b?].concat())))?;
+        reduce(rows.complete_rows(), 8192, &worst_of, &|a, b| Ok(keep_worst([a?, b?].concat())))?;
     let last = worst[worst.len() - 1].0;
     if worst.iter().map(|(ln_density, _)| last - ln_density).sum::<f64>()
         < NOTABLE_SHORTFALL * STRAYS as f64
@@ -40,7 +40,7 @@ pub(super) fn starts(problem: &Problem, rows: &Rows, model: &[f64]) -> Result<Ve
     }
     let axes: Vec<Axis> = problem.resolutions.iter().map(|resolution| resolution.axis).collect();
     let chosen: Vec<usize> = worst.iter().map(|(_, row)| *row).collect();
-    let cells = Cells::of_rows(&Rows::gathered(&columns, &chosen, |row| rows.weight(row)), &axes);
+    let cells = Cells::of_rows(&Rows::of(rows.table().select(&chosen)), &axes);
     let distance = |cell: usize| -> f64 {
         let offsets = cells.centres.iter().zip(problem.resolutions.iter());
         offsets

@@ -7,7 +7,7 @@ use crate::data::Cells;
 use crate::em::Problem;
 use crate::family::Axis;
 use crate::math::linear::{greater, lesser, range};
-use crate::math::scratch::{Scratch, running_totals};
+use crate::math::pool::{Scratch, running_totals};
 use crate::math::simd::{InstructionSet, exp_each, ln_each, vectorised};
 
 /// The width of the uniform density that is as high as a normal one of unit spread.

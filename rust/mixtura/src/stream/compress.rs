@@ -1,8 +1,9 @@
 //! Cells that are gathered batch by batch, and stay bounded.
 
 use super::stored::Stored;
-use crate::data::{Cells, Checked, Request, Rows, Summary, line, pairs, tree};
+use crate::data::{Cells, Checked, Request, Rows, Summary, line, tree};
 use crate::family::Axis;
+use crate::math::linear::pairs;
 use crate::math::parallel::reduce;
 
 /// Cells are merged down to about this many, on one column and on several.
@@ -34,10 +35,9 @@ pub(super) fn of_batch(checked: &Checked, rows: &Rows, axes: &[Axis], scales: &[
             .find_map(|tier| tier.cells)
             .unwrap_or_else(|| Cells::of_rows(rows, axes));
     }
-    let (columns, weights) = (rows.columns(), rows.weights());
+    let table = rows.table();
     let piece = |range: std::ops::Range<usize>| {
-        let weights = weights.map(|weights| weights.slice(range.clone()));
-        let cells = Cells::of_rows(&Rows::complete(columns.slice(range), weights), axes);
+        let cells = Cells::of_rows(&Rows::complete(table.slice(range)), axes);
         coarsened(cells, scales, TREE_CELLS)
     };
     let join = |mut first: Cells, second: Cells| {

@@ -10,7 +10,7 @@ use super::sketch::check_streamable;
 use super::stored::Stored;
 use crate::criterion::Criterion;
 use crate::data::{Fidelity, Missing, Tier};
-use crate::em::{Iterate, Source, Stop, TierSource, polish};
+use crate::em::{Iterate, Source, Stop, polish};
 use crate::error::{Error, Result, refuse};
 use crate::family::is_impossible;
 use crate::runtime::Monitor;
@@ -118,7 +118,8 @@ impl Sketch {
     ) -> Result<T> {
         let (options, layout, census) = (&*fit.options, &fit.problem.layout, &self.census);
         let row = |j| (0..layout.d).map(|column| layout.family(j, column).clone()).collect();
-        let variant = Variant { families: (0..fit.k()).map(row).collect(), covariance: None };
+        let variant =
+            Variant { families: (0..fit.k()).map(row).collect(), covariance: None, joint: None };
         let axes = variant.request(options).axes;
         let stand_in = self.stand_in_rows();
         let data = stand_in.data(&self.names);
@@ -127,7 +128,7 @@ impl Sketch {
             None => Tier::exact(&data.check(Missing::Use)?),
         };
         let rows = pass.map(|pass| Distant { pass, options, mass: census.mass, rows: census.rows });
-        let summary = TierSource::new(&tier, layout, options.truncation, monitor);
+        let summary = fit.problem.source(&tier, monitor);
         work(&summary, rows.as_ref().map(|rows| rows as &dyn Source))
     }
 
@@ -173,24 +174,22 @@ impl Sketch {
                 "the best mixture of the summary gives some row a density of 0; load the rows whole, or choose another family".into(),
             ));
         }
-        let diagnose = |fit: &Fit, mass: f64| {
-            let (names, ranges) = (&self.names[..], &self.census.ranges[..]);
-            let (problem, model) = (&fit.problem, &fit.model[..]);
-            Diagnosis { problem, model, mass, names, ranges, checked: None }.warnings()
-        };
-        let outdated = diagnose(&fit, fit.n);
-        let (ordered, model) = problem.ordered(&iterate.model)?;
-        (fit.problem, fit.model) = (ordered, model.into());
-        fit.warnings.retain(|warning| !outdated.contains(warning));
-        fit.warnings.extend(diagnose(&fit, self.census.mass));
-        fit.mixture = fit.problem.layout.named_mixture(&fit.model, self.names[..].into())?;
-        if fit.converged && !iterate.converged() {
-            fit.converged = false;
-            fit.warnings.push(
-                "EM had not converged on all the rows; raise tol, or use fewer components".into(),
-            );
-        }
-        Ok(Fit { n: self.census.mass, loglik: iterate.loglik, score, ..fit })
+        let (names, ranges) = (&self.names[..], &self.census.ranges[..]);
+        let outdated =
+            Diagnosis { problem, model: &fit.model, mass: fit.n, names, ranges, checked: None }
+                .warnings();
+        let mut last = Fit::new(
+            fit.options.clone(),
+            problem,
+            &iterate,
+            self.census.mass,
+            (names.into(), ranges, None),
+        )?;
+        fit.warnings
+            .retain(|warning| !outdated.contains(warning) && !last.warnings.contains(warning));
+        last.warnings.splice(0..0, fit.warnings);
+        let converged = fit.converged && last.converged;
+        Ok(Fit { candidates: fit.candidates, score, loss: fit.loss, converged, ..last })
     }
 
     fn fit_from(

@@ -1,8 +1,10 @@
 //! An exact pass: one E-step over rows that lie elsewhere.
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 use super::envelope::{NamedFamily, Opened, Sealer, missing_name, missing_named};
+use crate::column::Cover;
 use crate::data::{Data, Missing, Tier};
 use crate::em::{Source, Statistics, TierSource, Wanted};
 use crate::error::{Result, refuse};
@@ -29,7 +31,8 @@ pub struct Query {
 #[derive(Serialize, Deserialize)]
 struct QueryHeader {
     families: Vec<Vec<NamedFamily>>,
-    correlated: bool,
+    /// The model of the columns that are not independent.
+    joint: Option<Map<String, Value>>,
     wanted: usize,
     missing: String,
 }
@@ -59,7 +62,9 @@ impl Query {
         let row = |j| (0..layout.d).map(|c| NamedFamily::of(layout.family(j, c))).collect();
         let header = QueryHeader {
             families: (0..rows).map(row).collect(),
-            correlated: layout.correlated,
+            joint: Some(&layout.parts(usize::MAX)[0].cover)
+                .filter(|first| first.columns.len() > 1)
+                .map(Cover::to_entries),
             wanted: WANTED.iter().position(|&wanted| wanted == self.wanted).unwrap_or(0),
             missing: missing_name(self.missing).into(),
         };
@@ -75,8 +80,13 @@ impl Query {
         let families = NamedFamily::resolve_rows(&header.families, resolve)?;
         let d = families.first().map_or(0, Vec::len);
         opened.require(d > 0 && header.wanted < WANTED.len())?;
-        let layout =
-            if header.correlated { Layout::correlated(d) } else { Layout::independent(&families) };
+        let joint = header.joint.as_ref().map(Cover::from_entries).transpose()?;
+        let is_within = |joint: &Cover| {
+            joint.columns.is_sorted_by(|a, b| a < b) && joint.columns.last() < Some(&d)
+        };
+        opened
+            .require(joint.as_ref().is_none_or(|joint| is_within(joint) && families.len() == 1))?;
+        let layout = Layout::with_joint(joint.as_ref(), &families);
         let (truncation, model) = (opened.limits()?, opened.array()?);
         opened.require(!model.is_empty() && model.len().is_multiple_of(layout.stride()))?;
         let (wanted, missing) = (WANTED[header.wanted], missing_named(&header.missing));

@@ -8,9 +8,10 @@ use super::envelope::{NamedFamily, Opened, Sealer, missing_name, missing_named};
 use super::reduced::Reduced;
 use super::reservoir::Reservoir;
 use super::stored::Stored;
-use crate::data::{Cells, pairs};
+use crate::data::Cells;
 use crate::error::Result;
 use crate::family::Axis;
+use crate::math::linear::pairs;
 use crate::mixture::FamilyResolver;
 
 #[derive(Serialize, Deserialize)]

@@ -75,7 +75,7 @@ impl Sketch {
 
     /// Adds a batch of rows. One that is refused leaves the sketch as it was.
     pub fn update(&mut self, batch: &Data) -> Result<()> {
-        let Observations::Points { weights, .. } = &batch.observations else {
+        let Observations::Points(table) = &batch.observations else {
             refuse!("a sketch takes rows of numbers; fit bins and censored values as they are")
         };
         self.check_columns(batch.names())?;
@@ -88,7 +88,8 @@ impl Sketch {
         if let Some(limits) = self.truncation.filter(|_| batch.d() == 1) {
             checked.check_within(limits, false)?;
         }
-        let weighted = weights.map_or(batch.rows(), |all| all.iter().filter(|&w| w > 0.0).count());
+        let weighted =
+            table.weights().map_or(batch.rows(), |all| all.iter().filter(|&w| w > 0.0).count());
         self.names = batch.names().to_vec();
         self.census.add(&Census::of(&checked, weighted));
         match &checked.rows {
@@ -178,7 +179,8 @@ impl Sketch {
         match (self.families.is_empty(), d) {
             (true, 1) => vec![vec![Axis::Linear], vec![Axis::Log], vec![Axis::Logit]],
             (false, ..=CELL_COLUMNS) => {
-                let variant = Variant { families: self.families_of(d), covariance: None };
+                let variant =
+                    Variant { families: self.families_of(d), covariance: None, joint: None };
                 let request = variant.request(&Options::default());
                 request.smooth.then_some(request.axes).into_iter().collect()
             }

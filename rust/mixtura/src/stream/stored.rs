@@ -1,6 +1,6 @@
 //! Weighted rows that a sketch owns.
 
-use crate::data::{Data, Observations, Rows};
+use crate::data::{Data, Observations, Rows, Table};
 use crate::mixture::Columns;
 
 #[derive(Clone, Debug, Default)]
@@ -16,14 +16,8 @@ impl Stored {
     }
 
     pub fn chosen(rows: &Rows, chosen: &[usize]) -> Self {
-        let pick = |column| {
-            let values = rows.column(column);
-            chosen.iter().map(|&row| values.at(row)).collect()
-        };
-        Self {
-            columns: (0..rows.d()).map(pick).collect(),
-            weights: chosen.iter().map(|&row| rows.weight(row)).collect(),
-        }
+        let columns = rows.table().select(chosen).columns;
+        Self { columns, weights: chosen.iter().map(|&row| rows.weight(row)).collect() }
     }
 
     pub fn len(&self) -> usize {
@@ -44,10 +38,8 @@ impl Stored {
     /// The rows as observations with these column names.
     pub fn data(&self, names: &[String]) -> Data<'_> {
         let column = |index: usize| self.columns.get(index).map_or(&[][..], Vec::as_slice).into();
-        let observations = Observations::Points {
-            columns: Columns::of_equal_length((0..names.len()).map(column).collect()),
-            weights: Some((&self.weights).into()),
-        };
+        let columns = Columns::of_equal_length((0..names.len()).map(column).collect());
+        let observations = Observations::Points(Table::new(columns, Some((&self.weights).into())));
         Data { observations, names: names.into() }
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use self::ties::Tie;
 use crate::family::{Axis, Subset};
 use crate::math::linear::range;
-use crate::math::scratch::Scratch;
+use crate::math::pool::Scratch;
 
 /// The least spread in steps of rounding, 1 / √(2π). There a normal's density at a value, taken as
 /// the probability of its step, reaches 1.

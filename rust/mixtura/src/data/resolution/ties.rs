@@ -1,7 +1,7 @@
 //! Values that several rows share, and the width of the interval that each stands for.
 
 use crate::family::Axis;
-use crate::math::scratch::running_totals;
+use crate::math::pool::running_totals;
 
 /// Neighbours that together hold less than this share of a value's rows do not narrow its
 /// interval. They are stray values off the grid, such as an imputed mean.

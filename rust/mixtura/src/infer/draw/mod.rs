@@ -12,11 +12,11 @@ use rand::RngExt;
 use self::censored::Censoring;
 use self::counts::multinomial;
 use self::points::Population;
-use crate::data::{Checked, Data, IntervalKind, Intervals, Observations, Rows, Tier};
+use crate::data::{Checked, Data, IntervalKind, Intervals, Observations, OwnedTable, Rows, Tier};
 use crate::em::TierSource;
 use crate::error::{Result, refuse};
 use crate::math::random::Random;
-use crate::mixture::{Column, Columns, Layout, Mixture};
+use crate::mixture::{Layout, Mixture};
 use crate::runtime::Monitor;
 
 /// Counts beyond this are no longer whole numbers in floating point.
@@ -27,7 +27,7 @@ const MAX_DRAWN: u64 = 20_000_000;
 
 /// One replicate's observations.
 pub(super) enum Sample {
-    Points { columns: Vec<Vec<f64>>, weights: Option<Vec<f64>> },
+    Points(OwnedTable),
     Intervals(Intervals),
 }
 
@@ -36,10 +36,7 @@ impl Sample {
     pub fn with_data<T>(self, names: Arc<[String]>, work: impl FnOnce(&Data) -> T) -> T {
         let lend = |observations| work(&Data { observations, names });
         match self {
-            Self::Points { ref columns, ref weights } => lend(Observations::Points {
-                columns: Columns::of_equal_length(columns.iter().map(Column::from).collect()),
-                weights: weights.as_ref().map(Column::from),
-            }),
+            Self::Points(ref table) => lend(Observations::Points(table.view())),
             Self::Intervals(intervals) => lend(Observations::Intervals(intervals)),
         }
     }
@@ -129,7 +126,10 @@ impl<'a> Sampler<'a> {
             }
             Scheme::Points(population, rows) => {
                 let values = population.draw(self.size as usize, random)?;
-                Sample::Points { columns: points::with_gaps_of(rows, values), weights: None }
+                Sample::Points(OwnedTable {
+                    columns: points::with_gaps_of(rows, values),
+                    ..OwnedTable::default()
+                })
             }
             Scheme::Censored(population, censoring) => {
                 let values = population.draw(self.size as usize, random)?;
@@ -171,18 +171,14 @@ fn uniform_counts(rows: usize, random: &mut Random) -> Vec<f64> {
 
 /// The rows that were drawn, weighted by how often.
 fn counted_rows(rows: &Rows, counts: Vec<f64>) -> Sample {
-    let drawn = |mut values: Vec<f64>| {
-        // Without a branch, which would be mispredicted for a third of the rows.
-        let mut kept = 0;
-        for (row, &count) in counts.iter().enumerate() {
-            values[kept] = values[row];
-            kept += usize::from(count > 0.0);
-        }
-        values.truncate(kept);
-        values
-    };
-    let columns = (0..rows.d()).map(|column| drawn(rows.column(column).to_vec())).collect();
-    Sample::Points { columns, weights: Some(drawn(counts.clone())) }
+    // Without a branch, which would be mispredicted for a third of the rows.
+    let (mut drawn, mut kept) = (vec![0; counts.len()], 0);
+    for (row, &count) in counts.iter().enumerate() {
+        drawn[kept] = row;
+        kept += usize::from(count > 0.0);
+    }
+    let weights = drawn[..kept].iter().map(|&row| counts[row]).collect();
+    Sample::Points(rows.table().select(&drawn[..kept]).with_weights(weights))
 }
 
 /// The probability under a mixture of the part of each interval within the truncation limits.

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::Open01;
 
-use crate::data::Rows;
+use crate::data::{OwnedTable, Rows};
 use crate::error::{Result, refuse};
 use crate::math::random::Random;
 use crate::mixture::{Columns, Mixture};
@@ -95,7 +95,7 @@ pub(super) fn table_of_counts(
     let (columns, mut chances) = (Columns::from(&values), vec![0.0; values.len()]);
     mixture.logpdf(&columns, &mut chances)?;
     chances.iter_mut().for_each(|chance| *chance = chance.exp());
-    Ok(Some((Rows::gathered(&columns, &Vec::from_iter(0..values.len()), |_| 1.0), chances)))
+    Ok(Some((Rows::of(OwnedTable { columns: vec![values], ..OwnedTable::default() }), chances)))
 }
 
 /// The columns of rows given one after another, with each pattern of gaps in its share of `like`.
@@ -109,7 +109,7 @@ pub(super) fn with_gaps_of(like: &Rows, values: Vec<f64>) -> Vec<Vec<f64>> {
     if like.has_gaps() {
         let (size, mass) = (values.len() / d, like.mass());
         let (mut passed, mut start) = (0.0, 0);
-        for part in like.parts.iter() {
+        for part in like.patterns.iter() {
             passed += part.rows.clone().map(|row| like.weight(row)).sum::<f64>();
             let end = size.min((passed / mass * size as f64).round() as usize);
             for column in (0..d).filter(|column| !part.present.contains(column)) {

@@ -4,11 +4,10 @@
 
 use nalgebra::DMatrix;
 
-use crate::data::pairs;
 use crate::em::Problem;
 use crate::family::{Family, Link};
-use crate::math::linear::{at, cholesky, eigen, entries, invert_lower, packed_len, square};
-use crate::mixture::Layout;
+use crate::math::linear::{at, cholesky, eigen, entries, invert_lower, packed_len, pairs, square};
+use crate::mixture::{Layout, Part};
 
 /// Added to a row's information, so that a parameter with next to none still takes short steps.
 const LEAST_INFORMATION: f64 = 0.01;
@@ -56,9 +55,9 @@ impl<'a> Chart<'a> {
         let (layout, k) = (&problem.layout, problem.layout.k(model));
         // Normal columns are charted by their volume, shape and orientation unless all are free.
         let code = (problem.covariance)
-            .filter(|covariance| layout.correlated || !covariance.is_free())
+            .filter(|covariance| layout.is_correlated() || !covariance.is_free())
             .map(|covariance| covariance.to_string().into_bytes());
-        let turns = layout.correlated && code.as_ref().is_some_and(|code| code[1] != code[2]);
+        let turns = layout.is_correlated() && code.as_ref().is_some_and(|code| code[1] != code[2]);
         let shares_axes = code.as_ref().is_some_and(|code| code[2] == b'E');
         let mut chart = Self {
             frames: frames(layout, model, turns, shares_axes),
@@ -70,10 +69,17 @@ impl<'a> Chart<'a> {
         };
         chart.add_weights(held);
         for (j, held) in held.chunks_exact(layout.stride()).enumerate() {
-            if layout.correlated {
-                chart.add_means(j, held);
-            } else {
-                (0..layout.d).for_each(|column| chart.add_column(j, column, held, code.is_some()));
+            chart.add_means(j, held);
+            let mean_alone = code.is_some() && !layout.is_correlated();
+            for Part { cover, numbers, .. } in layout.parts(j) {
+                if let [column] = cover.columns[..] {
+                    chart.add_column(j, column, held, mean_alone);
+                    continue;
+                }
+                let others = numbers.start.max(layout.factor().end)..numbers.end;
+                others
+                    .filter(|&i| !held[i])
+                    .for_each(|i| chart.add(Some(j), Motion::Line(vec![(i, 1.0)])));
             }
         }
         if let Some(code) = code {
@@ -104,8 +110,8 @@ impl<'a> Chart<'a> {
     fn add_means(&mut self, j: usize, held: &[bool]) {
         let layout = &self.problem.layout;
         let (first, factor) = (layout.mean().start, &self.part(j)[layout.factor()]);
-        for b in (0..layout.d).filter(|_| !held[first]) {
-            let rates = (b..layout.d).map(|a| (first + a, factor[at(a, b)]));
+        for b in (0..layout.joint_d).filter(|_| !held[first]) {
+            let rates = (b..layout.joint_d).map(|a| (first + a, factor[at(a, b)]));
             self.add(Some(j), Motion::Line(rates.collect()));
         }
     }
@@ -148,7 +154,8 @@ impl<'a> Chart<'a> {
     /// `code` has the letters for volume, shape and orientation: Identity, Equal or Varying.
     fn add_covariances(&mut self, code: &[u8], held: &[bool]) {
         let (layout, k) = (&self.problem.layout, self.problem.layout.k(self.model));
-        let is_free = |j: &usize| !held[(j + 1) * layout.stride() - 1];
+        let last = if layout.is_correlated() { layout.factor().end } else { layout.stride() } - 1;
+        let is_free = |j: &usize| !held[j * layout.stride() + last];
         let owners = |letter: u8| -> Vec<Option<usize>> {
             match letter {
                 b'V' => (0..k).filter(is_free).map(Some).collect(),
@@ -158,10 +165,10 @@ impl<'a> Chart<'a> {
         };
         owners(code[0]).into_iter().for_each(|owner| self.add(owner, Motion::Volume));
         for owner in owners(code[1]) {
-            (1..layout.d).for_each(|axis| self.add(owner, Motion::Shape(axis)));
+            (1..self.problem.coupled()).for_each(|axis| self.add(owner, Motion::Shape(axis)));
         }
-        for owner in owners(code[2]).into_iter().filter(|_| layout.correlated) {
-            for (a, b) in pairs(layout.d) {
+        for owner in owners(code[2]).into_iter().filter(|_| layout.is_correlated()) {
+            for (a, b) in pairs(layout.joint_d) {
                 // Turning a long, thin component changes it quickly.
                 let contrast = |(j, Frame { lengths, .. }): (usize, &Frame)| {
                     let ratio = lengths[a] / lengths[b];
@@ -189,7 +196,7 @@ impl<'a> Chart<'a> {
     /// Whether the free coordinates follow a curve along it, which the slope then bends.
     pub fn is_curved(&self, coordinate: usize) -> bool {
         let motion = &self.coordinates[coordinate].motion;
-        self.problem.layout.correlated
+        self.problem.layout.is_correlated()
             && self.problem.constraint().is_some()
             && !matches!(motion, Motion::Weight | Motion::Line(_))
     }
@@ -220,7 +227,7 @@ impl<'a> Chart<'a> {
 
     /// The numbers of component `j` after steps along coordinates, with its weight not yet scaled.
     pub fn component(&self, j: usize, steps: &[(usize, f64)]) -> Vec<f64> {
-        let (layout, d) = (&self.problem.layout, self.problem.layout.d);
+        let (layout, d) = (&self.problem.layout, self.problem.coupled());
         let (mut flat, links) = (self.part(j).to_vec(), &self.links[j * layout.stride()..]);
         let (mut stretches, mut twists) = (vec![0.0; d], Vec::new());
         for &(coordinate, step) in steps {
@@ -239,16 +246,16 @@ impl<'a> Chart<'a> {
                 Motion::Orientation(a, b, rate) => twists.push((*a, *b, step * rate)),
             }
         }
-        if !layout.correlated {
-            for (column, stretch) in stretches.into_iter().enumerate() {
-                let (law, p) = (layout.law(j, column), &mut flat[layout.parameters(j, column)]);
-                if law.levels().is_some() {
-                    law.tidy(p);
-                } else if stretch != 0.0 {
-                    p[1] *= stretch.exp();
-                }
+        for column in (0..layout.d).filter(|&column| !layout.is_joint(column)) {
+            let (law, p) = (layout.law(j, column), &mut flat[layout.parameters(j, column)]);
+            if law.levels().is_some() {
+                law.tidy(p);
+            } else if !layout.is_correlated() && stretches[column] != 0.0 {
+                p[1] *= stretches[column].exp();
             }
-        } else if !twists.is_empty() || stretches.iter().any(|&stretch| stretch != 0.0) {
+        }
+        if layout.is_correlated() && (!twists.is_empty() || stretches.iter().any(|&own| own != 0.0))
+        {
             flat[layout.factor()].copy_from_slice(&self.factor(j, &stretches, &twists));
         }
         flat
@@ -280,8 +287,8 @@ impl<'a> Chart<'a> {
 }
 
 fn frames(layout: &Layout, model: &[f64], turns: bool, shares_axes: bool) -> Vec<Frame> {
-    let d = layout.d;
-    let factors = model.chunks_exact(layout.stride()).filter(|_| layout.correlated);
+    let d = layout.joint_d;
+    let factors = model.chunks_exact(layout.stride()).filter(|_| layout.is_correlated());
     let factors = factors.map(|flat| &flat[layout.factor()]);
     if !turns {
         let lower = |factor: &[f64]| {

@@ -5,7 +5,7 @@ mod curvature;
 
 use self::chart::Chart;
 use self::curvature::Curvature;
-use super::estimate::{Estimate, Reported, bare_rows, values, weights_warning};
+use super::estimate::{Estimate, bare_rows, report, weights_warning};
 use super::refit::exact_source;
 use super::summary::check_level;
 use crate::data::Data;
@@ -58,7 +58,7 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
         );
     }
     let (checked, problem, layout) = (fit.checked(data)?, &fit.problem, &fit.problem.layout);
-    let source = exact_source(&checked, layout, fit.options.truncation, monitor);
+    let source = exact_source(&checked, problem, monitor);
     let mut rows = bare_rows(fit);
     let mut warnings = Vec::from_iter(weights_warning(checked.mass, checked.rows_counted()));
     let mut summit = Iterate::new(fit.model.to_vec());
@@ -78,19 +78,17 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
     let reach = -normal_ppf(0.5 - 0.5 * level);
     let (mut gaps, mut next_rows) = (Vec::new(), rows.iter_mut());
     for j in 0..fit.k() {
-        let reported = Reported::all(layout, j);
-        let at = |model: &Vec<f64>| {
-            values(layout, j, &model[j * layout.stride()..], &reported).collect()
-        };
+        let report = |model: &Vec<f64>| report(layout, j, &model[j * layout.stride()..]);
+        let at = |model: &Vec<f64>| report(model).iter().map(|own| own.1).collect();
         let ends: Vec<[Vec<f64>; 2]> =
             curvature.chords.iter().map(|chord| chord.ends.each_ref().map(at)).collect();
-        for ((i, which), row) in reported.iter().enumerate().zip(&mut next_rows) {
+        for ((i, (which, _)), row) in report(model).iter().enumerate().zip(&mut next_rows) {
             let slopes: Vec<f64> = (ends.iter().zip(&curvature.chords))
                 .map(|([before, after], chord)| (after[i] - before[i]) / chord.length)
                 .collect();
             let found = match curvature.standard_error(&slopes) {
-                _ if bounded[j * layout.stride() + which.index(layout, j)] => Err(Gap::Boundary),
-                Some(se) => wald(row, se, which.link(layout, j), reach),
+                _ if bounded[j * layout.stride() + which.index] => Err(Gap::Boundary),
+                Some(se) => wald(row, se, which.link, reach),
                 None => Err(Gap::Singular),
             };
             match found {
@@ -106,24 +104,19 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
 /// For each number of a model that is not fixed, whether it is at a limit or held by the guard.
 fn on_boundary(problem: &Problem, model: &[f64], mass: f64) -> Vec<bool> {
     let (layout, stride, k) = (&problem.layout, problem.layout.stride(), problem.layout.k(model));
-    let floors = problem.floors(model, mass);
-    let mut narrow: Vec<Vec<usize>> =
-        (0..k).map(|j| problem.narrow_columns(model, &floors, j, 1.06)).collect();
-    // A shared covariance keeps only to the lowest of the components' floors.
-    if problem.covariance.is_some_and(|c| c.is_tied()) && narrow.iter().any(Vec::is_empty) {
-        narrow.iter_mut().for_each(Vec::clear);
-    }
+    let floors = problem.floors_within_reach(model, mass);
+    let narrow = |j| {
+        floors.as_ref().map_or(Vec::new(), |floors| problem.narrow_columns(model, floors, j, 1.06))
+    };
+    let narrow: Vec<Vec<usize>> = (0..k).map(narrow).collect();
     let holds_all = problem.constraint().is_some() && narrow.iter().any(|own| !own.is_empty());
     let mut bounded = vec![false; model.len()];
     for (j, bounded) in bounded.chunks_exact_mut(stride).enumerate() {
-        if layout.correlated {
-            let borrows = problem.borrowed_share(j, k, model[j * stride] * problem.rows_in(mass));
-            let is_held = !narrow[j].is_empty() || borrows > 0.0;
-            bounded[layout.mean()].fill(is_held);
-            bounded[layout.factor()].fill(holds_all || is_held);
-            continue;
-        }
-        for column in 0..layout.d {
+        let borrows = problem.borrowed_share(j, k, model[j * stride] * problem.rows_in(mass));
+        let is_held = narrow[j].iter().any(|&column| layout.is_joint(column)) || borrows > 0.0;
+        bounded[layout.mean()].fill(is_held);
+        bounded[layout.factor()].fill(holds_all || is_held);
+        for column in (0..layout.d).filter(|&column| layout.part(j, column).0.channels.len() == 1) {
             let own = layout.parameters(j, column).zip(layout.law(j, column).parameters());
             for (i, parameter) in own {
                 let (link, value) = (parameter.link, model[j * stride + i]);
@@ -133,7 +126,7 @@ fn on_boundary(problem: &Problem, model: &[f64], mass: f64) -> Vec<bool> {
                 };
                 bounded[i] = link == Link::Edge
                     || narrow[j].contains(&column)
-                    || (holds_all && link == Link::Log)
+                    || (holds_all && link == Link::Log && !layout.is_correlated())
                     || (link != Link::Identity && (is_stopped(-0.01) || is_stopped(0.01)));
             }
         }

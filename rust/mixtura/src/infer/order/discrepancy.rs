@@ -59,7 +59,7 @@ impl Source for Discrepancy {
     }
 
     fn expect(&self, layout: &Layout, model: &[f64], statistics: &mut Statistics) -> Result<()> {
-        let density = Density::new(InstructionSet::current(), layout, model, &[0]);
+        let density = Density::new(InstructionSet::current(), layout, model);
         let mut sums = vec![0.0; statistics.sums.len()];
         let (mut total, mut worst_gap, mut weights) = (0.0, 0.0f64, Strip::ZERO);
         for block in &self.blocks {

@@ -44,7 +44,7 @@ pub(super) fn by_distances(job: &Job) -> Result<Order> {
         refuse!("counts need no bandwidth; leave it out");
     }
     let mixture = |model: &[f64]| -> Result<Mixture> {
-        job.single.problem.layout.named_mixture(model, data.names().into())
+        job.single.problem.layout.mixture(model, Some(data.names().into()))
     };
     let mut known = Vec::new();
     job.in_turn(settings.max_k - 1, |k| {
@@ -140,7 +140,7 @@ fn objective(job: &Job, tally: &Tally, pilot: &[f64]) -> Result<(Problem, Discre
         let kernels = match job.settings.bandwidth.unwrap_or(Bandwidth::Silverman) {
             Bandwidth::Fixed(bandwidth) => alike(bandwidth),
             Bandwidth::Silverman => alike(rule_of_thumb(tally)),
-            Bandwidth::Adaptive => adaptive_kernels(tally, &problem.layout.mixture(pilot)?)?,
+            Bandwidth::Adaptive => adaptive_kernels(tally, &problem.layout.mixture(pilot, None)?)?,
         };
         let target = density_estimate(tally, &kernels, law, job.monitor)?;
         // The grid cannot integrate a component narrower than its step.

@@ -115,7 +115,7 @@ fn whitened(values: &[f64], replicates: &[Vec<f64>]) -> Vec<f64> {
     let mut axes = DMatrix::<f64>::identity(size, size);
     for _ in 0..30 {
         let mut is_orthogonal = true;
-        for (a, b) in crate::data::pairs(size) {
+        for (a, b) in crate::math::linear::pairs(size) {
             let (first, second) = (spread.column(a).norm(), spread.column(b).norm());
             let product = spread.column(a).dot(&spread.column(b));
             if product.abs() <= 1e-14 * first * second {

@@ -76,7 +76,7 @@ impl Diagnosis<'_> {
             together.iter().for_each(|&c| collinear.note(j, format!("{:?}", self.names[c])));
         }
         const HELD: &str = "is held at the least allowed";
-        let (d, needed) = (problem.layout.d, problem.rows_needed());
+        let (d, needed) = (problem.layout.joint_d, problem.rows_needed());
         let found = [
             single.warning(|places| format!("is held, since a single row stands apart there, at {places}; check that row and leave it out, or use fewer components")),
             sparse.warning(|rows| format!("is regularised towards the shape that all components share: a covariance of {d} columns needs {needed} rows, and has {rows}; for plain estimates use fewer columns, or a simpler covariance such as \"diag\"")),

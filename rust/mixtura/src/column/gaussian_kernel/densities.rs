@@ -1,9 +1,8 @@
 //! A correlated normal's log-densities, from the squared length of each whitened row.
 
-use super::{Operand, TILE, Whitened, has_many_registers};
+use super::{Operand, Points, TILE, Whitened, has_many_registers};
 use crate::math::linear::{at, entries, packed_len};
 use crate::math::simd::{BLOCK, Lanes, Strip, Vector, splat, vectors};
-use crate::mixture::Block;
 
 /// The most whitened coordinates that are worked out together.
 const BAND: usize = 6;
@@ -21,10 +20,10 @@ impl Whitened<'_> {
 pub(super) fn ln_densities_small<S: Lanes, const D: usize, const T: usize>(
     simd: S,
     normal: &Whitened,
-    block: &Block,
+    block: &Points,
     out: &mut Strip,
 ) {
-    let centres: [&Strip; D] = std::array::from_fn(|a| &block.features[normal.present[a]].centre);
+    let centres: [&Strip; D] = std::array::from_fn(|a| block.columns[a]);
     let mean: [f64; D] = std::array::from_fn(|a| normal.mean[a]);
     let whitening: [f64; T] = std::array::from_fn(|entry| normal.whitening[entry]);
     // Cells seldom have more columns, and there the branch would cost more than a second loop.
@@ -73,7 +72,7 @@ pub(super) fn ln_densities_small<S: Lanes, const D: usize, const T: usize>(
 pub(super) fn ln_densities_tiled<S: Lanes>(
     simd: S,
     normal: &Whitened,
-    block: &Block,
+    block: &Points,
     spare: &mut [Strip],
     out: &mut Strip,
 ) {
@@ -89,7 +88,7 @@ pub(super) fn ln_densities_tiled<S: Lanes>(
 
 /// Lowers the log-densities of cells by what their covariances add to the distance.
 #[inline(always)]
-fn subtract_traces<S: Lanes>(simd: S, normal: &Whitened, block: &Block, out: &mut Strip) {
+fn subtract_traces<S: Lanes>(simd: S, normal: &Whitened, block: &Points, out: &mut Strip) {
     let d = normal.mean.len();
     for (covariance, (a, b)) in block.covariances.iter().zip(entries(d)) {
         let coefficient = -0.5 * normal.trace_coefficient(a, b);

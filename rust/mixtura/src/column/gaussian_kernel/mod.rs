@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use self::densities::{ln_densities_small, ln_densities_tiled};
 use self::sums::{accumulate_small, accumulate_tiled};
-use super::Block;
+
 use crate::math::linear::packed_len;
 use crate::math::simd::{InstructionSet, Lanes, Strip, vectorised, vectors};
 
@@ -23,9 +23,17 @@ const fn has_many_registers<S: Lanes>() -> bool {
     S::REGISTER_COUNT >= 32
 }
 
-/// A component on the columns that are present.
+/// A block's positions in the columns of one model.
+pub(super) struct Points<'a> {
+    pub columns: SmallVec<[&'a Strip; 16]>,
+    pub rows: usize,
+    /// For cells, the packed covariance within each; otherwise empty.
+    pub covariances: &'a [Strip],
+}
+
+/// A normal, in the form that the kernels read.
+#[derive(Clone, Copy)]
 pub(super) struct Whitened<'a> {
-    pub present: &'a [usize],
     pub mean: &'a [f64],
     /// The packed inverse of the Cholesky factor.
     pub whitening: &'a [f64],
@@ -72,7 +80,7 @@ impl Whitened<'_> {
     pub fn ln_densities(
         &self,
         set: InstructionSet,
-        block: &Block,
+        block: &Points,
         spare: &mut [Strip],
         out: &mut Strip,
     ) {
@@ -88,7 +96,7 @@ impl Whitened<'_> {
     pub fn accumulate(
         &self,
         set: InstructionSet,
-        block: &Block,
+        block: &Points,
         weights: [&Strip; 2],
         spare: &mut [Strip],
         sums: &mut [f64],
@@ -107,12 +115,11 @@ impl Whitened<'_> {
     fn operands<'b, S: Lanes>(
         &self,
         simd: S,
-        block: &'b Block,
+        block: &'b Points,
         offsets: &'b mut [Strip],
     ) -> SmallVec<[Operand<'b>; 16]> {
         let mut operands = SmallVec::with_capacity(self.mean.len());
-        for ((&column, &mean), offset) in self.present.iter().zip(self.mean).zip(offsets) {
-            let values = &block.features[column].centre;
+        for ((&values, &mean), offset) in block.columns.iter().zip(self.mean).zip(offsets) {
             if self.is_remote {
                 for i in vectors(simd, block.rows) {
                     offset.store(i, values.load(simd, i) - mean);

@@ -1,19 +1,18 @@
 //! A correlated normal's sums: the mass, Σδ and Σδδᵀ, δ being a row's offset from the mean.
 
-use super::{Operand, TILE, Whitened, has_many_registers};
+use super::{Operand, Points, TILE, Whitened, has_many_registers};
 use crate::math::linear::{at, packed_len};
 use crate::math::simd::{Lanes, Strip, splat, vectors};
-use crate::mixture::Block;
 
 #[inline(always)]
 pub(super) fn accumulate_small<S: Lanes, const D: usize, const T: usize>(
     simd: S,
     normal: &Whitened,
-    block: &Block,
+    block: &Points,
     weights: [&Strip; 2],
     sums: &mut [f64],
 ) {
-    let centres: [&Strip; D] = std::array::from_fn(|a| &block.features[normal.present[a]].centre);
+    let centres: [&Strip; D] = std::array::from_fn(|a| block.columns[a]);
     let mean: [f64; D] = std::array::from_fn(|a| normal.mean[a]);
     let covariances = block.covariances.first_chunk::<T>();
     let zero = splat(simd, 0.0);
@@ -49,7 +48,7 @@ pub(super) fn accumulate_small<S: Lanes, const D: usize, const T: usize>(
 pub(super) fn accumulate_tiled<S: Lanes>(
     simd: S,
     normal: &Whitened,
-    block: &Block,
+    block: &Points,
     weights: [&Strip; 2],
     spare: &mut [Strip],
     sums: &mut [f64],

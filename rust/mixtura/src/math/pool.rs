@@ -1,25 +1,70 @@
-//! Short-lived lists of numbers, in memory that a thread uses again.
+//! Memory that a thread uses again.
 //!
 //! The system's allocator has no quick path for more than about a hundred numbers, and a small fit
-//! needs a dozen such lists.
+//! needs a dozen such buffers.
 
 use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
+use std::thread::LocalKey;
+
+/// A thread's spare values of one kind, and the most that it keeps.
+pub(crate) struct Pool<T>(RefCell<Vec<T>>, usize);
+
+impl<T> Pool<T> {
+    pub const fn new(most: usize) -> Self {
+        Self(RefCell::new(Vec::new()), most)
+    }
+}
+
+/// A spare value as its last user left it, or else a new one.
+#[inline]
+pub(crate) fn take<T: Default>(pool: &'static LocalKey<Pool<T>>) -> T {
+    // Kept apart, so that callers need no room for a large value on their stacks.
+    #[cold]
+    #[inline(never)]
+    fn fresh<T: Default>() -> T {
+        T::default()
+    }
+    pool.with(|pool| pool.0.borrow_mut().pop()).unwrap_or_else(fresh)
+}
+
+/// Keeps a value for the next [`take`], unless the pool is full or its thread is ending.
+#[inline]
+pub(crate) fn give<T>(pool: &'static LocalKey<Pool<T>>, value: T) {
+    let _ = pool.try_with(|Pool(spare, most)| {
+        let mut spare = spare.borrow_mut();
+        if spare.len() < *most {
+            spare.push(value);
+        }
+    });
+}
+
+/// [`take`] for `work`, then [`give`].
+#[inline]
+pub(crate) fn lend<T: Default, R>(
+    pool: &'static LocalKey<Pool<Box<T>>>,
+    work: impl FnOnce(&mut T) -> R,
+) -> R {
+    let mut value = take(pool);
+    let result = work(&mut value);
+    give(pool, value);
+    result
+}
 
 const KEPT: usize = 16;
 
 /// For a longer list, allocation is nothing beside the work on it.
 const LONGEST_KEPT: usize = 2048;
 
-thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
+thread_local!(static SPARE: Pool<Vec<f64>> = const { Pool::new(KEPT) });
 
+/// A short-lived list of numbers.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Scratch(Vec<f64>);
 
 impl Scratch {
     pub fn with_capacity(capacity: usize) -> Self {
-        let spare = (capacity <= LONGEST_KEPT).then(|| SPARE.with_borrow_mut(Vec::pop));
-        let mut values = spare.flatten().unwrap_or_default();
+        let mut values = if capacity <= LONGEST_KEPT { take(&SPARE) } else { Vec::new() };
         values.clear();
         values.reserve_exact(capacity);
         Self(values)
@@ -45,13 +90,7 @@ impl FromIterator<f64> for Scratch {
 impl Drop for Scratch {
     fn drop(&mut self) {
         if (1..=LONGEST_KEPT).contains(&self.capacity()) {
-            // This fails only while the thread is ending, when the list is simply freed.
-            let _ = SPARE.try_with(|spare| {
-                let mut spare = spare.borrow_mut();
-                if spare.len() < KEPT {
-                    spare.push(std::mem::take(&mut self.0));
-                }
-            });
+            give(&SPARE, std::mem::take(&mut self.0));
         }
     }
 }
@@ -98,8 +137,8 @@ mod tests {
     #[test]
     fn a_thread_keeps_only_a_few_short_lists() {
         drop(Scratch::zeros(LONGEST_KEPT + 1));
-        assert!(SPARE.with_borrow(|spare| spare.iter().all(|list| list.len() <= LONGEST_KEPT)));
+        assert!(SPARE.with(|spare| spare.0.borrow().iter().all(|list| list.len() <= LONGEST_KEPT)));
         drop(vec![Scratch::zeros(5); 3 * KEPT]);
-        assert_eq!(SPARE.with_borrow(Vec::len), KEPT);
+        assert_eq!(SPARE.with(|spare| spare.0.borrow().len()), KEPT);
     }
 }
