@@ -176,3 +176,67 @@ pub(crate) mod refine {
         2.0 + 1.2 * (cells as f64).ln()
     }
 }
+
+/// When a run of EM has converged, and how it retreats from a step that loses.
+pub(crate) mod driver {
+    /// Steps in a row whose estimate of the gain to come must be small.
+    pub const CALM_STEPS: usize = 3;
+    /// Rows from which a step is too dear to take only as a check.
+    pub const LARGE: usize = 30_000;
+    pub const MOST_CORRECTIONS: usize = 12;
+    /// How often a step is shortened: a plain one, which must gain in the end, and an accelerated one.
+    pub const RETRIES: (usize, usize) = (12, 2);
+
+    /// A generous guess at what a run can still gain, from its estimate of that and its last two gains.
+    pub fn hope([to_come, last, before]: [f64; 3]) -> f64 {
+        8.0 * (to_come + last) + 2.0 * before
+    }
+}
+
+/// The floors, the borrowing and the charge, which keep spikes from deciding a fit.
+pub(crate) mod guard {
+    /// No direction's variance falls below this share of its columns', or the factor would be noise.
+    pub const CONDITION: f64 = 1e-10;
+    /// A component within this factor of its floor counts as held there.
+    pub const HELD: f64 = 1.06;
+    /// A column is collinear with others if it alone would spread a thin direction by so many floors.
+    pub const CANCELLED: f64 = 2.0;
+    /// From this many steps of spread, a density adds up to 1 over a grid, to five digits if normal.
+    pub const WIDE: f64 = 0.8;
+    /// The most that a spike pays for each row beyond its excess. At no margin, a spike on every value
+    /// would fit any rounded column perfectly, and beat the one population behind it.
+    pub const MARGIN: f64 = 0.04;
+    /// A group stands apart if its mean lies this many spreads from each other component, beyond the
+    /// distance of a usual row.
+    pub const APART: f64 = 6.0;
+    /// What a component that does not stand apart pays against a smaller model, for each parameter that
+    /// it borrows. Among many rows, a search finds some few that suit a shape by chance.
+    pub const FOR_BORROWING: f64 = 2.0;
+    /// A tie sets a component's floor if it has this share of that component's rows.
+    pub const NOTABLE_TIE: f64 = 0.05;
+    /// On untied data, narrower components chase chance clumps.
+    pub const GAPS: f64 = 2.0;
+    /// A component may go below that where this many distinct values crowd together.
+    pub const CROWD: usize = 20;
+    /// Neighbours that together hold less than this share of a value's rows do not narrow its
+    /// interval. They are stray values off the grid, such as an imputed mean.
+    pub const STRAY_SHARE: f64 = 0.05;
+    /// An interval is at most this many times as wide as its neighbours'. A wider gap is empty space
+    /// around a heap, and says nothing about rounding.
+    pub const MOST_WIDENING: f64 = 2.0;
+    /// A lone component cannot collapse, so it keeps only this share of its floor.
+    pub const LONE: f64 = 1e-3;
+    /// A run starts again if a floor that it touches has moved by this share.
+    pub const MOVED: f64 = 0.05;
+
+    /// What the floor from the gaps is multiplied by in `d` correlated columns: many rows can show
+    /// a thin direction that no single column's gaps could.
+    pub fn relief(d: usize, rows: f64) -> f64 {
+        (2.0 * (d + 1) as f64 / rows).powi(2).min(1.0)
+    }
+    /// The rows from which a component's spread is believed. In several columns a chance clump
+    /// gains in each, while on one the floor already holds all but a single row.
+    pub fn rows_for_a_spread(d: usize) -> f64 {
+        if d == 1 { 2.0 } else { 6.0 }
+    }
+}

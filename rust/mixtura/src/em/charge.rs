@@ -7,27 +7,13 @@ use super::{Covariance, Problem};
 use crate::data::{Grid, LEAST_STEPS, Resolution};
 use crate::family::Distribution;
 use crate::math::linear::{dot, solve_lower};
-
-/// From this many steps of spread, a density adds up to 1 over a grid, to five digits if normal.
-const WIDE: f64 = 0.8;
+use crate::tuning::guard::{APART, FOR_BORROWING, MARGIN, WIDE, rows_for_a_spread};
 
 /// The steps on each side of a narrower component over which its density is added up.
 const REACH: i32 = 4;
 
 /// The log of what a normal at its floor adds up to, over a grid through its mean.
 const EXCESS_AT_FLOOR: f64 = 0.083;
-
-/// The most that a spike pays for each row beyond its excess. At no margin, a spike on every value
-/// would fit any rounded column perfectly, and beat the one population behind it.
-const MARGIN: f64 = 0.04;
-
-/// A group stands apart if its mean lies this many spreads from each other component, beyond the
-/// distance of a usual row.
-const APART: f64 = 6.0;
-
-/// What a component that does not stand apart pays against a smaller model, for each parameter that
-/// it borrows. Among many rows, a search finds some few that suit a shape by chance.
-const FOR_BORROWING: f64 = 2.0;
 
 impl Problem {
     /// The charge on a model of data with this total weight.
@@ -92,7 +78,7 @@ impl Problem {
     /// being narrower than the others, so it wins only if they stand apart.
     fn charge_for_few_rows(&self, model: &[f64], mass: f64) -> f64 {
         let (layout, rows) = (&self.layout, self.rows_in(mass));
-        if layout.weights(model).all(|weight| weight * rows >= self.rows_for_a_spread()) {
+        if layout.weights(model).all(|weight| weight * rows >= rows_for_a_spread(self.layout.d)) {
             return 0.0;
         }
         let Some(typical) = self.typical_spreads(model, mass) else { return 0.0 };
@@ -141,16 +127,9 @@ impl Problem {
         self.borrows(model, mass) || self.charge_for_few_rows(model, mass) > 0.0
     }
 
-    /// The rows from which a component's spread is believed. In several columns a chance clump
-    /// gains in each, while on one the floor already holds all but a single row.
-    #[inline]
-    fn rows_for_a_spread(&self) -> f64 {
-        if self.layout.d == 1 { 2.0 } else { 6.0 }
-    }
-
-    /// 1 for a single row, falling to 0 at [`Self::rows_for_a_spread`].
+    /// 1 for a single row, falling to 0 at [`rows_for_a_spread`].
     pub(super) fn doubt_of_spread(&self, rows: f64) -> f64 {
-        (1.0 - (rows - 1.0) / (self.rows_for_a_spread() - 1.0)).clamp(0.0, 1.0)
+        (1.0 - (rows - 1.0) / (rows_for_a_spread(self.layout.d) - 1.0)).clamp(0.0, 1.0)
     }
 
     /// For each column, the geometric mean over the rows of their components' spreads. `None` if no

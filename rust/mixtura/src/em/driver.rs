@@ -4,12 +4,7 @@ use super::buffers::{Buffers, Point};
 use super::quasi_newton::History;
 use super::{Problem, Source, Wanted};
 use crate::error::Result;
-
-/// Steps in a row whose estimate of the gain to come must be small.
-const CALM_STEPS: usize = 3;
-
-/// Rows from which a step is too dear to take only as a check.
-const LARGE: usize = 30_000;
+use crate::tuning::driver::{CALM_STEPS, LARGE, RETRIES, hope};
 
 /// When a run of EM ends.
 #[derive(Clone, Copy, Debug)]
@@ -152,11 +147,7 @@ impl<'a> Ascent<'a> {
 
     /// A generous guess at what the run can still gain.
     pub fn hope(&self) -> f64 {
-        if self.converged() {
-            0.0
-        } else {
-            8.0 * (self.gains[0] + self.gains[1]) + 2.0 * self.gains[2]
-        }
+        if self.converged() { 0.0 } else { hope(self.gains) }
     }
 
     /// Carries on until the run stops, counting its steps from the start.
@@ -269,7 +260,7 @@ impl<'a> Ascent<'a> {
                 self.pending = Some((length, slope));
                 return Ok(false);
             }
-            let retries = if is_plain { 12 } else { 2 };
+            let retries = if is_plain { RETRIES.0 } else { RETRIES.1 };
             let Some(gain) = self.find_ascent(length, slope, noise, retries)? else {
                 if is_plain {
                     // Not even a sliver of an EM step gains: a floor or rounding has stopped it.

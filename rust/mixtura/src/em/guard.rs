@@ -5,15 +5,7 @@ use crate::data::{Resolution, Rows};
 use crate::family::Axis;
 use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
 use crate::math::pool::Scratch;
-
-/// No direction's variance falls below this share of its columns', or the factor would be noise.
-const CONDITION: f64 = 1e-10;
-
-/// A component within this factor of its floor counts as held there.
-const HELD: f64 = 1.06;
-
-/// A column is collinear with others if it alone would spread a thin direction by so many floors.
-const CANCELLED: f64 = 2.0;
+use crate::tuning::guard::{CANCELLED, CONDITION, HELD, LONE, MOVED, relief};
 
 /// The columns in which the floors hold a component.
 pub(crate) struct Holds {
@@ -37,8 +29,7 @@ impl Problem {
         let k = layout.k(model);
         floors.clear();
         for (j, weight) in layout.weights(model).enumerate() {
-            // Many rows can show a thin direction that no single column's gaps could.
-            let relief = (2.0 * (layout.joint_d + 1) as f64 / (weight * rows)).powi(2).min(1.0);
+            let relief = relief(layout.joint_d, weight * rows);
             for (column, resolution) in self.resolutions.iter().enumerate() {
                 let law = layout.law(j, column);
                 if law.is_discrete() {
@@ -56,7 +47,7 @@ impl Problem {
                 floors.push(
                     stretch
                         * if k == 1 && !resolution.binds_all() {
-                            (1e-3 * floor).max(resolution.precision(centre))
+                            (LONE * floor).max(resolution.precision(centre))
                         } else {
                             floor
                         },
@@ -89,7 +80,7 @@ impl Problem {
         let now = self.floors(model, mass);
         (0..k).any(|j| {
             (j * d..(j + 1) * d)
-                .any(|index| (now[index] - floors[index]).abs() > 0.05 * floors[index])
+                .any(|index| (now[index] - floors[index]).abs() > MOVED * floors[index])
                 && (touches(floors, j) || touches(&now, j))
         })
     }

@@ -8,8 +8,7 @@ use super::{Iterate, Problem, Source, Statistics, Stop, Wanted};
 use crate::error::Result;
 use crate::family::Link;
 use crate::mixture::Layout;
-
-const MOST_CORRECTIONS: usize = 12;
+use crate::tuning::driver::MOST_CORRECTIONS;
 
 /// Polishes a iterate that is at the optimum of `summary`, which has the mass of `rows`.
 ///

@@ -30,7 +30,7 @@ fn on_groups(means: &[f64], check: impl Fn(&mut Ladder, &SearchTier)) {
         fixed: Vec::new(),
         resolutions: summary.resolutions.clone().into(),
         unit_weight: 1.0,
-        is_truncated: false,
+        truncation: None,
         stiffness: 1.0,
     };
     let monitor = &Monitor::default();

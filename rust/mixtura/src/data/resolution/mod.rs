@@ -10,19 +10,11 @@ use self::ties::Tie;
 use crate::family::{Axis, Subset};
 use crate::math::linear::range;
 use crate::math::pool::Scratch;
+use crate::tuning::guard::{CROWD, GAPS, NOTABLE_TIE};
 
 /// The least spread in steps of rounding, 1 / √(2π). There a normal's density at a value, taken as
 /// the probability of its step, reaches 1.
 pub(crate) const LEAST_STEPS: f64 = 0.398_942_280_401_432_7;
-
-/// A tie sets a component's floor if it has this share of that component's rows.
-const NOTABLE_TIE: f64 = 0.05;
-
-/// On untied data, narrower components chase chance clumps.
-const GAPS: f64 = 2.0;
-
-/// A component may go below that where this many distinct values crowd together.
-const CROWD: usize = 20;
 
 /// The values that a column can take near some place, in the data's units.
 #[derive(Clone, Copy, Debug)]

@@ -2,14 +2,7 @@
 
 use crate::family::Axis;
 use crate::math::pool::running_totals;
-
-/// Neighbours that together hold less than this share of a value's rows do not narrow its
-/// interval. They are stray values off the grid, such as an imputed mean.
-const STRAY_SHARE: f64 = 0.05;
-
-/// An interval is at most this many times as wide as its neighbours'. A wider gap is empty space
-/// around a heap, and says nothing about rounding.
-const MOST_WIDENING: f64 = 2.0;
+use crate::tuning::guard::{MOST_WIDENING, STRAY_SHARE};
 
 /// A value that several rows share.
 #[derive(Clone, Copy, Debug)]

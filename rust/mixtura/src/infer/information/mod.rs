@@ -15,6 +15,7 @@ use crate::family::Link;
 use crate::math::special::normal_ppf;
 use crate::runtime::Monitor;
 use crate::search::Fit;
+use crate::tuning::guard::HELD;
 
 const MAX_PARAMETERS: usize = 1000;
 
@@ -106,7 +107,7 @@ fn on_boundary(problem: &Problem, model: &[f64], mass: f64) -> Vec<bool> {
     let (layout, stride, k) = (&problem.layout, problem.layout.stride(), problem.layout.k(model));
     let floors = problem.floors_within_reach(model, mass);
     let narrow = |j| {
-        floors.as_ref().map_or(Vec::new(), |floors| problem.narrow_columns(model, floors, j, 1.06))
+        floors.as_ref().map_or(Vec::new(), |floors| problem.narrow_columns(model, floors, j, HELD))
     };
     let narrow: Vec<Vec<usize>> = (0..k).map(narrow).collect();
     let holds_all = problem.constraint().is_some() && narrow.iter().any(|own| !own.is_empty());
