@@ -49,7 +49,7 @@ def test_numbers_and_names_round_trip_exactly(tmp_path_factory, parts, name):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ({**one(marginals=[NORMAL]), "version": 2}, "version 2.*upgrade"),
+        ({**one(marginals=[NORMAL]), "version": 3}, "version 3.*upgrade"),
         ({**one(marginals=[NORMAL]), "format": "other"}, "format"),
         ({**one(marginals=[NORMAL]), "columns": ["a", "b"]}, "2 column names"),
         ({}, "components"),

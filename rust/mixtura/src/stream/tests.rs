@@ -51,11 +51,11 @@ fn a_merged_sample_gives_each_part_its_share_of_the_weight() {
     for (value, rows, weight) in [(0.0, 90_000, 1.0), (1.0, 10_000, 3.0), (2.0, 2, 30_000.0)] {
         let (values, weights, mut part) =
             (vec![value; rows], vec![weight; rows], Reservoir::default());
-        part.offer(&Rows::complete(
-            crate::data::Table::new((&values).into(), Some((&weights).into())),
+        part.offer(
+            &Rows::complete(crate::data::Table::new((&values).into(), Some((&weights).into()))),
             4096,
             0,
-        ));
+        );
         sample.merge(&part, 4096);
     }
     let rows = sample.estimate();
