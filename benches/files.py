@@ -69,7 +69,7 @@ def reading(large: Path, small: Path, numbers: int, repeats: int) -> bool:
         raise SystemExit(f"the readers disagree: the numbers add up to {total} and {expected}")
     time_ratio, memory_ratio = ours / theirs, memory / (8 * numbers)
     speed = f"{ours:.3f} s, polars {theirs:.3f} s: {time_ratio:.2f} times as long"
-    is_quick = verdict(speed, "at most 2", time_ratio <= 2)
+    is_quick = verdict(speed, "at most 1.5", time_ratio <= 1.5)
     size = f"{memory / 1e6:.0f} MB more at the peak: {memory_ratio:.2f} times the array"
     return verdict(size, "at most 3", memory_ratio <= 3) and is_quick
 

@@ -20,6 +20,8 @@ def tables() -> list[bytes]:
     heads = [Path(mx.datasets.path(name)).read_text()[:300] for name in mx.datasets.names()]
     awkward = '# note\r\nsize;kind;ok\r\n"1.234,5";"a ""b""\nc";yes\r\nNA;é;no\r\nTotal;;\r\n'
     texts = [*heads, awkward, "a\tb\n1e3\t5%\n-inf\t\n", " 1  2\n 3  4\n", "[1, 2.5, 3]"]
+    texts += ["g,x,y\na,1.5,2\nb,2.5,7\nc,4,1\nSubtotal,8,10\nd,3,3\n,11,13\nMean,2.75,3.25\n"]
+    texts += ["m;t;c\n1,5 kg;1:02:03;<0,5\n2 kg;2 days 00:00:01;3\n7 kg;PT1H2M;>=9\n"]
     book, packed = openpyxl.Workbook(), io.BytesIO()
     for row in (["size", "kind"], [1.5, "a"], [None, True]):
         book.active.append(row)

@@ -70,3 +70,32 @@ def test_censored_exponential_has_its_closed_form():
 def test_bad_intervals_are_named(make, message):
     with pytest.raises(mx.DataError, match=message):
         make()
+
+
+def test_an_integer_axis_holds_its_integers():
+    counts = np.random.default_rng(0).poisson(20, 5000)
+    histogram = bh.Histogram(bh.axis.Integer(0, 60)).fill(counts)
+    for family in ("normal", "poisson"):
+        mean = mx.fit(histogram, family, k=1).mixture.means.item()
+        assert mean == pytest.approx(counts.mean(), abs=0.01)
+
+
+def test_a_weighted_histogram_counts_as_its_effective_size():
+    weights = np.random.default_rng(0).uniform(10, 90, len(X))
+    histogram = bh.Histogram(bh.axis.Regular(20, -5, 5), storage=bh.storage.Weight())
+    with pytest.warns(mx.MixturaWarning, match="weights"):
+        binned = mx.Binned.from_histogram(histogram.fill(X, weight=weights))
+    assert binned.n == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
+    with pytest.warns(mx.MixturaWarning, match="taken as counts"):
+        mx.Binned.from_histogram(bh.Histogram(bh.axis.Regular(20, -5, 5)).fill(X, weight=weights))
+
+
+def test_nan_in_the_overflow_bin():
+    values = np.r_[X, [np.nan] * 30]
+    histogram = bh.Histogram(bh.axis.Regular(20, -6, 6)).fill(values)
+    with pytest.warns(mx.MixturaWarning, match="30 values in the overflow"):
+        mx.Binned.from_histogram(histogram)
+    assert mx.Binned.from_histogram(histogram, overflow=False).n == len(X)
+    endless = bh.Histogram(bh.axis.Variable([-np.inf, 0, 1, np.inf])).fill(values)
+    with pytest.warns(mx.MixturaWarning, match="only NaN"):
+        assert mx.Binned.from_histogram(endless).n == len(X)

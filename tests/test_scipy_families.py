@@ -106,3 +106,55 @@ def test_a_binned_fit_matches_the_built_in_family():
     bins = mx.Binned.from_edges([-np.inf, 0, 1, 2, 4, np.inf], [5, 30, 40, 20, 5])
     expected = mx.fit(bins, "gumbel", k=1).loglik
     assert mx.fit(bins, stats.gumbel_r, k=1).loglik == pytest.approx(expected, abs=0.01)
+
+
+def test_a_density_must_add_up_to_one():
+    class Doubled(stats.rv_continuous):
+        def _pdf(self, x):
+            return 2 * stats.norm.pdf(x)
+
+    class Halved(stats.rv_discrete):
+        def _pmf(self, k, rate):
+            return stats.poisson.pmf(k, rate) / 2
+
+    angles = np.random.default_rng(0).vonmises(1, 4, 300)
+    kappa, mean, _ = stats.vonmises.fit(angles, fscale=1)
+    best = stats.vonmises(kappa, mean).logpdf(angles).sum()
+    assert mx.fit(angles, stats.vonmises, k=1).loglik == pytest.approx(best, abs=1e-3)
+    for family, total in [(Doubled(), "2"), (Halved(), "0.5"), (stats.vonmises(4), "far more")]:
+        with pytest.raises(mx.DataError, match=f"adds up to {total}"):
+            mx.fit(angles, family)
+    with pytest.raises(mx.DataError, match="use the family 'vonmises'"):
+        mx.Family("scipy.vonmises")
+
+
+@pytest.mark.skipif(not hasattr(stats, "Logistic"), reason="this SciPy lacks the newer classes")
+def test_the_newer_classes():
+    class Rayleigh:
+        __make_distribution_version__ = "1.16.0"
+
+        @property
+        def parameters(self):
+            return {"s": (0, np.inf)}
+
+        support = (0, np.inf)
+
+        def pdf(self, x, s):
+            return x / s**2 * np.exp(-0.5 * (x / s) ** 2)
+
+        def cdf(self, x, s):
+            return -np.expm1(-0.5 * (x / s) ** 2)
+
+    x = np.random.default_rng(0).gamma(4, size=100)
+    for new, old in [
+        (stats.Normal, "normal"),
+        (stats.Uniform, "uniform"),
+        (stats.Logistic, stats.logistic),
+        (stats.make_distribution(stats.gamma), "gamma"),
+        (stats.make_distribution(stats.t)(df=4), stats.t(4)),
+        (stats.make_distribution(Rayleigh()), stats.rayleigh),
+        (stats.exp(stats.Normal()), stats.lognorm(1)),
+    ]:
+        ours, theirs = mx.fit(x, new, k=1), mx.fit(x, old, k=1)
+        assert ours.loglik == pytest.approx(theirs.loglik, abs=0.01)
+        assert ours.n_params == theirs.n_params

@@ -166,3 +166,19 @@ def test_without_scikit_learn_the_message_says_what_to_install():
     code = "import sys; sys.modules['sklearn'] = None; import mixtura; import mixtura.sklearn"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "ImportError: mixtura.sklearn needs scikit-learn" in done.stderr
+
+
+@pytest.mark.parametrize("kind", ["full", "tied", "diag", "spherical"])
+def test_names_are_kept_and_an_assigned_factor_counts(kind):
+    from sklearn.mixture import GaussianMixture as Original
+
+    frame = mx.datasets.load("faithful").to_pandas()
+    ours = GaussianMixture(2, covariance_type=kind).fit(frame)
+    np.testing.assert_allclose(ours.mixture_.logpdf(frame.iloc[:, ::-1]), ours.score_samples(frame))
+    theirs, fresh = Original(2, covariance_type=kind), GaussianMixture(2, covariance_type=kind)
+    for model in (theirs, fresh, ours):
+        model.weights_, model.means_ = ours.weights_, ours.means_
+        model.precisions_cholesky_ = 2 * ours.precisions_cholesky_
+    expected = theirs.score_samples(frame.to_numpy())
+    np.testing.assert_allclose(ours.score_samples(frame), expected)
+    np.testing.assert_allclose(fresh.score_samples(frame.to_numpy()), expected)

@@ -6,6 +6,7 @@ use mixtura_table::{Column, Options, Reader};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(mut reader) = Reader::from_bytes(bytes, &Options::default()) else { return };
+    reader.allow_limits();
     let table = match reader.read_all() {
         Ok(table) => table,
         Err(error) => return assert!(!error.to_string().is_empty()),
@@ -22,5 +23,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         };
         assert_eq!(rows, table.rows());
     }
+    assert!(table.limits.iter().all(|at| at.row < table.rows() && at.column < table.names.len()));
     assert!(reader.notices().iter().all(|notice| !notice.to_string().is_empty()));
 });

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from .._base.errors import DataError, warn
+from . import columnar
 from . import read as _read
 from .column import Column, row_error
 from .source import Source, _File, as_source
@@ -130,9 +131,8 @@ class LazyStream(Stream):
 
         return self._frame.select(pl.nth(wanted.needed))
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        yield
+    def _reading(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
 
 class ColumnarStream(LazyStream):
@@ -141,20 +141,14 @@ class ColumnarStream(LazyStream):
     _most_in_memory = _LARGE_COLUMNAR
 
     def __init__(self, path: str) -> None:
-        import polars as pl
-
         self._path = path
-        scan = pl.scan_parquet if _read.is_parquet(path) else pl.scan_ipc
-        super().__init__(scan(path, glob=False, hive_partitioning=False))
+        super().__init__(columnar.scan(path).frame)
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        import polars as pl
+    def header(self) -> Source:
+        return as_source(self._path)
 
-        try:
-            yield
-        except (pl.exceptions.PolarsError, OSError) as cause:
-            raise DataError(f"cannot read {self._path}: {cause}") from cause
+    def _reading(self) -> AbstractContextManager[None]:
+        return columnar.reading(self._path)
 
 
 class TextStream(Stream):
@@ -202,8 +196,8 @@ def file_stream(path: str | os.PathLike[str]) -> Stream | None:
     """The stream of a file, unless it is surely small or can only be read whole."""
     # An absolute path is never taken for an address, and survives a change of directory.
     name = os.path.abspath(os.path.expanduser(path))
+    if files := columnar.files_of(name):
+        return ColumnarStream(name) if sum(map(os.path.getsize, files)) > _SMALL_COLUMNAR else None
     size = os.path.getsize(name) if os.path.isfile(name) else 0
-    if _read.is_columnar(name):
-        return ColumnarStream(name) if size > _SMALL_COLUMNAR else None
     is_large = size > (_LARGE_GZIP if name.lower().endswith(".gz") else _LARGE_TEXT)
     return TextStream(name) if is_large else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._base.errors import DataError
+from .._base.errors import DataError, warn
 
 if TYPE_CHECKING:
     import polars as pl
@@ -57,7 +58,18 @@ class Column(NamedTuple):
         words = [code for code, level in enumerate(self.levels) if not _reads_as_number(level)]
         row = np.argmax(np.isin(self.values, words) if words else self.values >= 0)
         text = self.levels[int(self.values[row])]
+        if _ends(text) is not None and not _reads_as_number(text):
+            remedy = "such limits are censored values, which are fitted in one column alone"
         raise row_error(row, f"column {name!r} holds the text {text!r}; {remedy}")
+
+    def limits(self, is_discrete: bool) -> tuple[Floats, Floats] | None:
+        """The ends of each value, if the column is of numbers and of limits such as "<0.5"."""
+        ends = [_ends(level, is_discrete) for level in self.levels or ()]
+        if None in ends or all(own[0] == own[1] for own in ends if own):
+            return None
+        lookup = np.array([*ends, (np.nan, np.nan)]).T
+        lower, upper = lookup[:, np.nan_to_num(self.values, nan=-1).astype(np.intp)]
+        return lower, upper
 
     def decoded(self) -> np.ndarray[Any, Any]:
         """The values as the user would write them."""
@@ -157,11 +169,15 @@ def as_column(data: Any, name: str) -> Column:
         return _from_polars(data, name)
     if is_instance(data, "pandas", "Series", "Index", "Categorical"):
         return _from_pandas(data, name)
+    if is_instance(data, "pyarrow", "Array", "ChunkedArray"):
+        return _from_polars(from_arrow(data), name)
     array = as_array(data)
     if array.ndim != 1:
         raise DataError(f"{name!r} has the shape {array.shape}; give one value for each row")
     if array.dtype.kind in "biuf":
         return Column(contiguous(as_float64(array)))
+    if array.dtype.kind == "m" and np.datetime_data(array.dtype)[0] not in ("Y", "M"):
+        return _seconds(array / np.timedelta64(1, "s"), name)
     if array.dtype.kind in "OSUT":
         return _from_objects(array.tolist(), name)
     raise _unusable_type(name, array.dtype)
@@ -192,6 +208,51 @@ def _reads_as_number(level: Level) -> bool:
     return True
 
 
+def _ends(level: Level, is_discrete: bool = False) -> tuple[float, float] | None:
+    """What a number or a limit says of a value: "<0.5" is (-inf, 0.5). None for other text."""
+    text = str(level).strip()
+    number = text.lstrip("<>≤≥=")
+    if not _reads_as_number(number):
+        return None
+    value = float(number)
+    # An interval holds its upper end and not its lower, which matters to counts.
+    if is_discrete and text.removesuffix(number) in ("<", ">=", "≥"):
+        value = float(np.ceil(value) - 1)
+    return -np.inf if text[0] in "<≤" else value, np.inf if text[0] in ">≥" else value
+
+
+def _seconds(values: Any, name: str) -> Column:
+    warn(f"took the durations in column {name!r} as seconds")
+    return Column(contiguous(as_float64(values)))
+
+
+def from_arrow(array: Any) -> pl.Series:
+    """A pyarrow array as a series, in which ordered categories keep their order."""
+    import polars as pl
+
+    series = pl.Series(array)
+    if not getattr(array.type, "ordered", False) or series.dtype != pl.Categorical:
+        return series
+    chunks = getattr(array, "chunks", [array])
+    levels = dict.fromkeys(level for chunk in chunks for level in chunk.dictionary.to_pylist())
+    return series.cast(pl.Enum(list(levels)))
+
+
+def declared_order(series: Any) -> list[str] | None:
+    """The names of the levels of ordered categories, in their order."""
+    dtype = getattr(series, "dtype", None)
+    if dtype is not None and (
+        is_instance(dtype, "polars", "Enum") or getattr(dtype, "ordered", False)
+    ):
+        return [level_name(level) for level in dtype.categories]
+    return None
+
+
+def is_span(cell: object) -> bool:
+    """Whether this is one of pandas' intervals or periods, which stand as their text."""
+    return is_instance(cell, "pandas", "Interval", "Period")
+
+
 def _unusable_type(name: str, dtype: object) -> DataError:
     return DataError(
         f"column {name!r} has the type {dtype}; convert it to real numbers "
@@ -204,6 +265,9 @@ def _from_polars(series: pl.Series, name: str) -> Column:
 
     if series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Null):
         return Column(contiguous(series.cast(pl.Float64).to_numpy()))
+    if series.dtype == pl.Duration:
+        ticks = {"ms": 1e3, "us": 1e6, "ns": 1e9}[series.dtype.time_unit]  # type: ignore[attr-defined]
+        return _seconds(series.to_physical().cast(pl.Float64).to_numpy() / ticks, name)
     if series.dtype == pl.Object:
         return _from_objects(series.to_list(), name)
     if series.dtype not in (pl.String, pl.Categorical, pl.Enum):
@@ -218,18 +282,35 @@ def _from_pandas(series: Any, name: str) -> Column:
         if isinstance(series.dtype, np.dtype):
             return as_column(series.to_numpy(), name)
         return as_column(series.to_numpy(dtype=np.float64, na_value=np.nan), name)
-    if series.dtype.kind in "mMc":
+    if series.dtype.kind == "m":
+        return as_column(
+            np.asarray(series if isinstance(series.dtype, np.dtype) else series.astype("m8[us]")),
+            name,
+        )
+    if series.dtype.kind in "Mc":
         raise _unusable_type(name, series.dtype)
     try:
         codes, distinct = series.factorize()
     except TypeError:
         raise _unusable_type(name, series.dtype) from None
-    values, levels = _from_objects(list(distinct), name)
-    return Column(np.append(values, np.nan)[codes], levels)
+    values, levels = _from_objects([str(x) if is_span(x) else x for x in distinct], name)
+    column = Column(np.append(values, np.nan)[codes], levels)
+    if levels is None or (order := declared_order(series)) is None:
+        return column
+    return column.recoded(in_order(levels, order), name)
+
+
+def in_order(levels: Iterable[Level], order: Sequence[str]) -> list[Level]:
+    """The levels in their declared order, and any that it lacks at the end."""
+    position = {name: index for index, name in enumerate(order)}
+    return sorted(levels, key=lambda level: position.get(level_name(level), len(order)))
 
 
 def _from_objects(cells: list[Any], name: str) -> Column:
     absent = getattr(sys.modules.get("pandas"), "NA", None)
+    first = next((cell for cell in cells if cell is not None), None)
+    if isinstance(first, datetime.timedelta) and set(map(type, cells)) <= {type(first), type(None)}:
+        return as_column(np.array(cells, dtype="m8[us]"), name)
     values: list[float | str] = []
     for row, cell in enumerate(cells):
         if isinstance(cell, str | bytes):

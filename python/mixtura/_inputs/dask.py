@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, NamedTuple
@@ -16,12 +15,6 @@ from .source import Source, as_source
 # How many results one task joins. The tree is fixed, so the order of sums does not depend on
 # which worker is first.
 _FAN_IN = 8
-
-
-def is_dask(data: object) -> bool:
-    """Whether these are a Dask array, DataFrame or Series, without importing Dask."""
-    dask = sys.modules.get("dask")
-    return dask is not None and dask.is_dask_collection(data) and hasattr(data, "_meta")
 
 
 def is_array(collection: Any) -> bool:

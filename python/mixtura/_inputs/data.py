@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import DataError
-from .column import Column, Floats, Selection, as_list, as_numbers, contiguous, listed
+from .._base.display import counted
+from .._base.errors import DataError, warn
+from .._core import MOST_CODES
+from .column import Column, Floats, Selection, as_list, as_numbers, contiguous, listed, row_error
 from .family import Family, as_family
-from .observations import Intervals
-from .source import Source, as_source
+from .observations import Binned, Censored, Intervals
+from .source import Source, as_source, is_histogram
 from .table import Table
 
 _TEXT_REMEDY = (
@@ -71,21 +73,29 @@ def prepare(
     if missing not in ("use", "drop", "raise"):
         raise DataError(f"missing is {missing!r:.60}; choose 'use', 'drop' or 'raise'")
     source: Table | Intervals
+    data = Binned.from_histogram(data) if is_histogram(data) else data
     if isinstance(data, Intervals):
         if columns is not None or isinstance(weights, str):
             raise DataError(f"{type(data).__name__} data have no columns to choose by name")
         source, names = data, data.columns
         families = _each_column(family, names)
     else:
-        source, families, weights = _points(as_source(data), family, columns, weights, without)
-        names = source.names
+        source, families, weights = _points(
+            as_source(data), family, columns, weights, without, missing
+        )
+        names = source.names if isinstance(source, Table) else source.columns
     weights = None if weights is None else as_numbers(weights, "weights")
     return Data(source, names, families, weights, _limits(truncation), missing)
 
 
 def _points(
-    source: Source, family: Any, columns: Selection | None, weights: Any, without: Sequence[int]
-) -> tuple[Table, list[Family | None], Any]:
+    source: Source,
+    family: Any,
+    columns: Selection | None,
+    weights: Any,
+    without: Sequence[int],
+    missing: str,
+) -> tuple[Table | Intervals, list[Family | None], Any]:
     weighting = source.find(weights) if isinstance(weights, str) else []
     if isinstance(family, Mapping):
         family = {source.names[source.find([key])[0]]: own for key, own in family.items()}
@@ -101,10 +111,25 @@ def _points(
     numeric = [index for index, own in pairs if own is not None and index not in text]
     table = source.table(indices + weighting, numeric + weighting, text)
     with table.naming_lines():
-        encoded = [_encode(table.column(i), table.names[i], own) for i, own in enumerate(families)]
         if weighting:
             weights = contiguous(table.column(len(indices)).numbers(table.names[-1]))
+        if len(indices) == 1 and not (text or without) and table.levels[0]:
+            is_discrete = families[0] is not None and families[0]._core.is_discrete
+            if ends := table.column(0).limits(is_discrete):
+                return _censored(table.names[0], *ends, missing), families, weights
+        encoded = [_encode(table.column(i), table.names[i], own) for i, own in enumerate(families)]
     return table.with_columns([pair[0] for pair in encoded]), [pair[1] for pair in encoded], weights
+
+
+def _censored(name: str, lower: Floats, upper: Floats, missing: str) -> Censored:
+    """A column with limits such as "<0.5" among its values. An empty cell is open at both ends."""
+    limits, gaps = counted((lower < upper).sum(), "cell"), np.isnan(lower)
+    if gaps.any() and missing == "raise":
+        raise row_error(np.argmax(gaps), f"column {name!r} has no value; fill it in")
+    warn(f"took {limits} with < or > in column {name!r} as censored values")
+    if gaps.any():
+        warn(f"skipped {counted(gaps.sum(), 'empty row')}")
+    return Censored(np.where(gaps, -np.inf, lower), np.where(gaps, np.inf, upper), column=name)
 
 
 def _listed(family: Any) -> list[Any]:
@@ -139,7 +164,12 @@ def _encode(column: Column, name: str, family: Family | None) -> tuple[Column, F
         return Column(column.numbers(name, _TEXT_REMEDY)), family
     if family is not None and family._levels is not None:
         return column.recoded(family._levels, name), family
-    column = column.categories()
+    is_coded, column = column.levels is None, column.categories()
+    if is_coded and len(column.levels or ()) > MOST_CODES:
+        raise DataError(
+            f"column {name!r} has over {MOST_CODES:,} different numbers, the limit for categories; "
+            "give it another family, or give its levels"
+        )
     if not column.levels:
         raise DataError(f"column {name!r} has no values; leave it out with columns=")
     try:

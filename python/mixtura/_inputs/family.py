@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +10,10 @@ from .. import _core
 from .._base.errors import DataError
 from . import scipy as _scipy
 from .column import Level
+from .scipy_classes import as_old_style, is_new_style
+
+# SciPy's distributions that need more than slopes: angles wrap, and the others' support is fitted.
+_BUILT_IN = {"vonmises": "vonmises", "Uniform": "uniform", "Binomial": "binomial"}
 
 
 class Family:
@@ -22,6 +27,7 @@ class Family:
 
     def __init__(self, name: str, **settings: Any) -> None:
         self._core = _core.Family(name, settings)
+        _scipy.check_named(name, settings)
 
     @classmethod
     def _of(cls, core: _core.Family) -> Family:
@@ -80,6 +86,11 @@ def as_family(family: Any) -> Family:
         raise DataError(
             f"{family!r:.60} is not a family; for a number of components, write k={family!r:.60}"
         )
+    if stats := sys.modules.get("scipy.stats"):
+        for theirs, ours in _BUILT_IN.items():
+            if hasattr(stats, theirs) and family is getattr(stats, theirs):
+                return Family(ours)
+    family = as_old_style(family) if is_new_style(family) else family
     if _scipy.accepts(family):
         return Family._of(_scipy.family(family))
     raise DataError(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from .._base.errors import DataError
+from .column import is_span
 
 if TYPE_CHECKING:
     import polars as pl
@@ -35,6 +36,13 @@ def number_groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray[Any, Any
     distinct, numbers = _rank(own[starts])
     distinct.columns = keys.columns
     return distinct, np.repeat(numbers, np.diff(starts, append=len(own)))
+
+
+def as_key(key: Any) -> Any:
+    """A group's key as it is kept: pandas' intervals and periods are text."""
+    if isinstance(key, tuple):
+        return tuple(map(as_key, key))
+    return str(key) if is_span(key) else key
 
 
 def plain_keys(keys: pl.DataFrame) -> list[PlainKey]:

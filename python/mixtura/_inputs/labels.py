@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.errors import DataError
 from .column import is_instance, level_positions, listed, row_error
+from .frames import in_memory
 from .source import Source
 
 Array: TypeAlias = np.ndarray[Any, Any]
@@ -99,6 +100,7 @@ def _is_absent(label: Any) -> bool:
 
 
 def _as_values(labels: Any) -> Array | list[Any]:
+    labels = in_memory(labels)
     if is_instance(labels, "polars", "DataFrame") and labels.width == 1:
         labels = labels.to_series()
     if is_instance(labels, "polars", "Series") and not labels.dtype.is_numeric():

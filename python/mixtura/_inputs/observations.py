@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .. import _core
-from .._base.arguments import whole_number
+from .._base.arguments import Seed, seed_number
 from .._base.display import Grid, Report, counted
 from .._base.errors import DataError, warn
 from .column import Floats, Selection, as_column, as_list, as_numbers, row_error
+from .histogram import histogram_grid
 from .source import as_table, default_names
 
 if TYPE_CHECKING:
@@ -78,26 +79,20 @@ class Binned(Intervals):
         return cls._grid(_per_column(edges), counts, columns, last_closed=True)
 
     @classmethod
-    def from_histogram(cls, histogram: Any) -> Self:
-        """A boost-histogram or hist object. Its underflow and overflow become open-ended bins."""
-        if getattr(histogram, "kind", None) != "COUNT":
-            raise DataError("this is not a histogram of counts from boost-histogram or hist")
-        counts, edges, names = np.asarray(histogram.values(flow=True)), [], []
-        for index, axis in enumerate(histogram.axes):
-            if not axis.traits.ordered:
-                raise DataError(f"axis {index} holds categories; project the histogram on the rest")
-            own = np.r_[
-                [-np.inf] * axis.traits.underflow, axis.edges, [np.inf] * axis.traits.overflow
-            ]
-            # An axis that itself reaches infinity has a flow bin of no width.
-            filled: Any = np.moveaxis(counts, index, 0).reshape(len(own) - 1, -1).any(axis=1)
-            first = int(axis.traits.underflow and not filled[0])
-            last = len(filled) - int(axis.traits.overflow and not filled[-1])
-            counts = counts.take(range(first, last), axis=index)
-            edges.append(own[first : last + 1])
-            names.append(getattr(axis, "name", None))
-        given = [str(name) for name in names] if all(names) else None
-        return cls._grid(edges, counts, given, last_closed=False)
+    def from_upper_edges(cls, upper: Any, count: Any, *, column: str = "x") -> Self:
+        """Bins that each start where the one before ends. The first is open below."""
+        edges = as_numbers(upper, "upper")
+        return cls(np.r_[-np.inf, edges[:-1]], edges, count, column=column)
+
+    @classmethod
+    def from_histogram(cls, histogram: Any, *, overflow: bool | None = None) -> Self:
+        """A boost-histogram or hist object. Its underflow and overflow become open-ended bins.
+
+        Such a histogram also puts NaN in its overflow. `overflow=False` leaves that bin out, and
+        True keeps it. By default it is kept, with a warning if it is oddly full.
+        """
+        edges, counts, names = histogram_grid(histogram, overflow)
+        return cls._grid(edges, counts, names, last_closed=False)
 
     @classmethod
     def _grid(
@@ -109,7 +104,7 @@ class Binned(Intervals):
         if np.shape(counts) != shape:
             raise DataError(
                 f"the counts have the shape {np.shape(counts)} and the edges make {shape}; "
-                "each column needs one more edge than it has bins"
+                "each column needs one more edge than it has bins; or use from_upper_edges"
             )
         self.count = _kept(np.ravel(counts), "count")
         self.columns = default_names(len(shape)) if columns is None else as_list(columns)
@@ -130,7 +125,7 @@ class Binned(Intervals):
 
         return pl.DataFrame(self._named_arrays())
 
-    def sample(self, seed: int = 0) -> Floats:
+    def sample(self, seed: Seed = 0) -> Floats:
         """As many points as were counted, spread evenly at random in their bins, in random order.
 
         An open-ended bin is taken to be as wide as the median bin.
@@ -145,7 +140,7 @@ class Binned(Intervals):
                 raise DataError("no bin has two finite ends; give finite ends to sample")
             own[np.isinf(own)] = np.median(own[np.isfinite(own)])
         top = np.where(np.isfinite(upper), upper, lower + width)
-        random = np.random.default_rng(whole_number(seed, "seed"))
+        random = np.random.default_rng(seed_number(seed))
         bins = random.permutation(np.repeat(np.arange(len(self)), self.count.astype(np.int64)))
         points: Floats = top[bins] - width[bins] * random.random((len(bins), top.shape[1]))
         return points[:, 0] if self.lower.ndim == 1 else points

@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, TypeAlias
 from .. import _core
 from .._base.arguments import whole_number
 from .._base.errors import DataError, warn
+from . import columnar
 from .column import Column, Selection, as_list, find_columns
 
 if TYPE_CHECKING:
     import polars as pl
 
 Path: TypeAlias = str | os.PathLike[str]
-
-_PARQUET = (".parquet", ".pq")
-_ARROW = (".arrow", ".feather", ".ipc")
 
 
 def read(
@@ -32,8 +30,9 @@ def read(
     skip_rows: int | None = None,
     sheet: str | int | None = None,
     na: str | float | Iterable[str | float] = (),
+    keep_summaries: bool = False,
 ) -> pl.DataFrame:
-    """A text file or a workbook as the command line reads it, or a Parquet or Arrow file.
+    """A text file or a workbook as the command line reads it, or Parquet or Arrow data.
 
     The layout is worked out from the file. What is assumed or left out gives a warning, and what
     is ambiguous an error that names the argument that settles it.
@@ -49,9 +48,8 @@ def read(
         skip_rows: the number of lines above the table.
         sheet: a workbook's sheet, by name or by position from 1.
         na: more spellings of a missing value, such as -999.
+        keep_summaries: read rows that look like totals or means of the others as data.
     """
-    import polars as pl
-
     options = {
         "delimiter": delimiter,
         "decimal": decimal,
@@ -62,13 +60,21 @@ def read(
         "sheet": None if sheet is None else str(sheet),
         "na": [str(word) for word in as_list(na)],
     }
-    if is_columnar(path):
+    if columnar.files_of(path):
         if given := [name for name, value in options.items() if value not in (None, [])]:
             raise DataError(f"{given[0]} means nothing for a Parquet or Arrow file; leave it out")
-        return _read_columnar(os.path.expanduser(path), columns)
-    reader = open_reader(path, **options)
-    chosen = None if columns is None else find_in_file(reader, columns)
-    found, _ = reader.read(chosen, [], [])
+        return _read_columnar(path, columns)
+    reader = open_reader(path, **options, keep_summaries=bool(keep_summaries))
+    return read_frame(reader, None if columns is None else find_in_file(reader, columns))
+
+
+def read_frame(
+    reader: _core.Reader, chosen: Sequence[int] | None, text: Sequence[int] = ()
+) -> pl.DataFrame:
+    """The chosen columns of a file, or all, each as what it holds unless it is in `text`."""
+    import polars as pl
+
+    found, _ = reader.read(None if chosen is None else list(chosen), [], list(text))
     warn(*reader.notices())
     names = reader.names if chosen is None else [reader.names[index] for index in chosen]
     frame = {}
@@ -80,20 +86,11 @@ def read(
     return pl.DataFrame(frame)
 
 
-def is_columnar(path: Path) -> bool:
-    """Whether the file is one for polars to read."""
-    return os.fspath(path).lower().endswith(_PARQUET + _ARROW)
-
-
-def is_parquet(path: Path) -> bool:
-    """Whether a columnar file is Parquet and not Arrow."""
-    return os.fspath(path).lower().endswith(_PARQUET)
-
-
 def open_reader(path: Path, **options: object) -> _core.Reader:
     """The reader of a text file or a workbook; the options are those of `read`."""
     names = ("delimiter", "decimal", "thousands", "encoding", "header", "skip_rows", "sheet")
-    return _core.Reader(os.path.expanduser(path), {**dict.fromkeys(names), "na": [], **options})
+    defaults: dict[str, object] = {**dict.fromkeys(names), "na": [], "keep_summaries": False}
+    return _core.Reader(os.path.expanduser(path), defaults | options)
 
 
 def find_in_file(reader: _core.Reader, columns: Selection) -> list[int]:
@@ -113,17 +110,12 @@ def read_columns(
     return columns, lines.of
 
 
-def _read_columnar(path: str, columns: Selection | None) -> pl.DataFrame:
+def _read_columnar(path: Path, columns: Selection | None) -> pl.DataFrame:
     import polars as pl
 
-    # Opening it here keeps a path from being taken for a pattern or an address.
-    with open(path, "rb") as file:
-        scan = pl.scan_parquet if is_parquet(path) else pl.scan_ipc
-        try:
-            frame = scan(file)
+    frame = columnar.scan(path).frame
+    with columnar.reading(path):
+        if columns is not None:
             names = frame.collect_schema().names()
-            if columns is not None:
-                frame = frame.select(pl.nth(find_columns(names, columns, "the file has")))
-            return frame.collect()
-        except (pl.exceptions.PolarsError, OSError) as cause:
-            raise DataError(f"cannot read {path}: {cause}") from cause
+            frame = frame.select(pl.nth(find_columns(names, columns, "the file has")))
+        return frame.collect()

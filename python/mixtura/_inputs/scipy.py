@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.errors import DataError
+from .scipy_mass import total_mass
 
 # A saved model holds no code, so a user's own class is known only once it has been passed in.
 _own_distributions: dict[str, Any] = {}
+
+_MASS_TOLERANCE = 0.02
 
 
 class Shape(NamedTuple):
@@ -47,7 +50,14 @@ def family(candidate: Any) -> _core.Family:
     if type(getattr(stats, distribution.name, None)) is not type(distribution):
         name = f"custom.{type(distribution).__name__}"
         _own_distributions[name] = distribution
-    return _core.scipy_family(Adapter(name, distribution, fixed))
+    return _core.scipy_family(Adapter(name, distribution, fixed).checked())
+
+
+def check_named(name: str, settings: Mapping[str, Any]) -> None:
+    """Refuses a name whose density does not add up to 1. Saved models are spared this."""
+    if name.startswith("scipy."):
+        distribution = getattr(sys.modules["scipy.stats"], name.removeprefix("scipy."))
+        Adapter(name, distribution, _held_values(settings)).checked()
 
 
 def resolve(name: str, entries: Mapping[str, Any]) -> _core.Family | None:
@@ -110,8 +120,34 @@ class Adapter:
         if self.has_scale and origin != 0:
             self.shapes.append(Shape("scale", 0, math.inf, 1))
             self.has_scale = False
+        if getattr(distribution, "is_complete", False):
+            self.has_location = self.has_scale = False
         self._free = [shape.name for shape in self.shapes]
         self._free += ["loc"] * self.has_location + ["scale"] * self.has_scale
+
+    def checked(self) -> Adapter:
+        """This adapter, unless the density of a typical member does not add up to 1."""
+        arguments = {shape.name: shape.typical for shape in self.shapes} | self._fixed
+        try:
+            total = total_mass(self._distribution, arguments)
+        except Exception:
+            # Code that fails here may serve another purpose, and raises again where it is needed.
+            return self
+        # Where one of SciPy's own falls short, the quadrature has missed a sharp peak.
+        least = 0 if self.name.startswith("scipy.") else 1 - _MASS_TOLERANCE
+        if total is not None and not least <= total <= 1 + _MASS_TOLERANCE:
+            amount = f"{total:.3g}" if total < 100 else "far more than 1"
+            is_angle = self.name == "scipy.vonmises"
+            remedy = (
+                "use the family 'vonmises'"
+                if is_angle
+                else "divide it by that, or correct the support"
+            )
+            raise DataError(
+                f"the {self.name} density adds up to {amount} over its support, "
+                f"so its likelihood would mean nothing; {remedy}"
+            )
+        return self
 
     def _explore(self, names: list[str]) -> tuple[list[Shape], tuple[float, float]]:
         """Valid shapes to begin from, and the limits that hold the support at any shapes."""

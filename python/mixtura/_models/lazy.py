@@ -11,8 +11,9 @@ import numpy as np
 
 from .._base.errors import DataError
 from .._inputs.batches import LazyStream, counting_from
-from .._inputs.column import is_instance
-from .._inputs.dask import DaskStream, in_whole_rows, is_array, is_dask
+from .._inputs.column import declared_order, is_instance
+from .._inputs.dask import DaskStream, in_whole_rows, is_array
+from .._inputs.frames import is_dask, kind_of, like, native
 
 if TYPE_CHECKING:
     import polars as pl
@@ -29,9 +30,10 @@ def lazy_on_lazy_data(method: Method) -> Method:
 
     @wraps(method)
     def dispatch(self: Any, data: Any, *, threads: int | None = None) -> Any:
-        if not (is_instance(data, "polars", "LazyFrame") or is_dask(data)):
+        inner = native(data)
+        if not (is_instance(inner, "polars", "LazyFrame") or is_dask(inner)):
             return method(self, data, threads=threads)
-        return _plan(self, method.__name__, data, threads)
+        return like(data, _plan(self, method.__name__, inner, threads))
 
     return cast(Method, dispatch)
 
@@ -66,11 +68,22 @@ class _Task:
     def dtype(self) -> type:
         return np.int64 if self.method == "predict" else np.float64
 
-    def filled_types(self, needed: list[str]) -> dict[str, bool]:
-        """Whether each column that `impute` fills holds text."""
-        levels = [family._levels or () for family in self.mixture._families]
-        is_text = [any(isinstance(level, str) for level in own) for own in levels]
-        return dict(zip(needed, is_text, strict=True))
+    def filled_type(self, column: int, series: Any, text: Any, number: Any) -> Any:
+        """The type of a column that `impute` fills: its own, if that can hold any value."""
+        levels, kind = self.mixture._families[column]._levels, kind_of(series)
+        if levels is None:
+            keeps = any(
+                name in str(series.dtype).lower() for name in ("float", "duration", "timedelta")
+            )
+            return series.dtype if keeps else number
+        if not any(isinstance(level, str) for level in levels):
+            is_whole = all(level == int(level) for level in levels)
+            return series.dtype if is_whole and kind in ("number", "boolean") else number
+        order = declared_order(series)
+        # Of categories, only those of polars can take a level that they do not know yet.
+        is_open = kind == "text" and order is None and series.dtype != "category"
+        has_levels = is_open or (order is not None and set(levels) <= set(order))
+        return series.dtype if has_levels else text
 
 
 def _on_lazy_frame(task: _Task, frame: pl.LazyFrame, needed: list[str]) -> pl.LazyFrame:
@@ -78,9 +91,10 @@ def _on_lazy_frame(task: _Task, frame: pl.LazyFrame, needed: list[str]) -> pl.La
 
     schema: dict[str, Any]
     if task.method == "impute":
-        filled = task.filled_types(needed)
         schema = {**frame.collect_schema()}
-        schema |= {name: pl.String if is_text else pl.Float64 for name, is_text in filled.items()}
+        for column, name in enumerate(needed):
+            empty = pl.Series(dtype=schema[name])
+            schema[name] = task.filled_type(column, empty, pl.String, pl.Float64)
     else:
         frame = frame.select(pl.col(name) for name in needed)
         schema = dict.fromkeys(task.names, pl.Int64 if task.method == "predict" else pl.Float64)
@@ -154,7 +168,8 @@ def _on_frame(task: _Task, frame: Any, needed: list[str]) -> Any:
     labels = {} if is_series else {str(label): label for label in frame.columns}
     if task.method == "impute":
         types = {
-            name: object if text else float for name, text in task.filled_types(needed).items()
+            name: task.filled_type(column, meta if is_series else meta[labels[name]], object, float)
+            for column, name in enumerate(needed)
         }
         meta = meta.astype(types[needed[0]] if is_series else {labels[n]: types[n] for n in needed})
     else:

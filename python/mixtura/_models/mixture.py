@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
-from .._base.arguments import whole_number
+from .._base.arguments import Seed, seed_number, whole_number
 from .._base.display import Grid, Report, counted
 from .._base.errors import DataError
 from .._base.run import Run
@@ -20,10 +20,11 @@ from .._inputs.column import (
     as_array,
     as_numbers,
     find_columns,
-    is_instance,
     listed,
 )
 from .._inputs.family import Family, as_family
+from .._inputs.filling import with_filled
+from .._inputs.frames import in_memory, is_frame
 from .._inputs.source import Source, as_source, default_names
 from .._inputs.table import Table
 from .construct import gaussian_model, one_column_model
@@ -141,27 +142,30 @@ class Mixture(Report):
         """A copy of the data in which each missing cell holds its expectation given the row.
 
         A missing category gets its most probable level. A data frame comes back as a data frame
-        of the same kind, with its other columns untouched.
+        of the same kind, index, order and types, except that integers become floats if they must.
         """
-        table, is_single = self._rows(data)
+        frame = in_memory(data)
+        table, is_single = self._rows(frame)
         with table.naming_lines():
             rows = self._core.impute(table.cells, Run(threads, False))
-        if is_instance(data, "polars", "DataFrame") or is_instance(data, "pandas", "DataFrame"):
-            return self._filled_frame(data, table, rows)
+        if is_frame(frame):
+            columns = zip(table.names, table.columns, self._decoded_columns(rows), strict=True)
+            changed = {name: filled for name, given, filled in columns if np.isnan(given).any()}
+            return with_filled(data, frame, changed)
         filled = self._decoded(rows)
         if not isinstance(filled, np.ndarray) or isinstance(data, str | os.PathLike | Mapping):
             return filled
-        return filled.reshape(-1 if is_single and self.d > 1 else np.shape(data))[()]
+        return filled.reshape(-1 if is_single and self.d > 1 else np.shape(frame))[()]
 
     def sample(
-        self, n: int, seed: int = 0, labels: bool = False, *, threads: int | None = None
+        self, n: int, seed: Seed = 0, labels: bool = False, *, threads: int | None = None
     ) -> Any:
         """`n` random rows, `(n,)` or `(n, d)`; with `labels`, the pair (rows, their components).
 
         Several columns of which one holds text come as a polars DataFrame.
         """
         rows, components = self._core.sample(
-            whole_number(n, "n"), whole_number(seed, "seed"), bool(labels), Run(threads, False)
+            whole_number(n, "n"), seed_number(seed), bool(labels), Run(threads, False)
         )
         drawn = self._decoded(rows)
         return drawn if components is None else (drawn, components)
@@ -286,19 +290,6 @@ class Mixture(Report):
         import polars as pl
 
         return pl.DataFrame(dict(zip(self.columns, columns, strict=True)))
-
-    def _filled_frame(self, frame: Any, table: Table, rows: Floats) -> Any:
-        columns = zip(table.names, table.columns, self._decoded_columns(rows), strict=True)
-        changed = {name: filled for name, given, filled in columns if np.isnan(given).any()}
-        if is_instance(frame, "polars", "DataFrame"):
-            import polars as pl
-
-            return frame.with_columns(pl.Series(name, values) for name, values in changed.items())
-        frame = frame.copy()
-        for label in frame.columns:
-            if str(label) in changed:
-                frame[label] = changed[str(label)]
-        return frame
 
     def _sections(self) -> list[str | Grid]:
         return [f"Mixture: {describe(self._core)}", parameter_grid(self._core)]

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _core
-from .._base.arguments import real_number, whole_number
+from .._base.arguments import Seed, real_number, seed_number, whole_number
 from .._base.errors import DataError
 from .._base.run import Progress, Run
 from .._inputs.column import Selection, as_list
 from .._inputs.data import Data, prepare
 from .._inputs.family import Family, as_family
 from .._inputs.observations import Intervals
-from .._inputs.source import as_source
+from .._inputs.source import as_source, is_histogram
 from .mixture import Mixture
 
 # Enough of an endless range for the library to refuse it by name.
@@ -64,7 +64,7 @@ class Request:
     min_sd: Any = None
     tol: float | None = None
     max_iter: int | None = None
-    seed: int = 0
+    seed: Seed = 0
     threads: int | None = None
     progress: Progress = None
 
@@ -81,7 +81,7 @@ class Request:
                 raise DataError("family and components are both given; leave one out")
             family = self._components()[0]
         if isinstance(start, list):
-            if not isinstance(data, Intervals):
+            if not isinstance(data, Intervals) and not is_histogram(data):
                 data = as_source(data)
                 if columns is None and data.named and set(start[0].columns) <= set(data.names):
                     columns = start[0].columns
@@ -127,7 +127,7 @@ class Request:
             else [real_number(x, "min_sd") for x in as_list(self.min_sd)],
             tol=None if self.tol is None else real_number(self.tol, "tol"),
             max_iter=None if self.max_iter is None else whole_number(self.max_iter, "max_iter"),
-            seed=whole_number(self.seed, "seed"),
+            seed=seed_number(self.seed),
         )
 
     def _components(self) -> list[Family]:

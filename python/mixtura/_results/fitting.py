@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._base.arguments import Seed
 from .._base.run import Progress
 from .._inputs.column import Selection
 from .._models.mixture import Mixture
@@ -30,7 +31,7 @@ def fit(
     min_sd: float | Sequence[float] | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     progress: Progress = None,
 ) -> Fit:

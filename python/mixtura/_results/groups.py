@@ -13,7 +13,7 @@ from .._base.display import Grid, Report, counted
 from .._base.errors import DataError, warn
 from .._inputs.column import Selection
 from .._inputs.data import Data
-from .._inputs.keys import number_groups, plain_keys, restored_keys
+from .._inputs.keys import as_key, number_groups, plain_keys, restored_keys
 from .._inputs.source import as_source
 from .._models.request import Options, Request
 from .._models.tidy import tidy_frame
@@ -85,6 +85,7 @@ class GroupFits(Report, Mapping[Any, Fit]):
         self._fits: dict[Any, Fit] = {}
 
     def __getitem__(self, key: Any) -> Fit:
+        key = as_key(key)
         if key in self.errors:
             raise KeyError(f"the group {key!r} has no fit: {self.errors[key]}")
         if key not in self._fits:
@@ -95,7 +96,7 @@ class GroupFits(Report, Mapping[Any, Fit]):
         return self._fits[key]
 
     def __contains__(self, key: object) -> bool:
-        return key in self._numbers
+        return as_key(key) in self._numbers
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._numbers)

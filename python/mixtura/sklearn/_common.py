@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
+from .._base.arguments import seed_number
 from .._base.errors import warn
 
 Array: TypeAlias = np.ndarray[Any, Any]
@@ -17,6 +18,8 @@ Array: TypeAlias = np.ndarray[Any, Any]
 
 def seed_of(random_state: Any) -> int:
     """A seed for any kind of random state. None draws from NumPy's global one."""
+    if isinstance(random_state, np.random.Generator):
+        return seed_number(random_state)
     generator = check_random_state(random_state)
     if isinstance(random_state, Integral):
         return int(random_state)

@@ -16,7 +16,14 @@ from .._models.mixture import Mixture
 from .._models.request import Request
 from ._common import Array, criterion, pass_on, seed_for_fitting, seed_of
 from ._gaussian_fit import fit_gaussians
-from ._parameters import Parameters, in_order, inverse_and_factor, is_correlated, shape_of
+from ._parameters import (
+    Parameters,
+    covariances_of,
+    in_order,
+    inverse_and_factor,
+    is_correlated,
+    shape_of,
+)
 
 _CHOICES = {
     "covariance_type": ("full", "tied", "diag", "spherical"),
@@ -134,7 +141,8 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def mixture_(self) -> Mixture:
         """The fitted model, whose components are ordered by the first column's mean."""
-        return self._parameters().model()[0]
+        names = getattr(self, "feature_names_in_", None)
+        return self._parameters().model(None if names is None else list(names))[0]
 
     def predict(self, X: Any) -> Array:
         """The most probable component of each row."""
@@ -187,14 +195,25 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def _parameters(self) -> Parameters:
         """The attributes, which users may assign; at full precision while they are as fitted."""
-        check_is_fitted(self, ["weights_", "means_", "covariances_"])
-        shown = self.weights_, self.means_, self.covariances_
+        check_is_fitted(self, ["weights_", "means_"])
+        check_is_fitted(self, ["covariances_", "precisions_cholesky_"], all_or_any=any)
+        kind = self.covariance_type
+        covariances = getattr(self, "covariances_", None)
+        factor = getattr(self, "precisions_cholesky_", None)
         if hasattr(self, "_fitted"):
-            exact = (*self._fitted[:2], self._fitted.shaped(self._kind))
-            pairs = zip(map(np.asarray, shown), exact, strict=True)
-            if all(np.array_equal(own, fitted.astype(own.dtype)) for own, fitted in pairs):
-                return self._fitted
-        return Parameters.from_shaped(*shown, self.covariance_type)
+            fitted = self._fitted.shaped(self._kind)
+            if _is_as_fitted(factor, inverse_and_factor(fitted, self._kind)[1]):
+                shown, exact = (
+                    (self.weights_, self.means_, covariances),
+                    (*self._fitted[:2], fitted),
+                )
+                if all(map(_is_as_fitted, shown, exact)):
+                    return self._fitted
+                factor = factor if covariances is None else None
+        # As in scikit-learn, a factor that was assigned decides the density.
+        if factor is not None:
+            covariances = covariances_of(np.asarray(factor, np.float64), kind)
+        return Parameters.from_shaped(self.weights_, self.means_, covariances, kind)
 
     def _check_arguments(self) -> None:
         for name, choices in _CHOICES.items():
@@ -248,6 +267,14 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         if values.shape != shape:
             raise ValueError(f"{name} has the shape {values.shape}; give the shape {shape}")
         return np.asarray(values)
+
+
+def _is_as_fitted(shown: Any, exact: Array) -> bool:
+    # A factor that is worked out again, on another machine, may differ in its last digits.
+    own = np.asarray(shown)
+    if own.shape != exact.shape or own.dtype.kind != "f":
+        return False
+    return bool(np.allclose(own, exact.astype(own.dtype), rtol=1e-12, atol=0))
 
 
 def _is_positive_definite(precisions: Array, kind: str) -> bool:

@@ -60,13 +60,13 @@ class Parameters(NamedTuple):
             covariances=self.covariances + (np.diag(added) if self.covariances.ndim == 3 else added)
         )
 
-    def model(self) -> tuple[Mixture, Array]:
+    def model(self, names: list[str] | None = None) -> tuple[Mixture, Array]:
         """The mixture, and the position here of each of its components, which it sorts."""
         # Adding 0 turns -0.0 into 0.0, so that both sides sort alike.
         order = np.argsort(self.means[:, 0], kind="stable")
         weights, means, covariances = (values + 0.0 for values in self.take(order))
         if covariances.ndim == 3:
-            return Mixture.gaussian(weights, means, covariances), order
+            return Mixture.gaussian(weights, means, covariances, names), order
         parts = [
             {
                 "weight": weight,
@@ -79,7 +79,7 @@ class Parameters(NamedTuple):
                 weights.tolist(), means.tolist(), np.sqrt(covariances).tolist(), strict=True
             )
         ]
-        return Mixture.from_dict({"components": parts}), order
+        return Mixture.from_dict({"components": parts, "columns": names}), order
 
     def probabilities(self, rows: Array) -> Array:
         """Each component's probability for each row."""
@@ -111,3 +111,11 @@ def inverse_and_factor(values: Array, kind: str) -> tuple[Array, Array]:
     uppers = [solve_triangular(lower, identity, lower=True).T for lower in lowers]
     factor = np.reshape(uppers, values.shape)
     return factor @ factor.swapaxes(-1, -2), factor
+
+
+def covariances_of(factor: Array, kind: str) -> Array:
+    """The covariances whose precisions are U Uᵀ, for scikit-learn's `precisions_cholesky_` U."""
+    if not is_correlated(kind):
+        return factor**-2.0
+    inverse = np.linalg.inv(factor)
+    return np.asarray(inverse.swapaxes(-1, -2) @ inverse)

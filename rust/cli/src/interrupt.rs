@@ -16,7 +16,7 @@ pub struct Interrupt {
 impl Interrupt {
     /// Holds signals back from now on, for [`Self::answer`].
     pub fn arm(&self) {
-        for signal in [SIGINT, SIGTERM] {
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up()) {
             // Without a handler a draft may stay behind, but never under the output's name.
             let _ = signal_hook::flag::register_usize(signal, self.signal.clone(), signal as usize);
         }
@@ -37,4 +37,19 @@ impl Interrupt {
             std::process::exit(128 + signal);
         }
     }
+}
+
+/// The signal of a terminal that closes, if it is known not to be ignored. A handler would undo
+/// `nohup`, and only Linux tells without unsafe code.
+#[cfg(target_os = "linux")]
+fn hang_up() -> Option<i32> {
+    use signal_hook::consts::SIGHUP;
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
+    (u128::from_str_radix(ignored.trim(), 16).ok()? >> (SIGHUP - 1) & 1 == 0).then_some(SIGHUP)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn hang_up() -> Option<i32> {
+    None
 }

@@ -3,7 +3,9 @@
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
 
-use mixtura_table::{CsvWriter, OutputFile, Table};
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use mixtura_table::{CsvWriter, OutputFile, SheetWriter, Table};
 use serde_json::{Map, Value};
 
 use crate::failure::Result;
@@ -11,6 +13,7 @@ use crate::failure::Result;
 pub enum Output {
     Standard,
     File(OutputFile),
+    Gzip(Box<GzEncoder<OutputFile>>),
 }
 
 impl Output {
@@ -28,6 +31,7 @@ impl Output {
         match self {
             Self::Standard => Ok(io::stdout().flush()?),
             Self::File(file) => Ok(file.commit()?),
+            Self::Gzip(packer) => Ok(packer.finish()?.commit()?),
         }
     }
 }
@@ -37,6 +41,7 @@ impl Write for Output {
         match self {
             Self::Standard => io::stdout().write(bytes),
             Self::File(file) => file.write(bytes),
+            Self::Gzip(packer) => packer.write(bytes),
         }
     }
 
@@ -44,6 +49,7 @@ impl Write for Output {
         match self {
             Self::Standard => io::stdout().flush(),
             Self::File(file) => file.flush(),
+            Self::Gzip(packer) => packer.flush(),
         }
     }
 }
@@ -72,19 +78,31 @@ pub enum Cell<'a> {
     Read(&'a str),
 }
 
-/// Writes a table row by row, as CSV or as a JSON list of objects.
+/// Writes a table row by row, as CSV, a workbook or a JSON list of objects.
 pub enum Rows {
     Csv(CsvWriter<Output>),
+    Sheet(Box<SheetWriter<OutputFile>>),
     Json { out: BufWriter<Output>, names: Vec<String>, has_rows: bool },
 }
 
 impl Rows {
     pub fn new(out: Output, names: Vec<String>, json: bool) -> Result<Self> {
-        if json {
-            return Ok(Self::Json { out: BufWriter::new(out), names, has_rows: false });
-        }
+        let out = match out {
+            Output::File(file) if file.extension() == "gz" => {
+                Output::Gzip(Box::new(GzEncoder::new(file, Compression::default())))
+            }
+            other => other,
+        };
         let to_terminal = out.is_terminal();
-        let mut rows = Self::Csv(CsvWriter::new(out).for_terminal(to_terminal));
+        let mut rows = match out {
+            Output::File(file) if file.extension() == "xlsx" => {
+                Self::Sheet(Box::new(SheetWriter::new(file)?))
+            }
+            out if json => {
+                return Ok(Self::Json { out: BufWriter::new(out), names, has_rows: false });
+            }
+            out => Self::Csv(CsvWriter::new(out).for_terminal(to_terminal)),
+        };
         rows.write(names.iter().map(|name| Cell::Text(name)))?;
         Ok(rows)
     }
@@ -98,16 +116,24 @@ impl Rows {
                 })?;
                 Ok(csv.end_row()?)
             }
+            Self::Sheet(sheet) => {
+                cells.into_iter().try_for_each(|cell| match cell {
+                    Cell::Number(value) => sheet.number(value),
+                    Cell::Text(text) => sheet.text(text),
+                    // A spreadsheet would round a long identifier.
+                    Cell::Read(text) => match as_number(text).and_then(|own| own.as_f64()) {
+                        Some(value) if value.abs() < 1e15 => sheet.number(value),
+                        _ => sheet.text(text),
+                    },
+                })?;
+                Ok(sheet.end_row()?)
+            }
             Self::Json { out, names, has_rows } => {
                 let values = cells.into_iter().map(|cell| match cell {
                     Cell::Number(value) => json_number(value),
                     Cell::Text(text) => text.into(),
                     Cell::Read("") => Value::Null,
-                    Cell::Read(text) => text
-                        .parse::<serde_json::Number>()
-                        .ok()
-                        .filter(|number| !number.is_f64() || text.contains(['.', 'e', 'E']))
-                        .map_or_else(|| text.into(), Value::Number),
+                    Cell::Read(text) => as_number(text).map_or_else(|| text.into(), Value::Number),
                 });
                 let row = Value::Object(names.iter().cloned().zip(values).collect::<Map<_, _>>());
                 let lead = if std::mem::replace(has_rows, true) { ',' } else { '[' };
@@ -133,12 +159,19 @@ impl Rows {
     pub fn finish(self) -> Result<()> {
         match self {
             Self::Csv(csv) => csv.finish()?.commit(),
+            Self::Sheet(sheet) => Ok(sheet.finish()?.commit()?),
             Self::Json { mut out, has_rows, .. } => {
                 out.write_all(if has_rows { b"\n]\n" } else { b"[]\n" })?;
                 out.into_inner().map_err(io::IntoInnerError::into_error)?.commit()
             }
         }
     }
+}
+
+/// A cell of the user's file as a number, if it is written as one.
+fn as_number(text: &str) -> Option<serde_json::Number> {
+    let number = text.parse::<serde_json::Number>().ok();
+    number.filter(|number| !number.is_f64() || text.contains(['.', 'e', 'E']))
 }
 
 /// The file's names, then `label`, then one for the probability of each outcome.

@@ -10,11 +10,13 @@ use mixtura::Monitor;
 use mixtura_table::{OutputFile, terminal_safe};
 use serde_json::Value;
 
-use crate::failure::{Result, with_flags};
+use crate::failure::{Result, refuse, with_flags};
 use crate::interrupt::Interrupt;
 use crate::output::{Output, Rows, inert};
 use crate::progress::Progress;
 use crate::report::Report;
+
+const FORMATS_NOT_WRITTEN: &str = "xls ods parquet pq arrow feather zip bz2 xz zst";
 
 #[derive(Args)]
 #[command(next_help_heading = "Every command")]
@@ -111,6 +113,12 @@ impl Session {
         }
         self.interrupt.arm();
         let file = OutputFile::create(path, inputs)?;
+        if FORMATS_NOT_WRITTEN.split(' ').any(|format| format == file.extension()) {
+            refuse!(
+                "mixtura does not write .{} files; name a .csv, .csv.gz or .xlsx file for rows, or a .json file for a model",
+                file.extension()
+            );
+        }
         file.draft().inspect(|draft| self.interrupt.remove_on_signal(draft));
         Ok(Some(Output::File(file)))
     }
@@ -122,6 +130,10 @@ impl Session {
         json: impl FnOnce() -> mixtura::Result<String>,
     ) -> Result<bool> {
         let Some(output) = output else { return Ok(false) };
+        if matches!(&output, Output::File(file) if ["gz", "xlsx"].contains(&file.extension().as_str()))
+        {
+            refuse!("a model is saved as plain JSON; name a .json file");
+        }
         let is_standard = matches!(output, Output::Standard);
         self.progress.end();
         output.save(&inert(json()?))?;

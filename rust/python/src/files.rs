@@ -1,9 +1,10 @@
 //! Reading tables, and writing files whole.
 
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use mixtura_table::{Column, Kind, Lines, Options, OutputFile, Reader, Spelling, Table};
+use mixtura_table::{Column, Kind, Limit, Lines, Options, OutputFile, Reader, Spelling, Table};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -53,16 +54,35 @@ struct OptionsArg {
     skip_rows: Option<usize>,
     sheet: Option<String>,
     na: Vec<String>,
+    keep_summaries: bool,
 }
 
 #[pymethods]
 impl PyReader {
     #[new]
     fn new(py: Python<'_>, path: PathBuf, options: OptionsArg) -> PyResult<Self> {
-        let OptionsArg { delimiter, decimal, thousands, encoding, header, skip_rows, sheet, na } =
-            options;
-        let options =
-            Options { delimiter, decimal, thousands, encoding, header, skip_rows, sheet, na };
+        let OptionsArg {
+            delimiter,
+            decimal,
+            thousands,
+            encoding,
+            header,
+            skip_rows,
+            sheet,
+            na,
+            keep_summaries,
+        } = options;
+        let options = Options {
+            delimiter,
+            decimal,
+            thousands,
+            encoding,
+            header,
+            skip_rows,
+            sheet,
+            na,
+            keep_summaries,
+        };
         let reader = Run::default().call(py, |_| Ok(Reader::open(path, &options)))?;
         reader.map(Self).map_err(file_exception)
     }
@@ -76,8 +96,24 @@ impl PyReader {
         self.0.find(name).map_err(file_exception)
     }
 
-    fn numeric_columns(&mut self, without: Vec<usize>) -> PyResult<Vec<usize>> {
-        self.0.numeric_columns(&without).map_err(file_exception)
+    fn default_columns(&mut self, without: Vec<usize>, text: bool) -> PyResult<Vec<usize>> {
+        let found =
+            if text { self.0.filled_columns(&without) } else { self.0.numeric_columns(&without) };
+        found.map_err(file_exception)
+    }
+
+    fn kinds(&self) -> Vec<&'static str> {
+        let kind = |column| match self.0.kind(column) {
+            _ if self.0.numbers_rows(column) => "index",
+            Kind::Number => "number",
+            Kind::Text => "text",
+            Kind::Flag => "boolean",
+        };
+        (0..self.0.names().len()).map(kind).collect()
+    }
+
+    fn has_unit(&self, column: usize) -> bool {
+        self.0.has_unit(column)
     }
 
     fn notices(&self) -> Vec<String> {
@@ -85,7 +121,7 @@ impl PyReader {
     }
 
     /// The chosen columns, or all. Those in `numeric` are not read as text, and those in `text`
-    /// not as flags.
+    /// not as flags or amounts. A column with limits such as `<0.5` comes as text.
     fn read<'py>(
         &mut self,
         py: Python<'py>,
@@ -94,6 +130,7 @@ impl PyReader {
         text: Vec<usize>,
     ) -> PyResult<ReadTable<'py>> {
         let reader = &mut self.0;
+        reader.allow_limits();
         let chosen = chosen.map(|chosen| with_kinds(reader, &chosen, &numeric, &text));
         let table = Run::default().call(py, |monitor| {
             let monitor = monitor.clone();
@@ -129,13 +166,39 @@ fn with_kinds(
     let with_kind = |&index: &usize| match reader.kind(index) {
         Kind::Text if numeric.contains(&index) => (index, Kind::Number),
         Kind::Flag if text.contains(&index) => (index, Kind::Text),
+        _ if reader.has_unit(index) && text.contains(&index) => (index, Kind::Text),
         kind => (index, kind),
     };
     chosen.iter().map(with_kind).collect()
 }
 
-fn convert_table(py: Python<'_>, Table { columns, lines, .. }: Table) -> ReadTable<'_> {
+fn convert_table(py: Python<'_>, Table { mut columns, lines, limits, .. }: Table) -> ReadTable<'_> {
+    let mut signs: BTreeMap<usize, HashMap<usize, &str>> = BTreeMap::new();
+    for Limit { row, column, sign } in limits {
+        signs.entry(column).or_default().insert(row, sign);
+    }
+    for (column, signs) in signs {
+        if let Column::Numbers(values) = &columns[column] {
+            columns[column] = with_signs(values, &signs);
+        }
+    }
     (columns.into_iter().map(|column| convert(py, column)).collect(), PyLines(lines))
+}
+
+/// Numbers as text, with a decimal point and the sign of any limit.
+fn with_signs(values: &[f64], signs: &HashMap<usize, &str>) -> Column {
+    let (mut levels, mut known) = (Vec::new(), HashMap::new());
+    let code = |(row, value): (usize, &f64)| {
+        let sign = signs.get(&row).copied().unwrap_or_default();
+        (!value.is_nan()).then(|| {
+            *known.entry((sign, value.to_bits())).or_insert_with(|| {
+                levels.push(format!("{sign}{value}"));
+                levels.len() as u32 - 1
+            })
+        })
+    };
+    let codes = values.iter().enumerate().map(code).collect();
+    Column::Text { codes, levels }
 }
 
 fn convert(py: Python<'_>, column: Column) -> ReadColumn<'_> {

@@ -4,6 +4,7 @@ use crate::cell::Missing;
 use crate::message::Message;
 use crate::number::Style;
 use crate::record::{Delimiter, Field, starts_comment};
+use crate::unit::Unit;
 
 pub struct Layout {
     pub delimiter: Delimiter,
@@ -23,6 +24,10 @@ pub struct Layout {
 pub struct Profile {
     pub content: Content,
     pub style: Style,
+    /// A column of text may have one too, and can then be read as numbers if it is asked for.
+    pub unit: Option<Unit>,
+    /// Whether its numbers only rise, as the edges of a histogram do.
+    pub rises: bool,
     /// What was assumed about its numbers, to be said if they are read.
     pub assumptions: Vec<Message>,
 }

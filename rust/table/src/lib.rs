@@ -31,12 +31,14 @@ mod reader;
 mod record;
 mod select;
 mod sniff;
+mod summary;
 mod table;
 mod terminal;
+mod unit;
 
 pub use message::{Error, Message, Result, Spelling};
 pub use options::Options;
-pub use output::{CsvWriter, OutputFile};
+pub use output::{CsvWriter, OutputFile, SheetWriter};
 pub use reader::Reader;
-pub use table::{Column, Kind, Lines, Table};
+pub use table::{Column, Kind, Limit, Lines, Table};
 pub use terminal::{steers_terminal, terminal_safe};

@@ -6,6 +6,8 @@ pub const MIB: usize = 1 << 20;
 pub const LINE: usize = 4 * MIB;
 /// Columns in a table: as many as a worksheet has.
 pub const COLUMNS: usize = 16_384;
+/// Rows in a worksheet.
+pub const SHEET_ROWS: u32 = 1 << 20;
 /// Bytes in a workbook, packed or unpacked, and in the text of one of its sheets.
 pub const WORKBOOK: usize = 512 * MIB;
 /// A gzip file may be of any size, but past [`GZIP_ALLOWANCE`] it may expand only this many times.

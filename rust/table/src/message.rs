@@ -26,9 +26,17 @@ pub(crate) enum Setting {
     Header(bool),
     /// An option, by its name in [`Options`](crate::Options), whose value only the user knows.
     Named(&'static str),
+    /// Anything else, as each kind of user types it.
+    Spelled {
+        flag: &'static str,
+        python: &'static str,
+    },
 }
 
 impl Setting {
+    pub const CATEGORICAL: Self =
+        Self::Spelled { flag: "--family categorical", python: "family=\"categorical\"" };
+
     fn spelled(&self, spelling: Spelling) -> String {
         let valued = |name: &str, value: &str| match spelling {
             Spelling::Flag => format!("--{name} '{value}'"),
@@ -38,6 +46,8 @@ impl Setting {
             (Self::Delimiter(value), _) => valued("delimiter", value),
             (Self::Decimal(value), _) => valued("decimal", value),
             (Self::Thousands(value), _) => valued("thousands", value),
+            (Self::Spelled { flag, .. }, Spelling::Flag) => (*flag).into(),
+            (Self::Spelled { python, .. }, Spelling::Python) => (*python).into(),
             (Self::Header(true), Spelling::Flag) => "--header yes".into(),
             (Self::Header(false), Spelling::Flag) => "--header no".into(),
             (Self::Header(true), Spelling::Python) => "header=True".into(),

@@ -28,6 +28,8 @@ pub struct Options {
     pub sheet: Option<String>,
     /// More spellings of a missing value, such as `-999`.
     pub na: Vec<String>,
+    /// Whether to read rows that look like totals or means of the others as data.
+    pub keep_summaries: bool,
 }
 
 /// [`Options`] that have been checked.
@@ -42,6 +44,7 @@ pub(crate) struct Settings {
     pub skip_rows: Option<usize>,
     pub sheet: Option<String>,
     pub missing: Missing,
+    pub keep_summaries: bool,
 }
 
 impl Options {
@@ -58,6 +61,7 @@ impl Options {
             skip_rows: self.skip_rows,
             sheet: self.sheet.clone(),
             missing: Missing::with(&self.na),
+            keep_summaries: self.keep_summaries,
         })
     }
 }

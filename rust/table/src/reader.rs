@@ -8,8 +8,9 @@ use crate::input::{Block, Blocks, Source};
 use crate::layout::{Content, Layout, Profile};
 use crate::message::{Error, Message, Result};
 use crate::options::{Options, Settings};
-use crate::parse::{self, Irregular, footer};
-use crate::table::{Builder, Kind, Table};
+use crate::parse::{self, Irregular, Wanted, footer};
+use crate::summary::{Moments, Summaries};
+use crate::table::{Builder, Column, Kind, Table};
 use crate::{select, sniff};
 
 /// Fixed, so that batches are the same with any number of threads.
@@ -25,7 +26,10 @@ pub struct Reader {
     layout: Layout,
     notices: Vec<Message>,
     irregular: Irregular,
+    /// `None` if the user wants such rows kept.
+    summaries: Option<Summaries>,
     keep_cells: bool,
+    limits: bool,
     should_stop: Box<dyn Fn() -> bool + Send + Sync>,
 }
 
@@ -45,6 +49,7 @@ impl Reader {
         let layout = sniff::sniff(&mut input, &settings)?;
         let (blocks, notices) = (input.blocks, input.notices);
         Ok(Self {
+            summaries: (!settings.keep_summaries).then(|| Summaries::new(&layout)),
             source,
             settings,
             blocks,
@@ -52,6 +57,7 @@ impl Reader {
             notices,
             irregular: Irregular::default(),
             keep_cells: false,
+            limits: false,
             should_stop: Box::new(|| false),
         })
     }
@@ -94,6 +100,21 @@ impl Reader {
     /// Keeps the text of every cell from now on, for [`Table::cells`].
     pub fn keep_cells(&mut self) {
         self.keep_cells = true;
+    }
+
+    /// Reads cells such as `<0.5` from now on, and lists them in [`Table::limits`].
+    pub fn allow_limits(&mut self) {
+        self.limits = true;
+    }
+
+    /// Whether a column's numbers are written with a unit, or as durations.
+    pub fn has_unit(&self, column: usize) -> bool {
+        self.layout.profiles.get(column).is_some_and(|profile| profile.unit.is_some())
+    }
+
+    /// Whether a column only numbers the rows.
+    pub fn numbers_rows(&self, column: usize) -> bool {
+        self.layout.profiles.get(column).is_some_and(|own| own.content == Content::RowNumbers)
     }
 
     /// Asks `should_stop` before each batch from now on, and ends the reading with an error if it
@@ -150,13 +171,15 @@ impl Reader {
         if fresh.names() != self.names() {
             return Err(Error::new("the file changed while it was being read"));
         }
-        (self.blocks, self.irregular) = (fresh.blocks, fresh.irregular);
+        (self.blocks, self.irregular, self.summaries) =
+            (fresh.blocks, fresh.irregular, fresh.summaries);
         Ok(())
     }
 
     /// What has been left out or assumed so far. Ask after reading, and show it to the user.
     pub fn notices(&self) -> Vec<Message> {
-        self.notices.iter().cloned().chain(self.irregular.notices()).collect()
+        let summaries = self.summaries.iter().flat_map(Summaries::notices);
+        self.notices.iter().cloned().chain(summaries).chain(self.irregular.notices()).collect()
     }
 
     fn note(&mut self, notices: impl IntoIterator<Item = Message>) {
@@ -177,17 +200,49 @@ impl Reader {
             return Err(Error::new("the reading was interrupted"));
         }
         let blocks = self.next_blocks()?;
-        let parse = |block| parse::parse(block, &self.layout, chosen, self.keep_cells);
+        let (keep_cells, limits) = (self.keep_cells, self.limits);
+        let wanted = Wanted { chosen, asked: chosen.len(), keep_cells, limits };
+        let (layout, summed) =
+            (&self.layout, self.summaries.as_ref().map_or(&[][..], |own| &own.summed));
         // A small file is read in less time than a pool takes to start.
-        let parts: Vec<_> = match &blocks[..] {
+        let parsed: Vec<_> = match &blocks[..] {
             [] => return Ok(false),
-            [only] => vec![parse(only)],
-            many => many.par_iter().map(parse).collect(),
+            [_] => vec![None],
+            many => many
+                .par_iter()
+                .map(|block| Some(parse_and_sum(block, layout, wanted, summed)))
+                .collect(),
         };
-        for part in parts {
-            let (table, irregular) = part?;
-            builder.append(table)?;
-            self.irregular.add(irregular);
+        for (block, mut parsed) in blocks.iter().zip(parsed) {
+            let mut parts = Vec::new();
+            match &mut self.summaries {
+                Some(summaries) if parsed.is_none() || summaries.suspects(block) => {
+                    parts = summaries.sift(block, &self.layout)?;
+                    // Notes may stand between the data and a last summary.
+                    let is_data = |part: &&mut Block| !part.text.trim_ascii().is_empty();
+                    if let Some(last) = parts.iter_mut().rfind(is_data).filter(|_| block.is_last) {
+                        self.notices.extend(
+                            footer::cut(last, &self.layout)
+                                .filter(|new| !self.notices.contains(new)),
+                        );
+                    }
+                    parsed = parsed
+                        .filter(|_| parts.len() == 1 && parts[0].text.len() == block.text.len());
+                }
+                Some(summaries) => {
+                    parsed.iter().flatten().for_each(|(.., sums)| summaries.add(sums.clone()))
+                }
+                None => parts.extend(parsed.is_none().then(|| block.clone())),
+            }
+            let tables: Vec<_> = match parsed {
+                Some(whole) => vec![whole.map(|(table, irregular, _)| (table, irregular))],
+                None => parts.iter().map(|part| parse::parse(part, &self.layout, wanted)).collect(),
+            };
+            for part in tables {
+                let (table, irregular) = part?;
+                builder.append(table)?;
+                self.irregular.add(irregular);
+            }
         }
         Ok(true)
     }
@@ -215,4 +270,29 @@ impl Reader {
         let names = chosen.iter().map(|&(column, _)| self.layout.names[column].clone()).collect();
         Table { names, ..builder.table }
     }
+}
+
+/// Parses a block, and adds up the `summed` columns, whether or not they are wanted.
+fn parse_and_sum(
+    block: &Block,
+    layout: &Layout,
+    wanted: Wanted,
+    summed: &[usize],
+) -> Result<(Table, Irregular, Vec<Moments>)> {
+    let mut chosen = wanted.chosen.to_vec();
+    let mut place = |&column: &usize| {
+        chosen.iter().position(|&own| own == (column, Kind::Number)).unwrap_or_else(|| {
+            chosen.push((column, Kind::Number));
+            chosen.len() - 1
+        })
+    };
+    let positions: Vec<usize> = summed.iter().map(&mut place).collect();
+    let (mut table, irregular) = parse::parse(block, layout, Wanted { chosen: &chosen, ..wanted })?;
+    let moments = |at: usize| match &table.columns[at] {
+        Column::Numbers(values) => Moments::of(values),
+        _ => Moments::NONE,
+    };
+    let moments = positions.into_iter().map(moments).collect();
+    table.columns.truncate(wanted.asked);
+    Ok((table, irregular, moments))
 }

@@ -55,6 +55,7 @@ pub fn by_content(
             "no {other}column holds numbers; the columns are {}",
             quote_all(&layout.names)
         ))
+        .remedy(Setting::CATEGORICAL, "if they hold answers or other categories")
         .remedy(Setting::Named("columns"), "to name one")
         .remedy(Setting::Named("delimiter"), "if they were split wrongly")
         .into());
@@ -73,5 +74,29 @@ pub fn by_content(
                 if columns.len() == 1 { ("column", "holds") } else { ("columns", "hold") };
             Message::new(format!("left out the {noun} {}, which {verb} {content}", names(columns)))
         });
-    Ok((chosen, notices.collect()))
+    let mut notices: Vec<Message> = notices.collect();
+    let is_readable = |at: &usize| layout.profiles[*at].unit.is_some();
+    if let Some(at) = holding(unwanted).into_iter().find(is_readable) {
+        let text = format!("column {} may hold amounts or durations", names(&[at]));
+        notices.push(Message::new(text).remedy(Setting::Named("columns"), "to read it as numbers"));
+    }
+    notices.extend(histogram_notice(layout, &chosen).filter(|_| except.is_empty()));
+    Ok((chosen, notices))
+}
+
+/// Rising edges beside counts are seldom meant to be fitted as columns of values.
+fn histogram_notice(layout: &Layout, chosen: &[usize]) -> Option<Message> {
+    const COUNTS: &[&str] = &["count", "counts", "freq", "frequency", "n", "number"];
+    let (&counts, edges) = chosen.split_last()?;
+    let is_histogram = matches!(edges.len(), 1 | 2)
+        && edges.iter().all(|&at| layout.profiles[at].rises)
+        && COUNTS.contains(&fold(&layout.names[counts]).as_str());
+    is_histogram.then(|| {
+        Message::new(format!(
+            "column {} looks like counts, but is taken as values",
+            quote(&layout.names[counts])
+        ))
+        .remedy(Setting::Spelled { flag: "--binned", python: "mixtura.Binned" }, "for a histogram")
+        .remedy(Setting::Named("weights"), "for a tally")
+    })
 }

@@ -54,6 +54,17 @@ impl Lines {
     }
 }
 
+/// A cell such as `<0.5`. Its column holds the number, which only bounds the true value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limit {
+    /// The row of the table.
+    pub row: usize,
+    /// The position among the table's columns.
+    pub column: usize,
+    /// One of `<`, `≤`, `>` and `≥`.
+    pub sign: &'static str,
+}
+
 /// The chosen columns of a whole file, or of one batch of its rows.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Table {
@@ -63,6 +74,8 @@ pub struct Table {
     pub columns: Vec<Column>,
     /// Where the rows are in the file.
     pub lines: Lines,
+    /// None, unless [`Reader::allow_limits`](crate::Reader::allow_limits) was called.
+    pub limits: Vec<Limit>,
     pub(crate) rows: usize,
     pub(crate) cells: Cells,
 }
@@ -121,6 +134,7 @@ impl Builder {
             names: Vec::new(),
             columns: chosen.iter().map(empty).collect(),
             lines: Lines::default(),
+            limits: Vec::new(),
             rows: 0,
             cells: Cells::default(),
         };
@@ -150,6 +164,8 @@ impl Builder {
         for (row, line) in part.lines.runs {
             table.lines.push(table.rows + row, line);
         }
+        let moved = |limit: &Limit| Limit { row: table.rows + limit.row, ..*limit };
+        table.limits.extend(part.limits.iter().map(moved));
         let start = table.cells.text.len();
         table.cells.text.push_str(&part.cells.text);
         extend(&mut table.cells.ends, part.cells.ends.into_iter().map(|end| start + end))?;

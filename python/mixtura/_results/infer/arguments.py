@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ..._base.arguments import Seed
 from ..._base.errors import DataError
-from ..._inputs.dask import is_dask
 from ..._inputs.data import Data
+from ..._inputs.frames import is_dask
 from ..._models.request import Options, Request
 from ..fit import Fit
 from ..stream.sketch import Sketch
@@ -26,7 +27,7 @@ _PASSED_ON = (
 
 
 def prepared(
-    caller: str, data: Any, family: Any, seed: int, options: Mapping[str, Any]
+    caller: str, data: Any, family: Any, seed: Seed, options: Mapping[str, Any]
 ) -> tuple[Data, Options]:
     """The data and the options in the extension's form."""
     if unknown := sorted(options.keys() - _PASSED_ON):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base.arguments import real_number, whole_number
+from ..._base.arguments import Seed, real_number, seed_number, whole_number
 from ..._base.display import Grid, Report, counted, number
 from ..._base.errors import DataError, warn
 from ..._base.run import Progress, Run
@@ -190,7 +190,7 @@ def bootstrap(
     kind: str = "nonparametric",
     reselect: bool = False,
     *,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     progress: Progress = None,
 ) -> Bootstrap:
@@ -212,7 +212,7 @@ def bootstrap(
     """
     if not isinstance(fit, Fit):
         raise DataError(f"bootstrap was given a {type(fit).__name__}; give the result of fit()")
-    count, seed = whole_number(replicates, "replicates", least=2), whole_number(seed, "seed")
+    count, seed = whole_number(replicates, "replicates", least=2), seed_number(seed)
     settings = Settings(count, str(kind).lower(), bool(reselect), seed)
     result = Bootstrap(fit, settings, Run(threads, progress, "Bootstrap"))
     warn(*result.warnings)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ..._base.arguments import whole_number
+from ..._base.arguments import Seed, whole_number
 from ..._base.display import Grid, Report, counted, number
 from ..._base.errors import DataError, warn
 from ..._base.run import Progress, Run
@@ -61,7 +61,7 @@ def lrt(
     k: int | tuple[int, int] = (1, 2),
     replicates: int = 999,
     *,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     progress: Progress = None,
     **options: Any,

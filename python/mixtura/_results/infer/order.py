@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..._base.arguments import real_number, whole_number
+from ..._base.arguments import Seed, real_number, whole_number
 from ..._base.display import Grid, Report, counted
 from ..._base.errors import DataError, warn
 from ..._base.run import Progress, Run
@@ -118,7 +118,7 @@ def order(
     moments: str | Estimator | tuple[str, Standard] | None = None,
     threshold: str | Rule | None = None,
     bandwidth: float | str | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     progress: Progress = None,
     **options: Any,

@@ -12,10 +12,11 @@ import numpy as np
 from ..._base.errors import DataError, warn
 from ..._core import stream as core
 from ..._inputs.batches import LazyStream, Stream, Wanted, file_stream
-from ..._inputs.column import Column, Selection, is_instance
-from ..._inputs.dask import DaskStream, is_dask
+from ..._inputs.column import Column, Selection, in_order, is_instance
+from ..._inputs.dask import DaskStream
 from ..._inputs.data import Data
 from ..._inputs.family import Family
+from ..._inputs.frames import is_dask, native
 from ..._inputs.source import Source
 from ..._inputs.table import Table
 from ..._models.request import Request
@@ -35,6 +36,7 @@ def accepts(data: object) -> bool:
 
 
 def _as_stream(data: Any) -> Stream | None:
+    data = native(data)
     if isinstance(data, str | os.PathLike):
         return file_stream(data)
     if is_instance(data, "polars", "LazyFrame"):
@@ -69,12 +71,15 @@ class _Probe(Source):
     def __init__(self, header: Source, whole: Table | None = None) -> None:
         self.names, self.named = header.names, header.named
         self._header, self._whole = header, whole
+        self._default: list[int] | None = None
 
     def find(self, columns: Selection) -> list[int]:
         return self._header.find(columns)
 
     def default(self, without: Sequence[int] = (), text: bool = False) -> list[int]:
-        return self._header.default(without, text)
+        # Asked once, since the header tells the user what it leaves out.
+        self._default = self._default or self._header.default(without, text)
+        return self._default
 
     def table(
         self, indices: Sequence[int], numeric: Sequence[int] = (), text: Sequence[int] = ()
@@ -112,7 +117,8 @@ def _with_levels(
         if not levels:
             raise DataError(f"column {name!r} has no values; leave it out with columns=")
         has_text = any(isinstance(level, str) for level in levels.values())
-        ordered = sorted(levels) if has_text else sorted(levels.values())
+        order = stream.header().order(wanted.indices[column]) or ()
+        ordered = in_order(sorted(levels), order) if has_text else sorted(levels.values())
         families[column] = Family("categorical", levels=ordered)
     return replace(shape, families=families)
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 
 from ..._base.errors import DataError
 from ..._base.run import Run
+from ..._core import MOST_CODES
 from ..._core import stream as core
 from ..._inputs.column import Level, contiguous, level_name
 from ..._inputs.data import Data, _encode
 from ..._inputs.family import Family
 from ..._inputs.table import Table
-
-_MOST_LEVELS = 10_000
 
 
 @dataclass(frozen=True)
@@ -98,9 +97,9 @@ class Listing:
     def join(self, first: Levels, second: Levels) -> Levels:
         joined = [a | b for a, b in zip(first, second, strict=True)]
         for name, levels in zip(self.names, joined, strict=True):
-            if len(levels) > _MOST_LEVELS:
+            if len(levels) > MOST_CODES:
                 raise DataError(
-                    f"column {name!r} has over {_MOST_LEVELS:,} different values, too many for "
+                    f"column {name!r} has over {MOST_CODES:,} different values, too many for "
                     "categories; leave it out with columns=, or give it another family"
                 )
         return joined

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arguments import Seed
 from ..._base.display import Grid, Report, counted
 from ..._base.errors import DataError
 from ..._base.run import Run
@@ -41,7 +42,7 @@ class Sketch(Report):
         *,
         columns: Selection | None = None,
         missing: str = "use",
-        seed: int = 0,
+        seed: Seed = 0,
     ) -> None:
         if missing not in ("use", "drop", "raise"):
             raise DataError(f"missing is {missing!r:.60}; choose 'use', 'drop' or 'raise'")

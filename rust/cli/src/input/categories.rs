@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 pub use mixtura::levels::name as level_name;
-use mixtura::levels::{number, positions};
+use mixtura::levels::{MOST_CODES, number, positions};
 use mixtura::{Error, Family};
 use serde_json::{Map, Value};
 
@@ -36,6 +36,11 @@ pub fn with_levels(family: Family, texts: &[String], column: &str) -> mixtura::R
     let mut levels = typed(texts);
     levels.sort_by(compare);
     levels.dedup();
+    if levels.len() > MOST_CODES && levels[0].is_number() {
+        return Err(Error::Data(format!(
+            "column {column:?} has over {MOST_CODES} different numbers, the limit for categories; give it another family"
+        )));
+    }
     family.with_settings(&Map::from_iter([("levels".into(), levels.into())]))
 }
 

@@ -1,12 +1,13 @@
 //! A file's values, in memory.
 
-use mixtura::{Columns, Data, Families, Family, Options};
-use mixtura_table::{Column, Lines, Reader, Table};
+use mixtura::{Columns, Data, Families, Family, Missing, Options};
+use mixtura_table::{Column, Limit, Lines, Reader, Table};
 use serde_json::Value;
 
 use super::selection::Plan;
 use super::{Groups, categories};
 use crate::failure::{Failure, Result, refuse};
+use crate::report::counted;
 use crate::session::Session;
 
 /// What a row stands for, and so which columns a [`Dataset`] holds.
@@ -16,6 +17,8 @@ pub enum Shape {
     Points,
     /// Lower edge, upper edge and count.
     Binned,
+    /// Upper edge and count in the file, and [`Self::Binned`] once read.
+    UpperEdges,
     /// Lower and upper end.
     Intervals,
     /// A value and a flag in the file, and the two ends once read.
@@ -40,10 +43,17 @@ impl Plan {
         options: &mut Options,
         session: &Session,
     ) -> Result<Dataset> {
+        if self.shape == Shape::Points && self.names.len() == 1 {
+            reader.allow_limits();
+        }
         let table = reader.read(&self.chosen);
         // What was skipped or assumed often explains an error too.
         reader.notices().iter().for_each(|notice| session.note(notice));
-        let dataset = self.dataset(table?)?;
+        let mut dataset = self.dataset(table?)?;
+        if !dataset.table.limits.is_empty() {
+            let is_discrete = matches!(&self.families[..], [Some(family)] if family.is_discrete());
+            dataset.censor(is_discrete, options.missing, session)?;
+        }
         self.set_families(options)?;
         Ok(dataset)
     }
@@ -66,7 +76,7 @@ impl Plan {
         let count = match self.shape {
             Shape::Points => self.names.len(),
             Shape::Binned => 3,
-            Shape::Intervals | Shape::RightCensored => 2,
+            Shape::UpperEdges | Shape::Intervals | Shape::RightCensored => 2,
         };
         let mut read = columns.into_iter();
         let numbers = read.by_ref().take(count + usize::from(self.is_weighted)).enumerate();
@@ -76,17 +86,15 @@ impl Plan {
             .map_err(|error| Failure::located(error, lines))?;
         let groups = Groups::new(names[columns.len()..].to_vec(), read);
         let weights = columns.pop_if(|_| self.is_weighted);
+        if self.shape == Shape::UpperEdges {
+            let ends = [f64::NEG_INFINITY].iter().chain(&columns[0]).take(columns[0].len());
+            columns.insert(0, ends.copied().collect());
+        }
         if let (true, [lower, upper, ..]) = (self.shape != Shape::Points, &mut columns[..]) {
             set_ends(self.shape, lower, upper, names, lines)?;
         }
-        Ok(Dataset {
-            names: self.names.clone(),
-            shape: self.shape,
-            columns,
-            weights,
-            groups,
-            table,
-        })
+        let shape = if self.shape == Shape::UpperEdges { Shape::Binned } else { self.shape };
+        Ok(Dataset { names: self.names.clone(), shape, columns, weights, groups, table })
     }
 
     fn numbers(&mut self, index: usize, column: Column) -> mixtura::Result<Vec<f64>> {
@@ -136,6 +144,7 @@ fn set_ends(
             (_, false, false) => {}
             (Shape::Intervals, true, false) => *lower = f64::NEG_INFINITY,
             (Shape::Intervals, false, true) => *upper = f64::INFINITY,
+            (Shape::UpperEdges, ..) => empty(0, "write inf for an open end")?,
             (Shape::Binned, first, _) => {
                 empty(usize::from(!first), "write -inf or inf for an open end")?
             }
@@ -146,6 +155,41 @@ fn set_ends(
 }
 
 impl Dataset {
+    /// Turns one column with cells such as `<0.5` into intervals. An empty cell is open at both ends.
+    fn censor(&mut self, is_discrete: bool, missing: Missing, session: &Session) -> Result<()> {
+        let (values, table) = (&self.columns[0], &self.table);
+        let gaps: Vec<usize> = (0..values.len()).filter(|&row| values[row].is_nan()).collect();
+        if let (Some(&row), Missing::Raise) = (gaps.first(), missing) {
+            refuse!(
+                "line {}: column {:?} has no value; fill it in, or remove the row",
+                table.line(row),
+                self.names[0]
+            );
+        }
+        let (mut lower, mut upper) = (values.clone(), values.clone());
+        for &Limit { row, column, sign } in &table.limits {
+            if column > 0 {
+                refuse!("line {}: the weight is a limit; write a number", table.line(row));
+            }
+            // An interval holds its upper end and not its lower, which matters to counts.
+            let is_short = is_discrete && matches!(sign, "<" | "≥");
+            let end = if is_short { values[row].ceil() - 1.0 } else { values[row] };
+            (lower[row], upper[row]) = if matches!(sign, "<" | "≤") {
+                (f64::NEG_INFINITY, end)
+            } else {
+                (end, f64::INFINITY)
+            };
+        }
+        gaps.iter().for_each(|&row| (lower[row], upper[row]) = (f64::NEG_INFINITY, f64::INFINITY));
+        let (cells, name) = (counted(table.limits.len() as f64, "cell"), &self.names[0]);
+        session.note(format!("took {cells} with < or > in column {name:?} as censored values"));
+        if !gaps.is_empty() {
+            session.note(format!("skipped {}", counted(gaps.len() as f64, "empty row")));
+        }
+        (self.shape, self.columns) = (Shape::Intervals, vec![lower, upper]);
+        Ok(())
+    }
+
     /// Hands the data to the library, and names the file's line if it refuses a row.
     pub fn lend<T>(&self, work: impl FnOnce(&Data) -> mixtura::Result<T>) -> Result<T> {
         self.data()
@@ -157,7 +201,9 @@ impl Dataset {
         let columns = &self.columns;
         let data = match self.shape {
             Shape::Points => Data::points(Columns::new(columns)?),
-            Shape::Binned => Data::binned(&columns[0], &columns[1], &columns[2])?,
+            Shape::Binned | Shape::UpperEdges => {
+                Data::binned(&columns[0], &columns[1], &columns[2])?
+            }
             Shape::Intervals | Shape::RightCensored => Data::censored(&columns[0], &columns[1])?,
         };
         let data = data.with_names(self.names.clone())?;

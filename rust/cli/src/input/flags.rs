@@ -41,6 +41,9 @@ pub struct FileFlags {
     /// Another spelling of a missing value, such as -999; may be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     na: Vec<String>,
+    /// Read rows that look like totals or means of the others as data
+    #[arg(long)]
+    keep_summaries: bool,
 }
 
 impl FileFlags {
@@ -64,6 +67,7 @@ impl FileFlags {
             skip_rows: self.skip_rows,
             sheet: self.sheet.clone(),
             na: self.na.clone(),
+            keep_summaries: self.keep_summaries,
         };
         Ok(Reader::open(path, &options)?)
     }
@@ -84,6 +88,8 @@ pub struct DataFlags {
 #[command(next_help_heading = "Data")]
 pub struct IntervalFlags {
     /// The rows are the bins of a histogram, in these three columns
+    ///
+    /// With two, UPPER,COUNT, each bin starts where the one before ends, and the first is open below.
     #[arg(long, value_name = "LOWER,UPPER,COUNT", conflicts_with_all = ["columns", "censored"])]
     pub binned: Option<String>,
     /// A column that is 1 or yes where the true value is larger than the one written

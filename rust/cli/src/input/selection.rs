@@ -52,7 +52,9 @@ impl Selection<'_> {
         others.extend(self.keys.iter().map(|&column| (column, Kind::Text)));
         let taken: Vec<usize> = others.iter().map(|&(column, _)| column).collect();
         let (columns, families) = match (shape, &options.start) {
-            (Shape::Binned | Shape::Intervals, _) => (Vec::new(), self.listed(&["x".into()])?),
+            (Shape::Binned | Shape::UpperEdges | Shape::Intervals, _) => {
+                (Vec::new(), self.listed(&["x".into()])?)
+            }
             (_, Start::Mixtures(starts)) if self.families.is_empty() => {
                 let found = ModelColumns::find(
                     Model::columns_of(&starts[0]),
@@ -92,13 +94,14 @@ impl Selection<'_> {
             |columns: Vec<usize>| columns.into_iter().map(|at| (at, Kind::Number)).collect();
         Ok(match (bins.len(), ends.len()) {
             (0, 0) => (Shape::Points, Vec::new()),
+            (2, _) => (Shape::UpperEdges, numbers(bins)),
             (3, _) => (Shape::Binned, numbers(bins)),
             (0, 1) => (Shape::RightCensored, vec![(ends[0], Kind::Flag)]),
             (0, 2) if self.data.columns.is_empty() => (Shape::Intervals, numbers(ends)),
             (0, _) => refuse!(
                 "--censored takes one column of flags, or, without --columns, two: LOWER,UPPER"
             ),
-            _ => refuse!("--binned takes three columns: LOWER,UPPER,COUNT"),
+            _ => refuse!("--binned takes three columns, LOWER,UPPER,COUNT, or two, UPPER,COUNT"),
         })
     }
 

@@ -139,7 +139,12 @@ impl Intervals {
             IntervalKind::Censored,
             vec![lower.to_vec()],
             vec![upper.to_vec()],
-            vec![1.0; lower.len()],
+            // An interval that is open at both ends says nothing, and does not count.
+            lower
+                .iter()
+                .zip(upper)
+                .map(|(a, b)| f64::from(a.is_finite() || b.is_finite()))
+                .collect(),
         ))
     }
 

@@ -51,7 +51,7 @@ impl Distribution for Binomial {
     }
 
     fn support(&self) -> Support {
-        let description = "whole numbers from 0 to the number of trials";
+        let description = "whole numbers from 0 to its trials (give trials: if left out, the largest value is taken, which is too few for censored counts)";
         Support { greatest: self.n(), description, ..Support::COUNTS }
     }
 

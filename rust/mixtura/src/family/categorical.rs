@@ -6,6 +6,7 @@ use rand::RngExt;
 use serde_json::{Map, Value};
 
 use super::kernel::Kernel;
+use super::levels::MOST_CODES;
 use super::{
     Axis, Constants, Distribution, Family, Features, Link, Parameter, Subset, Support, Tail,
 };
@@ -13,9 +14,6 @@ use crate::error::{Result, refuse};
 use crate::math::linear::{at, dot};
 use crate::math::random::Random;
 use crate::math::simd::{InstructionSet, Strip, WIDEST, splat, vectorised, vectors};
-
-/// The most levels that are made for a column of plain codes.
-const MOST_CODES: usize = 10_000;
 
 /// The least probability that a fit gives a level, which keeps its logarithm finite.
 const RAREST: f64 = 1e-14;

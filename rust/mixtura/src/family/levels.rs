@@ -4,6 +4,9 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
+/// The most levels that are made for a column of plain codes.
+pub const MOST_CODES: usize = 10_000;
+
 /// A level as it is shown and written.
 pub fn name(level: &Value) -> String {
     level.as_str().map_or_else(|| level.to_string(), str::to_owned)

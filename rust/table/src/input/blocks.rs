@@ -13,10 +13,17 @@ const BLOCK: usize = 256 * 1024;
 /// The last block has at least this much of the end of the text, so that a footer is all in it.
 const TAIL: usize = 8 * 1024;
 
+#[derive(Clone)]
 pub struct Block {
     pub text: Vec<u8>,
     pub first_line: u64,
     pub is_last: bool,
+}
+
+impl Block {
+    pub fn new(text: Vec<u8>, first_line: u64, is_last: bool) -> Self {
+        Self { text, first_line, is_last }
+    }
 }
 
 pub struct Blocks {

@@ -100,8 +100,9 @@ fn unreadable(cause: &io::Error) -> Error {
 fn refuse_other_formats(head: &[u8]) -> Result<()> {
     let format = match head {
         [0xd0, 0xcf, 0x11, 0xe0, ..] => "an old (.xls) or password-protected workbook",
-        [b'P', b'A', b'R', b'1', 0..0x20, ..] => "a Parquet file",
-        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => "an Arrow file",
+        [b'P', b'A', b'R', b'1', 0..9 | 14..0x20, ..] => return Err(for_python("a Parquet file")),
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => return Err(for_python("an Arrow file")),
+        _ if is_json(head) => "JSON, and not a table",
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => "a NumPy file",
         [b'%', b'P', b'D', b'F', b'-', ..] => "a PDF",
         [0x28, 0xb5, 0x2f, 0xfd, ..] => "compressed with zstd",
@@ -111,6 +112,20 @@ fn refuse_other_formats(head: &[u8]) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::new(format!("the file is {format}; save it as CSV in UTF-8, or as .xlsx")))
+}
+
+fn for_python(format: &str) -> Error {
+    Error::new(format!(
+        "the file is {format}; fit it from Python, with mixtura.fit(path), or save it as CSV"
+    ))
+}
+
+/// An object, or a list of objects. A list of numbers is read as one column.
+fn is_json(head: &[u8]) -> bool {
+    let text = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(head);
+    let start: Vec<u8> =
+        text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).take(3).collect();
+    start.starts_with(b"{\"") || start == b"[{\""
 }
 
 /// The stream without a byte-order mark, and in UTF-8 if it has an encoding that is known by now.

@@ -9,13 +9,11 @@ use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::{Stream, unreadable};
 use crate::cell::fold;
-use crate::limits::{COLUMNS, MIB, WORKBOOK};
+use crate::limits::{COLUMNS, MIB, SHEET_ROWS, WORKBOOK};
 use crate::message::{Error, Message, Result, Setting};
 use crate::terminal::{quote, quote_all};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
-
-const ROWS: u32 = 1 << 20;
 
 pub fn sheet_as_text(stream: Stream, sheet: Option<&str>) -> Result<(Vec<u8>, Vec<Message>)> {
     let mut packed = Vec::new();
@@ -30,7 +28,7 @@ pub fn sheet_as_text(stream: Stream, sheet: Option<&str>) -> Result<(Vec<u8>, Ve
         match sheet {
             Some(sheet) => {
                 let name = find_sheet(&workbook.sheet_names(), sheet)?;
-                Ok((write_sheet(&mut workbook, &name)?.text, Vec::new()))
+                write_sheet(&mut workbook, &name)?.finish(None)
             }
             None => first_table(&mut workbook),
         }
@@ -114,24 +112,43 @@ fn first_table(workbook: &mut Workbook) -> Result<(Vec<u8>, Vec<Message>)> {
         Message::new(format!("read the sheet {}, and not {others}", quote(name)))
             .remedy(Setting::Named("sheet"), "to choose")
     });
-    Ok((sheet.text, notice.into_iter().collect()))
+    sheet.finish(notice)
 }
 
 struct Sheet {
     text: Vec<u8>,
     numbers: usize,
+    /// The rows of formulas that were saved without their values.
+    unsaved: Vec<u32>,
+}
+
+impl Sheet {
+    fn finish(self, notice: Option<Message>) -> Result<(Vec<u8>, Vec<Message>)> {
+        let unsaved = self.unsaved.first().map(|row| {
+            Message::new(format!(
+                "the workbook has no saved value for {} of its formulas, the first in row {}, so their cells are missing; open it in a spreadsheet program and save it again",
+                self.unsaved.len(),
+                u64::from(*row) + 1
+            ))
+        });
+        match unsaved {
+            Some(message) if self.numbers == 0 => Err(message.into()),
+            _ => Ok((self.text, notice.into_iter().chain(unsaved).collect())),
+        }
+    }
 }
 
 fn write_sheet(workbook: &mut Workbook, name: &str) -> Result<Sheet> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
-    let mut sheet = Sheet { text: Vec::new(), numbers: 0 };
+    let mut sheet = Sheet { text: Vec::new(), numbers: 0, unsaved: Vec::new() };
     let (mut last, mut margin) = (None, u32::MAX);
-    while let Some(cell) = cells.next_cell().map_err(damaged)? {
-        let (position @ (row, column), value) = (cell.get_position(), cell.get_value());
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
+        let (position @ (row, column), value) = (cell.pos, &cell.value);
         if *value == DataRef::Empty {
+            sheet.unsaved.extend(cell.formula.map(|_| row));
             continue;
         }
-        if last >= Some(position) || row >= ROWS || column as usize >= COLUMNS {
+        if last >= Some(position) || row >= SHEET_ROWS || column as usize >= COLUMNS {
             return Err(damaged("its cells are out of order or range"));
         }
         let (last_row, last_column) = last.replace(position).unwrap_or((0, 0));
@@ -175,9 +192,16 @@ fn write_cell(out: &mut Vec<u8>, value: &DataRef) -> io::Result<()> {
 fn date_text(moment: &ExcelDateTime) -> String {
     let days = moment.as_f64();
     if moment.is_duration() || !(1.0..3e6).contains(&days) {
-        let seconds = (days.abs() * 86_400.0).round() as u64;
+        let thousandths = (days.abs() * 86_400_000.0).round() as u64;
+        let (seconds, part) = (thousandths / 1000, thousandths % 1000);
+        let part = if part > 0 { format!(".{part:03}") } else { String::new() };
         let sign = if days < 0.0 { "-" } else { "" };
-        return format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        return format!(
+            "{sign}{:02}:{:02}:{:02}{part}",
+            seconds / 3600,
+            seconds / 60 % 60,
+            seconds % 60
+        );
     }
     match moment.to_ymd_hms_milli() {
         (year, month, day, 0, 0, 0, _) => format!("{year}-{month:02}-{day:02}"),

@@ -54,6 +54,11 @@ impl OutputFile {
         Ok(Self { file, draft: Some(draft), path })
     }
 
+    /// The last part of the file's name, such as `gz`, in lower case.
+    pub fn extension(&self) -> String {
+        self.path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    }
+
     /// The hidden file that is being written, which a program that is killed should remove.
     pub fn draft(&self) -> Option<&Path> {
         self.draft.as_deref()

@@ -2,6 +2,8 @@
 
 mod csv;
 mod file;
+mod sheet;
 
 pub use csv::CsvWriter;
 pub use file::OutputFile;
+pub use sheet::SheetWriter;

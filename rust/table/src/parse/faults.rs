@@ -17,6 +17,10 @@ pub fn not_a_number(field: Field, layout: &Layout, column: usize, line: u64) -> 
     let style = layout.profiles[column].style;
     let mark = |mark| if mark == Mark::Comma { "," } else { "." };
     match (Style { symbol: None, ..style }.reading(&field.text()), style.decimal) {
+        _ if super::value::limit(field, layout, column).is_some() => Message::new(format!(
+            "{place} is a limit and not a value; such censored values can be fitted only in one column alone, held in memory"
+        ))
+        .remedy(Setting::Named("columns"), "to choose it or to leave it out"),
         (Reading::Either(found), None) => {
             Message::new(format!("{place} could be a fraction or a whole number"))
                 .remedy(Setting::Decimal(mark(found)), "for a fraction")
@@ -30,6 +34,7 @@ pub fn not_a_number(field: Field, layout: &Layout, column: usize, line: u64) -> 
         _ if !layout.is_numeric(column) => {
             Message::new(format!("{place} is not a number, and the column holds text"))
                 .remedy(Setting::Named("columns"), "to choose others")
+.remedy(Setting::CATEGORICAL, "to fit categories")
                 .remedy(Setting::Named("na"), "if this stands for a missing value")
         }
         _ => Message::new(format!("{place} is not a number, and needs correcting"))

@@ -1,51 +1,36 @@
-//! Finds the totals and notes below a table.
+//! Finds the notes below a table.
 
-use crate::cell::{decode, is_among};
+use crate::cell::decode;
 use crate::input::Block;
 use crate::layout::Layout;
 use crate::message::Message;
 use crate::number::is_number;
 use crate::record::{Field, Records};
 use crate::terminal::quote;
+use crate::unit::is_value;
 
 const LONGEST: usize = 20;
-const TOTALS: &[&str] = &[
-    "total",
-    "totals",
-    "grand total",
-    "sum",
-    "mean",
-    "average",
-    "summe",
-    "gesamt",
-    "totaal",
-    "totale",
-    "somme",
-];
 
 /// Cuts the footer off the last block, and says what it was.
 pub fn cut(block: &mut Block, layout: &Layout) -> Option<Message> {
     let mut records = Records::new(&block.text, layout.delimiter, block.first_line);
     let mut fields = Vec::new();
     let mut footer = None;
-    let (mut count, mut after_blank, mut has_data, mut totals_are_data) = (0, false, false, false);
+    let (mut count, mut after_blank, mut has_data) = (0, false, false);
     loop {
         let start = records.offset;
         let Some(line) = records.next(&mut fields) else { break };
-        let Some(first) = fields.iter().position(|field| !field.is_blank()) else {
+        if fields.iter().all(|field| field.is_blank()) {
             after_blank = true;
             continue;
-        };
+        }
         if layout.is_comment(&fields) {
             continue;
         }
-        let is_total = is_total(fields[first]);
-        if has_data && ((is_total && !totals_are_data) || is_note(&fields, layout, after_blank)) {
+        if has_data && is_note(&fields, layout, after_blank) {
             footer.get_or_insert((start, records.offset, line));
             count += 1;
         } else {
-            // Where "Total" also stands between other rows, it is one of the categories.
-            totals_are_data |= footer.is_some() && !layout.is_numeric(0);
             (footer, count, after_blank, has_data) = (None, 0, false, true);
         }
     }
@@ -54,11 +39,6 @@ pub fn cut(block: &mut Block, layout: &Layout) -> Option<Message> {
     let more = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
     block.text.truncate(start);
     Some(Message::new(format!("skipped line {line} ({shown}){more} below the data")))
-}
-
-fn is_total(label: Field) -> bool {
-    label.bytes.first().is_some_and(u8::is_ascii_alphabetic)
-        && is_among(label.text().trim_end_matches(':'), TOTALS)
 }
 
 /// Whether a row is prose. A last row with a mistyped number is not, and is refused like any other.
@@ -70,7 +50,7 @@ fn is_note(fields: &[Field], layout: &Layout, after_blank: bool) -> bool {
     }
     let text = first.text();
     let has_numbers = (0..layout.width()).any(|column| layout.is_numeric(column));
-    if !has_numbers || is_number(&text) || layout.missing.among_numbers(&text) {
+    if !has_numbers || is_value(&text) || layout.missing.among_numbers(&text) {
         return false;
     }
     let stands_alone = filled.clone().next().is_none();

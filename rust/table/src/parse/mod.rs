@@ -7,24 +7,31 @@ mod plain;
 mod value;
 
 pub use irregular::Irregular;
-pub use value::typed;
+pub use value::{number, typed};
 
 use crate::input::Block;
 use crate::layout::Layout;
 use crate::message::Result;
 use crate::record::{Delimiter, Field, Records};
-use crate::table::{Builder, Column, Kind, Table, code};
+use crate::table::{Builder, Column, Kind, Limit, Table, code};
 use faults::{not_a_flag, not_a_number, wrong_width};
 use irregular::Count;
 use plain::Plain;
-use value::{number, respelled, yes_or_no};
+use value::{limit, respelled, yes_or_no};
 
-pub fn parse(
-    block: &Block,
-    layout: &Layout,
-    chosen: &[(usize, Kind)],
-    keep_cells: bool,
-) -> Result<(Table, Irregular)> {
+/// What to take from each row.
+#[derive(Clone, Copy)]
+pub struct Wanted<'a> {
+    pub chosen: &'a [(usize, Kind)],
+    /// How many of the chosen columns the user asked for. In the rest, a bad cell is missing.
+    pub asked: usize,
+    pub keep_cells: bool,
+    /// Whether a cell such as `<0.5` is welcome.
+    pub limits: bool,
+}
+
+pub fn parse(block: &Block, layout: &Layout, wanted: Wanted) -> Result<(Table, Irregular)> {
+    let Wanted { chosen, asked, keep_cells, limits } = wanted;
     let Builder { mut table, mut codes } = Builder::new(chosen);
     let mut irregular = Irregular::default();
     let mut blank = Count::default();
@@ -65,14 +72,20 @@ pub fn parse(
         } else if !fields[width..].iter().all(|field| field.is_blank()) {
             return Err(wrong_width(layout, line, fields.len()));
         }
-        for ((&(index, _), column), known) in chosen.iter().zip(&mut table.columns).zip(&mut codes)
-        {
+        let columns = chosen.iter().zip(&mut table.columns).zip(&mut codes);
+        for (position, ((&(index, _), column), known)) in columns.enumerate() {
             let field = fields[index];
             match column {
-                Column::Numbers(values) => {
-                    let value = number(field, layout, index);
-                    values.push(value.ok_or_else(|| not_a_number(field, layout, index, line))?);
-                }
+                Column::Numbers(values) => values.push(match number(field, layout, index) {
+                    Some(value) => value,
+                    None if position >= asked => f64::NAN,
+                    None => {
+                        let (sign, value) = (limit(field, layout, index).filter(|_| limits))
+                            .ok_or_else(|| not_a_number(field, layout, index, line))?;
+                        table.limits.push(Limit { row: table.rows, column: position, sign });
+                        value
+                    }
+                }),
                 Column::Flags(flags) => {
                     let flag = yes_or_no(field, layout, index);
                     flags.push(flag.ok_or_else(|| not_a_flag(field, layout, index, line))?);

@@ -36,7 +36,8 @@ impl<'a> Plain<'a> {
         let mut steps = vec![Step::Skip; layout.width()];
         for (into, &(column, kind)) in chosen.iter().enumerate() {
             let style = layout.profiles[column].style;
-            if kind != Kind::Number || style.symbol.is_some() || steps[column] != Step::Skip {
+            let is_marked = style.symbol.is_some() || layout.profiles[column].unit.is_some();
+            if kind != Kind::Number || is_marked || steps[column] != Step::Skip {
                 return None;
             }
             steps[column] =

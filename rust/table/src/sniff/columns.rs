@@ -2,13 +2,16 @@
 
 use std::collections::HashSet;
 
+use super::units::{Finding, Words};
 use crate::cell::{flag, fold, is_among};
 use crate::layout::{Content, Profile};
 use crate::message::{Message, Setting};
 use crate::number::{Mark, Reading, Style, debit, split_symbol};
 use crate::options::Settings;
 use crate::record::{Delimiter, Field, Records, starts_comment};
+use crate::summary::Word;
 use crate::terminal::quote;
+use crate::unit::{self, Unit};
 
 /// The cells of one column, counted by what they can mean.
 #[derive(Clone, Default)]
@@ -26,22 +29,37 @@ struct Tally {
     signed: usize,
     debits: usize,
     whole: Vec<i64>,
+    /// Cells such as `<0.5`, which count neither as numbers nor as words.
+    limits: usize,
+    texts: Words,
+    last: Option<f64>,
+    falls: bool,
 }
 
 impl Tally {
     fn add(&mut self, field: Field, settings: &Settings, workbook: bool) {
-        let text = field.text();
-        let amount = debit(&text);
-        let marked = split_symbol(amount.unwrap_or(&text));
-        let bare = marked.as_ref().map_or(amount.unwrap_or(&text), |(_, bare)| bare);
-        let reading = Style { grouping: settings.grouping, ..Style::ANY }.reading(bare);
+        let cell = field.text();
+        let limited =
+            unit::split_limit(&cell).map(|(_, rest)| rest).filter(|rest| unit::is_value(rest));
+        self.limits += usize::from(limited.is_some());
+        let text = limited.unwrap_or(&cell);
+        let amount = debit(text);
+        let marked = split_symbol(amount.unwrap_or(text));
+        let bare = marked.as_ref().map_or(amount.unwrap_or(text), |(_, bare)| bare);
+        let style = Style { grouping: settings.grouping, ..Style::ANY };
+        let reading = style.reading(bare);
         match reading {
-            Reading::Text if settings.missing.among_numbers(&text) => return,
+            Reading::Text if settings.missing.among_numbers(text) => return,
             Reading::Text => {
                 self.words += 1;
-                self.flags += usize::from(text.len() > 1 && flag(&text).is_some());
+                self.texts.add(text);
+                if let Some((amount, _)) = unit::split(text) {
+                    self.note_mark(style.reading(amount), text);
+                }
+                self.flags += usize::from(text.len() > 1 && flag(text).is_some());
                 return;
             }
+            _ if limited.is_some() => return self.note_mark(reading, text),
             Reading::Plain(value) | Reading::Only(_, value)
                 if settings.missing.mask(value).is_nan() =>
             {
@@ -59,19 +77,39 @@ impl Tally {
             let (first, count) = self.symbol.get_or_insert((symbol, 0));
             *count += usize::from(*first == symbol);
         }
+        if let Reading::Plain(value) | Reading::Only(_, value) = reading {
+            self.falls |= self.last.replace(value).is_some_and(|last| value <= last);
+        }
+        if !workbook || field.quoted {
+            self.note_mark(reading, text);
+        }
+    }
+
+    fn note_mark(&mut self, reading: Reading, text: &str) {
         match reading {
-            _ if workbook && !field.quoted => {}
             Reading::Only(Mark::Point, _) => self.points += 1,
             Reading::Only(Mark::Comma, _) => self.commas += 1,
             Reading::Either(mark) if self.doubtful.is_none() => {
-                self.doubtful = Some((mark, text.into_owned()))
+                self.doubtful = Some((mark, text.to_owned()))
             }
             _ => {}
         }
     }
 
-    fn content(&self, name: &str, is_label: bool) -> Content {
+    /// `is_alone` says that no column holds plain numbers, so that less certain ones will do.
+    fn content(
+        &self,
+        name: &str,
+        is_label: bool,
+        unit: Option<&Finding>,
+        is_alone: bool,
+    ) -> Content {
         match (self.numbers, self.words) {
+            _ if unit.is_some_and(|own| own.is_measured && (own.is_certain || is_alone)) => {
+                Content::Numbers
+            }
+            (1.., 0) if self.limits > 0 && is_alone => Content::Numbers,
+            (numbers, words) if self.limits > 0 && numbers < words + self.limits => Content::Text,
             (0, 0) => Content::Empty,
             (0, words) if words == self.flags => Content::Flags,
             (numbers, words) if numbers < words => Content::Text,
@@ -118,6 +156,8 @@ pub fn profile(
     workbook: bool,
 ) -> (Vec<Profile>, usize) {
     let mut tallies = vec![Tally::default(); names.len()];
+    const FEW_ROWS: usize = 12;
+    let mut summaries = 0;
     let mut marked_rows = Tally::default();
     let (mut records, mut fields, mut rows) = (Records::new(text, delimiter, 1), Vec::new(), 0);
     while records.next(&mut fields).is_some() {
@@ -126,6 +166,12 @@ pub fn profile(
             continue;
         }
         rows += 1;
+        // A mean below a column of row numbers must not make it one of measurements.
+        if rows > FEW_ROWS && summaries < FEW_ROWS && Word::of(&fields[0].text()) >= Word::Doubtful
+        {
+            summaries += 1;
+            continue;
+        }
         for (column, (field, tally)) in fields.iter().zip(&mut tallies).enumerate() {
             let tally = if is_marked && column == 0 { &mut marked_rows } else { tally };
             tally.add(*field, settings, workbook);
@@ -140,8 +186,15 @@ pub fn profile(
         .filter_map(Tally::own_mark)
         .collect();
     let shared = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
+    let is_label = |column: usize| column == 0 && blank_corner;
+    let is_plain = |(column, tally): (usize, &Tally)| {
+        tally.content(&names[column], is_label(column), None, false) == Content::Numbers
+    };
+    let is_alone = !tallies.iter().enumerate().any(is_plain);
     let profile = |(column, tally): (usize, &Tally)| {
-        let (name, is_label) = (&names[column], column == 0 && blank_corner);
+        let name = &names[column];
+        // Among plain numbers, an amount with a unit is a fault to be corrected.
+        let unit = tally.texts.unit().filter(|_| tally.words > tally.numbers);
         let known = settings.decimal.or(tally.own_mark()).or(shared);
         let (decimal, assumption) = match known {
             Some(_) => (known, None),
@@ -161,8 +214,26 @@ pub fn profile(
             ))
         });
         let style = Style { decimal, grouping: settings.grouping, symbol, accounting };
-        let assumptions = [assumption, dropped, negated].into_iter().flatten().collect();
-        Profile { content: tally.content(name, is_label), style, assumptions }
+        let converted = unit.as_ref().map(|Finding { unit, example, .. }| {
+            Message::new(match unit {
+                Unit::Named(unit) => {
+                    format!("read column {} without its unit, {}", quote(name), quote(unit))
+                }
+                Unit::Seconds => format!(
+                    "read the durations in column {} as seconds: {} is {}",
+                    quote(name),
+                    quote(example),
+                    unit::seconds(example).unwrap_or_default()
+                ),
+            })
+        });
+        Profile {
+            content: tally.content(name, is_label(column), unit.as_ref(), is_alone),
+            style,
+            unit: unit.map(|found| found.unit),
+            rises: !tally.falls && tally.numbers > 3,
+            assumptions: [assumption, dropped, negated, converted].into_iter().flatten().collect(),
+        }
     };
     (tallies.iter().enumerate().map(profile).collect(), rows)
 }

@@ -9,6 +9,7 @@ use crate::message::{Message, Result, Setting};
 use crate::number::{Mark, Style, is_number};
 use crate::options::Settings;
 use crate::record::Delimiter;
+use crate::unit::is_value;
 
 /// Each with a byte that a file must have to use it. Of two that fit equally well, the later wins.
 const CANDIDATES: [(Delimiter, &[u8]); 6] = [
@@ -57,7 +58,15 @@ impl<'r, 'a> Body<'r, 'a> {
 
     fn header_agrees(&self) -> bool {
         let span = mode(self.rows.iter().map(|row| row.span()));
-        self.header.is_some_and(|row| row.fields.len() == self.width || row.span() == span)
+        // R leaves the column of row names out of the header, and quotes both.
+        let lacks_row_names = |header: &Row| {
+            header.fields.len() + 1 == self.width
+                && header.fields.iter().all(|field| field.quoted)
+                && self.rows.iter().all(|row| row.fields[0].quoted)
+        };
+        self.header.is_some_and(|row| {
+            row.fields.len() == self.width || row.span() == span || lacks_row_names(row)
+        })
     }
 
     fn fit(&self, delimiter: Delimiter) -> Option<Fit> {
@@ -129,6 +138,10 @@ pub fn choose(
     }
     let could_be_in_numbers = matches!(delimiter, Delimiter::Byte(b',') | Delimiter::Spaces);
     if could_be_in_numbers && is_one_column(&Body::of(rows), text, delimiter, settings)? {
+        // The space in `12.1 kg` needs no remark.
+        if delimiter == Delimiter::Spaces && rows.last().is_some_and(|row| row.has(Class::Text)) {
+            return Ok(Delimiter::None);
+        }
         let (marks, name) =
             if delimiter == Delimiter::Spaces { ("spaces", "space") } else { ("commas", ",") };
         notices.extend(settings.decimal.is_none().then(|| {
@@ -147,7 +160,7 @@ fn is_one_column(
     delimiter: Delimiter,
     settings: &Settings,
 ) -> Result<bool> {
-    let is_single = |row: &&&Row| is_number(decode(&text[row.start..row.end]).trim());
+    let is_single = |row: &&&Row| is_value(decode(&text[row.start..row.end]).trim());
     let split = || body.rows.iter().filter(|row| row.fields.len() > 1 && row.has(Class::Number));
     let Some(example) = split().find(is_single) else { return Ok(false) };
     // A few bad cells must not turn one column into two.
@@ -161,7 +174,11 @@ fn is_one_column(
     });
     let named_once = body.header.is_some_and(|row| row.fields.len() == 1 && !row.is_comment);
     if delimiter == Delimiter::Spaces {
-        return Ok(ragged || named_once || (zero_led && !body.header_agrees()));
+        let has_words = singles().all(|row| row.has(Class::Text));
+        return Ok(ragged
+            || named_once
+            || (has_words && !body.header_agrees())
+            || (zero_led && !body.header_agrees()));
     }
     let header_splits =
         body.header_agrees() && body.header.is_some_and(|row| !row.is_comment || !ragged);

@@ -8,6 +8,7 @@ use crate::cell::is_among;
 use crate::message::{Error, Result};
 use crate::number::Style;
 use crate::options::Settings;
+use crate::unit;
 
 /// The top of a table, as positions among the rows that are not blank.
 pub struct Top {
@@ -64,6 +65,9 @@ fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
     let Some(start) = first_data(rows, shape) else {
         let header = rows.iter().position(|row| !row.is_comment && row.filled() >= shape.filled);
         let header = header.unwrap_or(first);
+        if rows[header].names().iter().all(|name| unit::is_value(name)) {
+            return (None, header);
+        }
         return (Some(header), header + 1);
     };
     let above: Vec<usize> = (first..start).filter(|&at| !rows[at].is_comment).collect();
@@ -79,6 +83,9 @@ fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
                 }
                 Some(_) if shares_a_label(row, &rows[start..], shape) => continue,
                 Some(&upper) if is_subheading(row, &rows[upper]) => return (Some(upper), at + 1),
+                _ if at + 1 == start && is_row_of_years(row, &rows[start..], shape) => {
+                    return (Some(if has_distinct_names(row) { at } else { start }), start + 1);
+                }
                 _ => return (Some(at), at + 1),
             }
         }
@@ -97,7 +104,11 @@ fn find(rows: &[Row], shape: &Shape, first: usize) -> (Option<usize>, usize) {
             || (row.has(Class::Text) && !row.has(Class::Number) && !shape.has(row, Class::Missing))
     };
     let data = rows[..start].iter().rposition(is_title).map_or(0, |title| title + 1);
-    if is_numbered_header(&rows[start..], shape) {
+    let upper =
+        above.last().map(|&at| &rows[at]).filter(|_| data == start && !rows[start].after_blank);
+    if is_numbered_header(&rows[start..], shape)
+        || upper.is_some_and(|row| is_row_of_years(row, &rows[start..], shape))
+    {
         return (Some(start), start + 1);
     }
     let commented = data.checked_sub(1).filter(|&at| {
@@ -155,23 +166,47 @@ fn shares_a_label(row: &Row, below: &[Row], shape: &Shape) -> bool {
 
 /// Whether a row below the names holds their units.
 fn is_subheading(row: &Row, names: &Row) -> bool {
-    const UNITS: &[&str] = &[
-        "unit", "units", "s", "ms", "sec", "min", "mins", "minutes", "h", "hr", "hours", "days",
-        "years", "m", "km", "cm", "mm", "µm", "um", "nm", "g", "kg", "mg", "l", "ml", "n", "kn",
-        "pa", "kpa", "mpa", "bar", "v", "mv", "hz", "ppm", "usd", "eur", "pcs", "count", "cycles",
-    ];
     let cells: Vec<String> = row.names().into_iter().filter(|cell| !cell.is_empty()).collect();
     let is_unit = |cell: &str| {
         cell.starts_with(['(', '[', '°'])
             || !cell.contains(char::is_alphanumeric)
-            || cell.split('/').all(|part| is_among(part, UNITS))
+            || unit::is_known(cell)
+            || is_among(cell, &["unit", "units"])
     };
     let repeats = cells.len() > 1 && cells.iter().all(|cell| *cell == cells[0]);
-    let names_are_distinct =
-        names.names().iter().collect::<HashSet<_>>().len() == names.fields.len();
     names.filled() >= row.filled()
-        && names_are_distinct
+        && has_distinct_names(names)
         && (repeats || cells.iter().filter(|cell| is_unit(cell)).count() * 2 > cells.len())
+}
+
+fn has_distinct_names(row: &Row) -> bool {
+    row.names().iter().collect::<HashSet<_>>().len() == row.fields.len()
+}
+
+/// Whether the first of the rows is a second header, with a year under each name.
+fn is_row_of_years(names: &Row, rows: &[Row], shape: &Shape) -> bool {
+    let values = |row| {
+        shape
+            .cells(row, Class::Number)
+            .filter_map(|text| Style::ANY.parse(&text))
+            .collect::<Vec<_>>()
+    };
+    let is_year = |value: &f64| value.fract() == 0.0 && (1900.0..2100.0).contains(value);
+    let (years, below) = (values(&rows[0]), &rows[1..]);
+    let is_far = |value: &f64| !(1000.0..4000.0).contains(value);
+    let are_close = years.windows(2).all(|pair| (pair[1] - pair[0]).abs() <= 25.0);
+    // A name that is repeated, or merged over several columns, needs another row to complete it.
+    let is_incomplete = !has_distinct_names(names) || names.filled() < rows[0].filled();
+    let stand_out = || below.iter().flat_map(values).all(|value| is_far(&value));
+    let are_rare = || !below.iter().any(|row| values(row).iter().all(is_year));
+    below.len() > 2
+        && years.iter().all(is_year)
+        && are_close
+        && match years.len() {
+            0 => false,
+            1 => is_incomplete && stand_out(),
+            _ => stand_out() || (is_incomplete && are_rare()),
+        }
 }
 
 /// Whether the first row is `0,1,2`, as pandas names columns, or consecutive years, above data that is not.

@@ -6,6 +6,7 @@ mod doubts;
 mod header;
 mod rows;
 mod shape;
+mod units;
 
 use std::collections::HashSet;
 

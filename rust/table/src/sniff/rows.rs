@@ -3,6 +3,7 @@
 use crate::cell::{Missing, trim};
 use crate::number::is_number;
 use crate::record::{Delimiter, Field, Records, starts_comment};
+use crate::unit::split_limit;
 
 /// The number of rows, comments apart, that settle the delimiter and the header.
 pub const PROBED: usize = 200;
@@ -79,8 +80,18 @@ pub fn split<'a>(
         let spaced = matches!(delimiter, Delimiter::Spaces | Delimiter::Gaps);
         let lone_mark = is_comment && spaced && fields.len() > 1 && fields[0].bytes == b"#";
         let fields = fields[usize::from(lone_mark)..].to_vec();
-        let classes =
-            fields.iter().map(|field| classify(&field.text(), missing, counted == 0)).collect();
+        let classify = |field: &Field| classify(&field.text(), missing, counted == 0);
+        let mut classes: Vec<Class> = fields.iter().map(classify).collect();
+        // `<65,>=65` on top names two columns; anywhere else a limit stands for a number.
+        if counted > 0 || fields.len() == 1 || classes.contains(&Class::Number) {
+            for (class, field) in
+                classes.iter_mut().zip(&fields).filter(|(class, _)| **class == Class::Text)
+            {
+                if split_limit(&field.text()).is_some_and(|(_, rest)| is_number(rest)) {
+                    *class = Class::Number;
+                }
+            }
+        }
         counted += usize::from(!is_comment);
         cells += fields.len();
         rows.push(Row {
