@@ -23,6 +23,7 @@ __all__ = [
     "MixturaWarning",
     "Mixture",
     "Order",
+    "Prior",
     "RebmixFit",
     "Sketch",
     "__version__",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from ._inputs.observations import Binned, Censored, bin
     from ._inputs.read import read
     from ._models.mixture import Mixture
+    from ._models.prior import Prior
     from ._results.cluster.classifier import Classifier, classify
     from ._results.cluster.clustering import Clustering, cluster
     from ._results.cluster.evaluation import Evaluation
@@ -73,6 +75,7 @@ else:
         "_inputs.observations": ("Binned", "Censored", "bin"),
         "_inputs.read": ("read",),
         "_models.mixture": ("Mixture",),
+        "_models.prior": ("Prior",),
         "_results.cluster.classifier": ("Classifier", "classify"),
         "_results.cluster.clustering": ("Clustering", "cluster"),
         "_results.cluster.evaluation": ("Evaluation",),

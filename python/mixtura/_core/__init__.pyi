@@ -107,6 +107,8 @@ class Summary(TypedDict):
     score: float
     criterion: str
     covariance: str | None
+    factors: int | None
+    has_prior: bool
     warnings: list[str]
 
 class Fit:

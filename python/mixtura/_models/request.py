@@ -10,12 +10,13 @@ from .. import _core
 from .._base.arguments import Seed, real_number, seed_number, whole_number
 from .._base.errors import DataError
 from .._base.run import Progress, Run
-from .._inputs.column import Selection, as_list
+from .._inputs.column import Selection, as_list, find_columns
 from .._inputs.data import Data, prepare
 from .._inputs.family import Family, as_family
 from .._inputs.observations import Intervals
 from .._inputs.source import as_source, is_histogram
 from .mixture import Mixture
+from .prior import Prior, as_prior
 
 # Enough of an endless range for the library to refuse it by name.
 _MOST_SIZES = 10_000
@@ -25,8 +26,8 @@ _MOST_SIZES = 10_000
 class Options:
     """A request whose arguments have the right types. The extension takes it as it is."""
 
-    #: None where they are to be chosen.
-    chosen_families: list[Family] | None
+    #: None where all are to be chosen, or one is.
+    chosen_families: list[Family | None] | None
     per_component: bool
     k: list[int] | None
     covariance: str | None
@@ -39,11 +40,17 @@ class Options:
     tol: float | None
     max_iter: int | None
     seed: int
+    factors: str | None = None
+    prior: Prior | None = None
+    noise: bool = False
+    atoms: tuple[tuple[int, list[float]], ...] = ()
 
     @property
-    def families(self) -> list[_core.Family] | None:
+    def families(self) -> list[_core.Family | None] | None:
         """The families in the extension's form."""
-        return None if self.chosen_families is None else [f._core for f in self.chosen_families]
+        if self.chosen_families is None:
+            return None
+        return [None if own is None else own._core for own in self.chosen_families]
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,10 @@ class Request:
     seed: Seed = 0
     threads: int | None = None
     progress: Progress = None
+    factors: int | str | None = None
+    prior: Prior | str | None = None
+    noise: bool = False
+    atoms: Any = None
 
     def run(self, label: str = "Fitting") -> Run:
         """How to run the work."""
@@ -103,17 +114,13 @@ class Request:
     def options(self, data: Data) -> Options:
         """The options for data that `prepare` returned."""
         families = [family for family in data.families if family is not None]
-        if 0 < len(families) < len(data.families):
-            raise DataError(
-                "'auto' chooses for all columns, which must be numeric; "
-                "name every column's family, or leave some out with columns="
-            )
+        is_settled = len(families) == len(data.families)
         if self.components is not None and not any(f._is_categorical for f in families):
             families = self._components()
         elif self.components is not None:
             raise DataError("components cannot be categorical; give family='categorical' and k")
         return Options(
-            chosen_families=families or None,
+            chosen_families=[*families] if is_settled else data.families if families else None,
             per_component=self.components is not None,
             k=_sizes(self.k),
             covariance=None if self.covariance is None else str(self.covariance),
@@ -128,6 +135,10 @@ class Request:
             tol=None if self.tol is None else real_number(self.tol, "tol"),
             max_iter=None if self.max_iter is None else whole_number(self.max_iter, "max_iter"),
             seed=seed_number(self.seed),
+            factors=None if self.factors is None else str(self.factors),
+            prior=as_prior(self.prior),
+            noise=_flag(self.noise, "noise"),
+            atoms=_atoms(self.atoms, data.names),
         )
 
     def _components(self) -> list[Family]:
@@ -166,6 +177,26 @@ def _sizes(k: Any) -> list[int] | None:
         return None
     sizes = as_list(k[:_MOST_SIZES] if isinstance(k, range) else k)
     return sorted({whole_number(size, "k", least=1) for size in sizes})
+
+
+def _flag(value: Any, name: str) -> bool:
+    if value not in (True, False):
+        raise DataError(f"{name} is {value!r:.60}; give True or False")
+    return bool(value)
+
+
+def _atoms(atoms: Any, names: list[str]) -> tuple[tuple[int, list[float]], ...]:
+    if atoms is None:
+        return ()
+    if not isinstance(atoms, Mapping):
+        atoms = dict.fromkeys(names, atoms)
+    return tuple(
+        (
+            find_columns(names, [key], "the fitted data have")[0],
+            [real_number(value, "an atom") for value in as_list(values)],
+        )
+        for key, values in atoms.items()
+    )
 
 
 def _fixed(fixed: Any) -> list[tuple[int, str]]:

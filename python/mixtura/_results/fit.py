@@ -89,8 +89,13 @@ class Fit(Report):
 
     @property
     def covariance(self) -> str | None:
-        """The covariance model's code, when every column is normal."""
+        """The covariance model's code, if there is one."""
         return self._summary["covariance"]
+
+    @property
+    def factors(self) -> int | None:
+        """The number of factors, if the covariances have them."""
+        return self._summary.get("factors")
 
     @property
     def warnings(self) -> list[str]:
@@ -101,9 +106,10 @@ class Fit(Report):
     def candidates(self) -> pl.DataFrame:
         """A row per model tried: `k`, `loglik`, `n_params` and `score`.
 
-        `family` and `covariance` appear where they varied. `charge` appears where it counts against
-        some model's score, for a spike on tied values or on a few rows, and `sparse` where some
-        model had a component with too few rows for its columns.
+        `family`, `covariance` and `factors` appear where they varied. `charge` appears where it
+        counts against some model's score, for a spike on tied values or on a few rows, and `sparse`
+        where some model had a component with too few rows for its columns. With a prior, the score
+        and the charge add up to -2 ln evidence.
         """
         import polars as pl
 
@@ -164,7 +170,7 @@ class Fit(Report):
     @cached_property
     def _candidates(self) -> dict[str, list[Any]]:
         columns = self._core.candidates()
-        for name in ("family", "covariance"):
+        for name in ("family", "covariance", "factors"):
             if len(set(columns[name]) - {None}) <= 1:
                 del columns[name]
         if max(map(abs, columns["charge"])) < 0.005:
@@ -181,6 +187,8 @@ class Fit(Report):
         facts = [counted(self.n, "observation"), counted(self.n_params, "parameter")]
         if self.covariance and (model.d > 1 or "covariance" in self._candidates):
             facts.append(f"covariance {self.covariance}")
+        if self.factors:
+            facts.append(counted(self.factors, "factor"))
         scores = {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
         scores.setdefault(criterion, self.score)
         lines: list[str | Grid] = [
@@ -191,7 +199,8 @@ class Fit(Report):
         sizes = self._candidates["k"]
         if len(sizes) > 1:
             tried = f"k = {min(sizes)}" + (f" to {max(sizes)}" if max(sizes) > min(sizes) else "")
-            lines.append(f"{len(sizes)} models were compared by {criterion} ({tried})")
+            measure = "their evidence" if self._summary.get("has_prior") else criterion
+            lines.append(f"{len(sizes)} models were compared by {measure} ({tried})")
         return lines + [f"Warning: {message}" for message in self.warnings]
 
 

@@ -9,6 +9,7 @@ from .._base.arguments import Seed
 from .._base.run import Progress
 from .._inputs.column import Selection
 from .._models.mixture import Mixture
+from .._models.prior import Prior
 from .._models.request import Request
 from .fit import Fit, fit_in_memory
 from .stream import fitting as streaming
@@ -34,6 +35,10 @@ def fit(
     seed: Seed = 0,
     threads: int | None = None,
     progress: Progress = None,
+    factors: int | str | None = None,
+    prior: Prior | str | None = None,
+    noise: bool = False,
+    atoms: Sequence[float] | Mapping[str | int, Sequence[float]] | None = None,
 ) -> Fit:
     """Find the mixture of greatest likelihood, and choose its number of components.
 
@@ -41,14 +46,15 @@ def fit(
         data: an array or a list, `(n,)` or `(n, d)`; a polars or pandas Series or DataFrame; a
             path; a `Binned`, `Censored` or `Sketch`; a LazyFrame; a Dask array or DataFrame.
         family: a name, a `Family` or a SciPy distribution; a list with one for each column; a
-            dictionary by column name, which also selects the columns; or "auto".
+            dictionary by column name, which also selects the columns. Any may be "auto".
         k: that many components; the best of a range or list; or None, to grow until the
             criterion stops improving.
         columns: the names or positions of the columns to use.
         weights: frequency weights, as an array or a column's name.
-        covariance: when every column is normal, "full" (the default), "tied", "diag",
-            "spherical", one of mclust's codes such as "VVE", or "auto". On one column "tied"
-            means equal variances. Other families' columns are independent within a component.
+        covariance: "full" (the default if all columns are normal), "tied", "diag", "spherical", one
+            of mclust's codes such as "VVE", or "auto". On one column "tied" means equal variances.
+            Given with other families, it joins the normal and lognormal columns, or makes
+            "student" columns a multivariate t. Other columns are independent within a component.
         criterion: what models are compared by, such as "bic", "aic" or "icl".
         components: on one column, a family for each component.
         start: skip the search and run EM from a `Mixture`, "rebmix", "kmeans" or "hclust".
@@ -65,6 +71,13 @@ def fit(
         threads: every core by default. The result does not depend on it.
         progress: None for a bar on a terminal or in a notebook, True, False, or a function of
             the steps done and the steps planned.
+        factors: a number or "auto". Each covariance is that many factors plus a diagonal, which
+            suits hundreds of columns.
+        prior: "auto" or a `Prior`. Covariances shrink towards a common one, and k is chosen by the
+            evidence, so that few rows give a sound fit. `loglik` never includes it.
+        noise: whether to add a uniform background, which k does not count.
+        atoms: values of continuous columns that have a probability of their own: `[0]` for every
+            column, or `{"gain": [0, 99999]}`.
 
     Raises:
         DataError: the data or an argument cannot be used; the message gives the remedy.
@@ -88,5 +101,9 @@ def fit(
         seed=seed,
         threads=threads,
         progress=progress,
+        factors=factors,
+        prior=prior,
+        noise=noise,
+        atoms=atoms,
     )
     return (streaming.fit if streaming.accepts(data) else fit_in_memory)(data, request)

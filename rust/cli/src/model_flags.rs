@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use mixtura::{Covariances, Criterion, Families, Family, Missing, Options, Sizes, Start};
+use mixtura::{
+    Covariances, Criterion, Factors, Families, Family, Missing, Options, Prior, Sizes, Start,
+};
 use serde_json::{Map, Value};
 
 use crate::failure::{Result, refuse};
@@ -115,9 +117,21 @@ pub struct SearchFlags {
 pub struct EmFlags {
     /// For normal columns: full, tied, diag, spherical, auto or a code such as VVE [default: full]
     ///
-    /// On one column, tied means equal variances.
+    /// On one column, tied means equal variances. Given with other families, it joins the normal and
+    /// lognormal columns, or makes student columns a multivariate t.
     #[arg(long, value_name = "MODEL")]
     covariance: Option<Covariances>,
+    /// Each covariance is this many factors plus a diagonal, which suits many columns; or auto
+    #[arg(long, value_name = "COUNT", conflicts_with = "covariance")]
+    factors: Option<Factors>,
+    /// Shrink the covariances towards a common one, and choose k by the evidence
+    ///
+    /// Give auto to learn how much, or the number of rows that the common covariance is worth.
+    #[arg(long, value_name = "STRENGTH", value_parser = prior)]
+    prior: Option<Prior>,
+    /// Add a uniform background, whose rows belong to no component
+    #[arg(long)]
+    noise: bool,
     /// Values outside these limits could not have been observed; leave one empty for no limit
     #[arg(long, value_name = "LOWER,UPPER", value_parser = limits, allow_hyphen_values = true)]
     truncation: Option<(f64, f64)>,
@@ -139,6 +153,9 @@ impl EmFlags {
     pub fn options(&self, seed: u64) -> Options {
         let mut options = Options::default();
         options.covariance = self.covariance.unwrap_or_default();
+        options.factors = self.factors;
+        options.prior = self.prior.clone();
+        options.noise = self.noise;
         options.truncation = self.truncation;
         options.missing = self.missing.unwrap_or_default();
         options.min_sd = self.min_sd.clone();
@@ -238,4 +255,12 @@ fn missing(text: &str) -> Result<Missing, &'static str> {
         "raise" => Ok(Missing::Raise),
         _ => Err("choose use, drop or raise"),
     }
+}
+
+fn prior(text: &str) -> std::result::Result<Prior, String> {
+    let mut prior = Prior::default();
+    if !text.eq_ignore_ascii_case("auto") {
+        prior.strength = Some(text.parse().map_err(|_| "give auto, or a number of rows")?);
+    }
+    Ok(prior)
 }

@@ -42,7 +42,8 @@ impl Case {
         let model = column::named(name, own, json!({"factors": 1}).as_object().unwrap()).unwrap();
         let covariance = model.shape().is_elliptical.then_some(Covariance::FULL);
         let joint = Some(Cover { model, columns: vec![0, 2, 3].into() });
-        let variant = Variant { families: vec![all.to_vec()], covariance, joint };
+        let variant =
+            Variant { families: vec![all.to_vec()], covariance, joint, has_full_prior: false };
         let (layout, mut random) = (variant.layout(), stream(0, 0));
         let (mut model, joint) = (Vec::new(), &layout.parts(0)[0]);
         let mut links = vec![Link::Edge; joint.numbers.len()];

@@ -48,7 +48,7 @@ mod conformance;
 
 pub use criterion::Criterion;
 pub use data::{Data, Missing, Survival};
-pub use em::Covariance;
+pub use em::{Covariance, Prior};
 pub use error::{Error, Result, abridged};
 pub use family::exports::*;
 pub use mixture::exports::*;

@@ -240,3 +240,18 @@ pub(crate) mod guard {
         if d == 1 { 2.0 } else { 6.0 }
     }
 }
+
+/// The prior that is learnt.
+pub(crate) mod prior {
+    /// The most rows that the centre of the data is worth to a mean: means lie about three of a
+    /// component's spreads from it. Fewer are learnt where they lie farther.
+    pub const MEAN_ROWS: f64 = 0.1;
+    /// The least strength, and the greatest for each row of the data, at which covariances are tied.
+    pub const STRENGTHS: (f64, f64) = (1.0, 4.0);
+    /// The spread of a value within its step of rounding, in floors: √(2π / 12).
+    pub const JITTER: f64 = 0.72;
+    /// The most rounds of learning at a start, and at each later step.
+    pub const ROUNDS: (usize, usize) = (12, 2);
+    /// They end once the log of the evidence changes by less than this.
+    pub const SETTLED: f64 = 0.05;
+}

@@ -81,6 +81,8 @@ struct Summary {
     score: f64,
     criterion: String,
     covariance: Option<String>,
+    factors: Option<usize>,
+    has_prior: bool,
     warnings: Vec<String>,
 }
 
@@ -89,6 +91,7 @@ struct Candidates {
     k: Vec<usize>,
     family: Vec<String>,
     covariance: Vec<Option<String>>,
+    factors: Vec<Option<usize>>,
     loglik: Vec<f64>,
     n_params: Vec<usize>,
     score: Vec<f64>,
@@ -126,6 +129,8 @@ impl PyFit {
             score: fit.score(),
             criterion: fit.options().criterion.to_string(),
             covariance: fit.covariance().map(|covariance| covariance.to_string()),
+            factors: fit.factors(),
+            has_prior: fit.options().prior.is_some(),
             warnings: self.warnings(),
         }
     }
@@ -136,6 +141,7 @@ impl PyFit {
             k: all().map(|candidate| candidate.k).collect(),
             family: all().map(families).collect(),
             covariance: all().map(|c| c.covariance().map(|model| model.to_string())).collect(),
+            factors: all().map(Candidate::factors).collect(),
             loglik: all().map(|candidate| candidate.loglik).collect(),
             n_params: all().map(|candidate| candidate.n_params).collect(),
             score: all().map(|candidate| candidate.score).collect(),

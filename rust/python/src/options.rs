@@ -1,6 +1,6 @@
 //! The settings of a fit.
 
-use mixtura::{Families, Missing, Options, Sizes, Start};
+use mixtura::{Atoms, Families, Missing, Options, Prior, Sizes, Start};
 use pyo3::prelude::*;
 
 use crate::errors::OrRaise;
@@ -11,7 +11,7 @@ use crate::mixture::PyMixture;
 #[derive(FromPyObject)]
 pub struct OptionsArg<'py> {
     /// `None` where they are to be chosen.
-    families: Option<Vec<PyFamily>>,
+    families: Option<Vec<Option<PyFamily>>>,
     per_component: bool,
     k: Option<Vec<usize>>,
     covariance: Option<String>,
@@ -24,6 +24,18 @@ pub struct OptionsArg<'py> {
     tol: Option<f64>,
     max_iter: Option<usize>,
     seed: u64,
+    factors: Option<String>,
+    prior: Option<PriorArg>,
+    noise: bool,
+    atoms: Vec<(usize, Vec<f64>)>,
+}
+
+/// A `mixtura.Prior`.
+#[derive(FromPyObject)]
+struct PriorArg {
+    strength: Option<f64>,
+    covariance: Option<Vec<f64>>,
+    smoothing: f64,
 }
 
 #[derive(FromPyObject)]
@@ -42,10 +54,15 @@ impl OptionsArg<'_> {
     /// The library's form.
     pub fn options(self) -> PyResult<Options> {
         let mut options = Options::default();
-        options.families = match self.families.map(|all| all.into_iter().map(|f| f.0).collect()) {
+        let given: Option<Vec<_>> =
+            self.families.map(|all| all.into_iter().map(|own| own.map(|own| own.0)).collect());
+        options.families = match given {
             None => Families::Auto,
-            Some(families) if self.per_component => Families::PerComponent(families),
-            Some(families) => Families::PerColumn(families),
+            Some(some) if some.contains(&None) => Families::Partly(some),
+            Some(all) if self.per_component => {
+                Families::PerComponent(all.into_iter().flatten().collect())
+            }
+            Some(all) => Families::PerColumn(all.into_iter().flatten().collect()),
         };
         options.k = self.k.map_or(Sizes::Auto, Sizes::Among);
         if let Some(name) = self.covariance {
@@ -66,6 +83,15 @@ impl OptionsArg<'_> {
         options.tol = self.tol.unwrap_or(options.tol);
         options.max_iter = self.max_iter.unwrap_or(options.max_iter);
         options.seed = self.seed;
+        options.factors = self.factors.map(|own| own.parse()).transpose().or_raise()?;
+        options.prior = self.prior.map(|PriorArg { strength, covariance, smoothing }| {
+            let mut prior = Prior::default();
+            (prior.strength, prior.covariance, prior.smoothing) = (strength, covariance, smoothing);
+            prior
+        });
+        options.noise = self.noise;
+        options.atoms =
+            self.atoms.into_iter().map(|(column, values)| Atoms { column, values }).collect();
         Ok(options)
     }
 }

@@ -126,7 +126,7 @@ impl Ellipse {
         if write_scatter(d, sums, pull, step.scatter) {
             add_scaled(&mut p[..d], 1.0 / pull, &sums[1..]);
         } else {
-            write_square(&p[d..], d, step.scatter);
+            write_square(&p[d..self.len()], d, step.scatter);
         }
     }
 

@@ -9,6 +9,7 @@ mod model;
 mod correlated;
 #[cfg(test)]
 mod example;
+mod student;
 mod univariate;
 
 use std::sync::Arc;
@@ -36,6 +37,7 @@ pub(crate) struct Listed {
 /// Every model of several columns. Saved models, streams and the conformance suite find them here.
 pub(crate) const LIST: &[Listed] = &[
     correlated::LISTED,
+    student::LISTED,
     #[cfg(test)]
     example::LISTED,
 ];

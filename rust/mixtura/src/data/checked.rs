@@ -1,11 +1,13 @@
 //! The checks that data pass before a fit.
 
-use super::{Data, IntervalKind, Intervals, Missing, Observations, Rows, Table};
+use std::sync::Arc;
+
+use super::{Data, IntervalKind, Intervals, Missing, Observations, OwnedTable, Rows, Table};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
 use crate::math::parallel::{chunks, reduce};
 use crate::math::simd::{BLOCK, InstructionSet, Strip, splat, vectorised, vectors};
-use crate::mixture::{Column, Columns};
+use crate::mixture::{Atoms, Column, Columns};
 
 const MAX_COLUMNS: usize = 2_000;
 
@@ -26,6 +28,8 @@ impl Data<'_> {
             mass: 0.0,
             missing,
             warnings: Vec::new(),
+            names: self.names.clone(),
+            atoms: Vec::new(),
         };
         match &self.observations {
             Observations::Points(table) => checked.take_points(table)?,
@@ -58,6 +62,9 @@ pub(crate) struct Checked<'a> {
     pub mass: f64,
     missing: Missing,
     pub warnings: Vec<String>,
+    /// Of the columns of `rows`, which end with the flags of any `atoms`.
+    pub names: Arc<[String]>,
+    atoms: Vec<Atoms>,
 }
 
 impl<'a> Checked<'a> {
@@ -72,18 +79,25 @@ impl<'a> Checked<'a> {
             }
             None => {
                 let rows = Rows::of(table.select(&self.usable_rows(columns, weights)?));
-                let range = |column: &Column| {
-                    column
-                        .iter()
-                        .fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), x| (a.min(x), b.max(x)))
-                };
-                self.ranges = rows.columns().columns().iter().map(range).collect();
+                self.ranges = ranges_of(&rows);
                 rows
             }
         };
         self.mass = rows.mass();
         self.rows = (rows.len() > 0).then_some(rows);
         Ok(())
+    }
+
+    /// The same data with a flag for each column's atoms, and with those cells missing.
+    pub fn with_atoms(mut self, atoms: &[Atoms]) -> Self {
+        if let Some(rows) = self.rows.take_if(|_| !atoms.is_empty()) {
+            let sides = rows.table().sides.map(|side| side.map(Column::to_vec));
+            let rows =
+                Rows::of(OwnedTable { columns: Atoms::expand(atoms, &rows.columns()), sides });
+            (self.ranges, self.rows) = (ranges_of(&rows), Some(rows));
+            (self.names, self.atoms) = (Atoms::names(atoms, &self.names), atoms.to_vec());
+        }
+        self
     }
 
     fn usable_rows(&mut self, columns: &Columns, weights: Option<Column>) -> Result<Vec<usize>> {
@@ -157,13 +171,14 @@ impl<'a> Checked<'a> {
         if let Some(intervals) = &self.intervals {
             return if self.rows.is_none() { intervals.check_informative() } else { Ok(()) };
         }
-        for (column, (&(least, greatest), name)) in
-            self.ranges.iter().zip(self.data.names()).enumerate()
+        for (column, (&(least, greatest), name)) in self.ranges.iter().zip(&*self.names).enumerate()
         {
             if least > greatest {
                 refuse!("column {name:?} has no values; leave it out");
             }
             if least == greatest && !constant(column) {
+                let raw =
+                    if self.data.d() > 1 { ". cluster() takes a raw table as it is" } else { "" };
                 if self.rows_counted() == 1 && self.data.d() > 1 {
                     refuse!(
                         "the data are a single row of {} columns, and each row must be one observation; if these are values of one quantity, give them as one column",
@@ -171,7 +186,7 @@ impl<'a> Checked<'a> {
                     );
                 }
                 refuse!(
-                    "column {name:?} is constant: every value is {least:?}; leave it out, or give at least two different values"
+                    "column {name:?} is constant: every value is {least:?}; leave it out, or give at least two different values{raw}"
                 );
             }
             if least.abs().max(greatest.abs()) > 1e300
@@ -202,15 +217,23 @@ impl<'a> Checked<'a> {
         {
             return Ok(());
         }
+        let is_heap = least == 0.0 && !support.whole_numbers && self.intervals.is_none();
+        let or_atom = if is_heap { ", or make 0 one of the atoms" } else { "" };
         let reason = format!(
-            "the {} family needs {}; remove the row or choose another family",
+            "the {} family needs {}; remove the row or choose another family{or_atom}",
             family.name(),
             support.description
         );
         self.check_each(
             column,
             &reason,
-            |value| support.contains(value),
+            |value| {
+                support.contains(value)
+                    || self
+                        .atoms
+                        .iter()
+                        .any(|own| own.column == column && own.values.contains(&value))
+            },
             |lower, upper| {
                 let (least, greatest) = (support.least, support.greatest);
                 if support.whole_numbers {
@@ -277,6 +300,13 @@ impl<'a> Checked<'a> {
             Err(Error::Row { row, problem: format!("column {name:?} holds {held}, but {reason}") })
         })
     }
+}
+
+fn ranges_of(rows: &Rows) -> Vec<(f64, f64)> {
+    let range = |column: &Column| {
+        column.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), x| (a.min(x), b.max(x)))
+    };
+    rows.columns().columns().iter().map(range).collect()
 }
 
 /// Each column's least and greatest value, unless one is NaN or infinite.

@@ -5,16 +5,17 @@
 //! components share, at its own size. That is a *loan* added to its sums before the M-step.
 
 use super::Problem;
+use super::prior::Learnt;
 use crate::column::write_scatter;
 use crate::math::linear::{add_scaled, at, dot, invert_lower, packed_len, pairs};
 
-/// What is added to the second sums of each component that borrows.
+/// What is added to the second sums of each component that borrows; or else, what a prior adds.
 #[derive(Default)]
-pub(super) struct Loans(Vec<(usize, Vec<f64>)>);
+pub(super) struct Loans(Vec<(usize, Vec<f64>)>, pub Option<Learnt>);
 
 impl Loans {
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.0.is_empty() && self.1.is_none()
     }
 }
 
@@ -24,7 +25,11 @@ impl Problem {
     pub fn rows_needed(&self) -> f64 {
         let can_flatten =
             self.layout.is_correlated() && self.covariance.is_some_and(|c| c.can_flatten());
-        if can_flatten { self.stiffness * 2.0 * (self.layout.joint_d + 2) as f64 } else { 0.0 }
+        if can_flatten && self.prior.is_none() {
+            self.stiffness * 2.0 * (self.layout.joint_d + 2) as f64
+        } else {
+            0.0
+        }
     }
 
     /// The share of its covariance that component `j` of `k` borrows, if it has so many `rows`.
@@ -45,12 +50,23 @@ impl Problem {
     }
 
     /// Adds to the sums of a model's E-step what its components borrow, and keeps that in `loans`.
+    /// Returns what a prior adds to the objective.
     #[inline]
-    pub(super) fn lend(&self, model: &[f64], sums: &mut [f64], loans: &mut Loans) {
+    pub(super) fn lend(&self, model: &[f64], sums: &mut [f64], loans: &mut Loans) -> f64 {
         loans.0.clear();
+        if let Some(prior) = &self.prior {
+            return prior.learn(
+                &self.layout,
+                model,
+                sums,
+                self.unit_weight,
+                loans.1.get_or_insert_default(),
+            );
+        }
         if self.layout.is_correlated() {
             self.lend_shape(model, sums, loans);
         }
+        0.0
     }
 
     fn lend_shape(&self, model: &[f64], sums: &mut [f64], loans: &mut Loans) {
@@ -109,6 +125,9 @@ impl Problem {
     #[inline]
     pub(super) fn interest(&self, model: &[f64], loans: &Loans) -> f64 {
         let (layout, d) = (&self.layout, self.layout.joint_d);
+        if let Some((prior, learnt)) = self.prior.as_ref().zip(loans.1.as_ref()) {
+            return self.unit_weight * prior.ln_prior(layout, model, learnt);
+        }
         let trace = |(j, loan): &(usize, Vec<f64>)| {
             let mut whitening = vec![0.0; packed_len(d)];
             invert_lower(&model[j * layout.stride()..][layout.factor()], d, &mut whitening);

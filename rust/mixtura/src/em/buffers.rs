@@ -69,6 +69,7 @@ impl Buffers {
         statistics.sums.resize(k * problem.layout.sums_stride(), 0.0);
         statistics.wanted = Wanted::Sums;
         buffers.spare.resize(model.len());
+        buffers.loans.1 = None;
         buffers
     }
 

@@ -68,17 +68,22 @@ impl Problem {
             return 0.0;
         }
         let of_column = |(column, resolution): (usize, &Resolution)| {
-            let narrowing = resolution.spread / self.layout.centre_and_spread(model, 0, column).1;
+            let narrowing = resolution.spread
+                / self.layout.centre_and_spread(model, self.layout.first_grown(), column).1;
             (resolution.largest_tie - 0.5).max(0.0) * narrowing.ln().max(0.0)
         };
-        mass * self.resolutions.iter().enumerate().map(of_column).sum::<f64>()
+        let is_shared = |&(column, _): &(usize, _)| {
+            self.layout.is_joint(column) || !self.layout.is_correlated()
+        };
+        mass * self.resolutions.iter().enumerate().filter(is_shared).map(of_column).sum::<f64>()
     }
 
     /// Some few rows always lie close together. A component on them gives back what it gains by
     /// being narrower than the others, so it wins only if they stand apart.
     fn charge_for_few_rows(&self, model: &[f64], mass: f64) -> f64 {
         let (layout, rows) = (&self.layout, self.rows_in(mass));
-        if layout.weights(model).all(|weight| weight * rows >= rows_for_a_spread(self.layout.d)) {
+        let is_enough = |weight: f64| weight * rows >= rows_for_a_spread(layout.d);
+        if self.prior.is_some() || layout.weights(&model[layout.pinned.len()..]).all(is_enough) {
             return 0.0;
         }
         let Some(typical) = self.typical_spreads(model, mass) else { return 0.0 };

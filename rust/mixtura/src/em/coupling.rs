@@ -5,8 +5,19 @@ use super::guard::widen_matrix;
 use super::m_step::Workspace;
 use super::{Covariance, Problem};
 use crate::math::linear::{at, cholesky, pairs, square};
+use crate::mixture::Part;
 
 impl Problem {
+    /// Gives every component the weighted mean of their numbers in one part.
+    pub(super) fn pool(&self, part: &Part, model: &mut [f64]) {
+        let (model, stride) = (&mut model[self.layout.pinned.len()..], self.layout.stride());
+        let total: f64 = self.layout.weights(model).sum();
+        for index in part.numbers.clone() {
+            let mean = model.chunks(stride).map(|flat| flat[0] * flat[index]).sum::<f64>() / total;
+            model[index..].iter_mut().step_by(stride).for_each(|number| *number = mean);
+        }
+    }
+
     #[inline(never)]
     pub(super) fn settle_variances(
         &self,

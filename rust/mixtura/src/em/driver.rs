@@ -4,6 +4,7 @@ use super::buffers::{Buffers, Point};
 use super::quasi_newton::History;
 use super::{Problem, Source, Wanted};
 use crate::error::Result;
+use crate::math::linear::add_scaled;
 use crate::tuning::driver::{CALM_STEPS, LARGE, RETRIES, hope};
 
 /// When a run of EM ends.
@@ -64,8 +65,12 @@ impl Iterate {
 impl Problem {
     /// Finds an iterate's likelihood and objective on a source, and takes no step.
     pub fn assess(&self, source: &dyn Source, iterate: &mut Iterate) -> Result<()> {
-        iterate.loglik =
-            source.statistics(Wanted::Likelihood, &self.layout, &iterate.model)?.loglik;
+        let wanted = if self.prior.is_some() { Wanted::Sums } else { Wanted::Likelihood };
+        let mut found = source.statistics(wanted, &self.layout, &iterate.model)?;
+        iterate.loglik = found.loglik;
+        if self.prior.is_some() {
+            iterate.of_prior = self.lend(&iterate.model, &mut found.sums, &mut Default::default());
+        }
         Ok(())
     }
 
@@ -344,9 +349,12 @@ impl<'a> Ascent<'a> {
     /// `is_step` along which the likelihood is concave.
     fn accept_trial(&mut self, is_step: bool) -> bool {
         let Buffers { trial, statistics, floors, loans, work, .. } = &mut *self.buffers;
-        let Point { model, em_model, slopes, .. } = &mut **trial;
-        self.problem.lend(model, &mut statistics.sums, loans);
+        let Point { model, em_model, slopes, of_prior, .. } = &mut **trial;
+        *of_prior = self.problem.lend(model, &mut statistics.sums, loans);
         self.problem.maximise(em_model, &statistics.sums, floors, work);
+        if let Some(learnt) = &loans.1 {
+            add_scaled(&mut statistics.sums, 1.0, &learnt.to_gradient);
+        }
         self.problem.gradient(model, &statistics.sums, &mut slopes.gradient);
         self.buffers.accept_trial(self.mass, is_step)
     }

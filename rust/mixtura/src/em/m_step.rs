@@ -105,6 +105,10 @@ impl Problem {
         if self.constraint().is_some() {
             work.masses.clear();
             work.masses.extend(layout.weights(model));
+            work.masses[..layout.first_grown()].fill(0.0);
+        }
+        if let Some(flag) = self.pooled_flag() {
+            self.pool(flag, model);
         }
         match self.constraint() {
             constraint if layout.is_correlated() => {

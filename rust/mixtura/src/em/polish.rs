@@ -21,6 +21,16 @@ pub(crate) fn polish(
     stop: Stop,
     plain_passes: usize,
 ) -> Result<Iterate> {
+    if problem.prior.is_some() {
+        // The corrections below compare likelihoods, which are not what a prior's fit climbs.
+        best.tolerance = f64::INFINITY;
+        problem.climb(
+            rows,
+            &mut best,
+            Stop { max_steps: stop.max_steps.min(plain_passes), ..stop },
+        )?;
+        return Ok(best);
+    }
     let mut exact = rows.statistics(Wanted::Sums, &problem.layout, &best.model)?;
     let initial = exact.loglik;
     let tol = (stop.tol * problem.unit_weight).max(4e-13 * (exact.loglik.abs() + rows.mass()));

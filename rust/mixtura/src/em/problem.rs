@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Covariance, TierSource};
+use super::{Beliefs, Covariance, TierSource};
 use crate::data::{Resolution, Tier};
 use crate::family::{Distribution, Link};
 
@@ -14,7 +14,7 @@ use crate::runtime::Monitor;
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub layout: Layout,
-    /// Present when every column is normal.
+    /// Present when there is a joint part, or every column is normal.
     pub covariance: Option<Covariance>,
     /// For each number of the model, whether it stays as it is; empty if none does.
     pub fixed: Vec<bool>,
@@ -26,6 +26,7 @@ pub(crate) struct Problem {
     /// Multiplies the rows that a covariance needs. Mostly 1; more while the search eases a start,
     /// and 0 for plain EM.
     pub stiffness: f64,
+    pub prior: Option<Arc<Beliefs>>,
 }
 
 impl Problem {
@@ -44,6 +45,7 @@ impl Problem {
             unit_weight: 1.0,
             truncation: None,
             stiffness: 1.0,
+            prior: None,
         }
     }
 
@@ -72,7 +74,7 @@ impl Problem {
 
     #[inline]
     pub fn is_fixed(&self, index: usize) -> bool {
-        self.fixed.get(index) == Some(&true)
+        self.fixed.get(index) == Some(&true) || (1..self.layout.pinned.len()).contains(&index)
     }
 
     /// What a component's weight is multiplied by to give its rows, in data of this total weight.
@@ -94,6 +96,12 @@ impl Problem {
         self.layout.sole_law().filter(|_| self.fixed.is_empty() && self.constraint().is_none())
     }
 
+    /// The flag of one column's atoms, which belong to the whole mixture and not to its components.
+    pub fn pooled_flag(&self) -> Option<&Part> {
+        (self.layout.d == 2 && self.layout.atoms.is_some())
+            .then(|| self.layout.part(usize::MAX, 1).0)
+    }
+
     /// The number of columns that the covariance model applies to.
     pub fn coupled(&self) -> usize {
         if self.layout.is_correlated() { self.layout.joint_d } else { self.layout.d }
@@ -107,6 +115,8 @@ impl Problem {
         let unshared = if layout.is_correlated() { Covariance::FULL } else { Covariance::DIAGONAL };
         let all =
             self.covariance.map_or(free, |own| free - unshared.freedom(k, d) + own.freedom(k, d));
+        let all = all + layout.first_grown()
+            - (k.max(1) - 1) * self.pooled_flag().map_or(0, |flag| flag.numbers.len() - 1);
         let fixed_weights = (0..k).filter(|j| self.is_fixed(j * layout.stride())).count();
         let fixed_parameters = self.fixed.iter().filter(|&&fixed| fixed).count() - fixed_weights;
         all.saturating_sub(fixed_parameters) + (k - fixed_weights).saturating_sub(1)
@@ -127,6 +137,9 @@ impl Problem {
         for (j, links) in links.chunks_exact_mut(layout.stride()).enumerate() {
             for part in layout.parts(j) {
                 part.model().write_links(&mut links[part.numbers.clone()]);
+            }
+            if j < layout.first_grown() {
+                links.fill(Link::Edge);
             }
             links[0] = Link::Log;
         }
@@ -183,13 +196,14 @@ impl Problem {
         let mean = |j| Ok(self.layout.component(model, j)?.first_mean());
         let means = (0..self.layout.k(model)).map(mean).collect::<crate::Result<Vec<f64>>>()?;
         let mut order: Vec<usize> = (0..means.len()).collect();
-        order.sort_by(|&a, &b| means[a].total_cmp(&means[b]));
+        order[self.layout.first_grown()..].sort_by(|&a, &b| means[a].total_cmp(&means[b]));
         let indices = || order.iter().flat_map(|j| j * stride..(j + 1) * stride);
         let fixed = indices().filter_map(|index| self.fixed.get(index).copied()).collect();
         let problem = Self {
             layout: self.layout.reordered(&order),
             fixed,
             resolutions: self.resolutions.clone(),
+            prior: self.prior.clone(),
             ..*self
         };
         let mut ordered = Vec::with_capacity(model.len());

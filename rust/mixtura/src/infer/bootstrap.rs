@@ -154,11 +154,11 @@ pub fn bootstrap<'a>(
             MAX_KEPT / fit.model.len()
         );
     }
-    let checked = fit.checked(data)?;
+    let (checked, plain) = (fit.checked(data)?, data.check(fit.options.missing)?);
     let sampler = match settings.kind {
-        Resampling::Nonparametric => Sampler::resampling(&checked)?,
+        Resampling::Nonparametric => Sampler::resampling(&plain)?,
         Resampling::Parametric => {
-            Sampler::simulating(fit.mixture(), &checked, fit.options.truncation, monitor)?
+            Sampler::simulating(fit.mixture(), &plain, fit.options.truncation, monitor)?
         }
     };
     let refitter = Refitter::new(fitted, settings.reselect, &sampler, monitor)?;

@@ -10,7 +10,7 @@ use crate::search::Fit;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {
-    /// The component, counted from 0 in the mixture's order.
+    /// The component, counted from 0 in the mixture's order. The weight of any noise has k.
     pub component: usize,
     /// The column's name; `None` for a weight.
     pub column: Option<String>,
@@ -53,6 +53,9 @@ pub(super) fn report(layout: &Layout, j: usize, flat: &[f64]) -> Vec<(Reported, 
         index: 0,
         link: Some(Link::Logit),
     };
+    if j < layout.first_grown() {
+        return vec![(Reported { name: "noise".into(), ..weight }, flat[0])];
+    }
     let mut all = vec![(weight, flat[0])];
     for part in layout.parts(j) {
         let column = |place: usize| part.cover.columns[place];
@@ -81,11 +84,11 @@ pub(super) fn tidy_model(fit: &Fit) -> Vec<f64> {
 
 /// A row for each parameter of a fit, as yet with no uncertainty.
 pub(super) fn bare_rows(fit: &Fit) -> Vec<Estimate> {
-    let (layout, columns) = (&fit.problem.layout, fit.mixture().columns());
+    let (layout, columns) = (&fit.problem.layout, fit.mixture().all_columns());
     let mut rows = Vec::new();
     for (j, flat) in tidy_model(fit).chunks_exact(layout.stride()).enumerate() {
         let row = |(Reported { name, column, other, .. }, estimate): (Reported, f64)| Estimate {
-            component: j,
+            component: j.checked_sub(layout.first_grown()).unwrap_or(fit.k()),
             column: column.map(|column| columns[column].clone()),
             parameter: other.map_or(name.clone(), |other| format!("{name}({})", columns[other])),
             estimate,

@@ -100,7 +100,8 @@ pub(super) fn test(
 ) -> Result<Lrt> {
     let (checked, nested) = (fits[0].checked(data)?, monitor.nested());
     let Options { truncation, tol, .. } = *fits[0].options();
-    let sampler = Sampler::simulating(fits[0].mixture(), &checked, truncation, monitor)?;
+    let plain = data.check(fits[0].options.missing)?;
+    let sampler = Sampler::simulating(fits[0].mixture(), &plain, truncation, monitor)?;
     let options = fits.each_ref().map(|fit| Arc::new(options_like(fit, fit.k().into())));
     // The larger model holds the smaller, so a loss is only what convergence left.
     let ratio = |smaller: &Fit, larger: &Fit| 2.0 * (support(larger) - support(smaller)).max(0.0);

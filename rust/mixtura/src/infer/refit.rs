@@ -10,7 +10,9 @@ use crate::family::{Axis, Link, is_impossible};
 use crate::math::random::stream;
 use crate::mixture::{Layout, Mixture};
 use crate::runtime::Monitor;
-use crate::search::{Covariances, Estimator, Families, Fit, Options, RebmixFit, Sizes, Start};
+use crate::search::{
+    Covariances, Estimator, Factors, Families, Fit, Options, RebmixFit, Sizes, Start,
+};
 
 /// Up to this many values are laid out for the kernels once, and not at every step.
 const PREPARED_VALUES: usize = 1 << 18;
@@ -126,7 +128,7 @@ impl<'a> Refitter<'a> {
 
     fn climb(&self, start: &Iterate, data: &Data) -> Result<Iterate> {
         let (problem, options) = (&self.fit.problem, self.fit.options());
-        let (layout, checked) = (&problem.layout, data.check(options.missing)?);
+        let (layout, checked) = (&problem.layout, options.admit(data)?);
         let source = exact_source(&checked, problem, &self.monitor);
         let mut iterate = start.clone();
         problem.climb(&source, &mut iterate, Stop::new(options.tol, options.max_iter))?;
@@ -165,7 +167,7 @@ pub(super) fn exact_source<'a>(
 /// A fit by the whole search, or an error if it stopped short.
 pub(super) fn converged_fit(options: &Arc<Options>, data: &Data, monitor: &Monitor) -> Result<Fit> {
     let estimator = Estimator::new(options.clone(), data.names(), monitor);
-    let fit = estimator.fit(&data.check(options.missing)?)?;
+    let fit = estimator.fit(&options.admit(data)?)?;
     if fit.converged() { Ok(fit) } else { Err(not_converged(options)) }
 }
 
@@ -177,9 +179,10 @@ fn not_converged(options: &Options) -> Error {
 pub(super) fn options_like(fit: &Fit, k: Sizes) -> Options {
     let (layout, mut options) = (&fit.problem.layout, Options { k, ..fit.options().clone() });
     if layout.has_template() {
-        let families = (0..layout.d).map(|column| layout.family(0, column).clone());
+        let families = (0..fit.mixture().d()).map(|column| layout.family(0, column).clone());
         options.families = Families::PerColumn(families.collect());
     }
+    options.factors = fit.factors().map(Factors::Given);
     options.covariance = fit.covariance().map_or(Covariances::Default, Covariances::Given);
     if matches!(options.start, Start::Mixtures(_)) {
         options.start = Start::Search;

@@ -80,6 +80,10 @@ impl<'a> Density<'a> {
         posterior.reserve_spare(self.layout.strips);
         for (j, out) in posterior.terms[..k].iter_mut().enumerate() {
             let mut offset = Some(self.ready[j * self.layout.ready_stride]);
+            if let Some(background) = self.layout.background.as_ref().filter(|_| j == 0) {
+                background.ln_terms(self.layout, self.ready[0], block, out);
+                continue;
+            }
             for (part, member) in self.members(j, block) {
                 part.model().ln_densities(&member, offset.take(), &mut posterior.spare, out);
             }
@@ -91,6 +95,10 @@ impl<'a> Density<'a> {
         let Posterior { terms, scale, spare, .. } = posterior;
         for (j, (sums, term)) in sums.chunks_mut(self.layout.sums_stride()).zip(&*terms).enumerate()
         {
+            if j < self.layout.first_grown() {
+                sums[0] += dot(&term.0[..block.rows], &scale.0);
+                continue;
+            }
             let before = std::mem::take(&mut sums[1]);
             for (part, member) in self.members(j, block) {
                 part.model().accumulate(

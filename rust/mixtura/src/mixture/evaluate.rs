@@ -1,6 +1,6 @@
 //! Densities, labels and imputation for rows of data.
 
-use super::{Block, Columns, Density, Layout, Mixture, Posterior};
+use super::{Atoms, Block, Columns, Density, Layout, Marginal, Mixture, Posterior};
 use crate::error::{Error, Result, refuse};
 
 use crate::math::parallel::fill_rows;
@@ -12,30 +12,42 @@ const PIECE: usize = 32 * BLOCK;
 impl Mixture {
     /// Writes each row's log-density. A row counts through the cells that are not NaN.
     pub fn logpdf(&self, rows: &Columns, out: &mut [f64]) -> Result<()> {
-        self.by_blocks(rows, out, 1, |set, posterior, _, out| {
+        self.by_blocks(rows, out, 1, |set, posterior, first, out| {
+            for (column, &(least, greatest)) in
+                rows.columns().iter().zip(self.extras().noise.iter().flat_map(|own| &own.ranges))
+            {
+                let outside = (0..out.len()).filter(|&row| {
+                    column.at(first + row) < least || column.at(first + row) > greatest
+                });
+                outside.for_each(|row| posterior.terms[0].0[row] = f64::NEG_INFINITY);
+            }
             posterior.exponentiate(set);
             posterior.ln_densities(set, out);
             Ok(())
         })
     }
 
-    /// Writes each row's most probable component.
+    /// Writes each row's most probable component, or -1 for noise.
     pub fn predict(&self, rows: &Columns, out: &mut [i64]) -> Result<()> {
+        let pinned = self.pinned();
         self.by_blocks(rows, out, 1, |set, posterior, first, out| {
             posterior.label(set);
-            out.iter_mut().zip(&posterior.total.0).for_each(|(out, &label)| *out = label as i64);
+            out.iter_mut()
+                .zip(&posterior.total.0)
+                .for_each(|(out, &label)| *out = label as i64 - pinned as i64);
             check_possible(posterior, rows, first)
         })
     }
 
-    /// Writes each component's probability for each row: `k` values to a row.
+    /// Writes each component's probability for each row: `k` values to a row. What
+    /// they lack of 1 is the probability of noise.
     pub fn predict_proba(&self, rows: &Columns, out: &mut [f64]) -> Result<()> {
         self.by_blocks(rows, out, self.k(), |set, posterior, first, out| {
             posterior.exponentiate(set);
             for (row, out) in out.chunks_exact_mut(self.k()).enumerate() {
                 let scale = 1.0 / posterior.total.0[row];
                 out.iter_mut()
-                    .zip(&posterior.terms)
+                    .zip(&posterior.terms[self.pinned()..])
                     .for_each(|(out, term)| *out = term.0[row] * scale);
             }
             check_possible(posterior, rows, first)
@@ -53,17 +65,31 @@ impl Mixture {
                     .for_each(|(out, column)| *out = column.at(first + row));
                 if out.iter().any(|value| value.is_nan()) {
                     let probability = |j: usize| posterior.terms[j].0[row] / posterior.total.0[row];
-                    self.fill_gaps(&(0..self.k()).map(probability).collect::<Vec<_>>(), out);
+                    self.fill_gaps(
+                        &(0..self.pinned() + self.k()).map(probability).collect::<Vec<_>>(),
+                        out,
+                    );
                 }
             }
             check_possible(posterior, rows, first)
         })
     }
 
+    /// The terms that come before the components'.
+    fn pinned(&self) -> usize {
+        usize::from(self.noise().is_some())
+    }
+
     fn fill_gaps(&self, probabilities: &[f64], row: &mut [f64]) {
         let gaps: Vec<usize> = (0..row.len()).filter(|&column| row[column].is_nan()).collect();
-        let parts = self.components().iter().zip(probabilities).filter(|(_, p)| **p > 0.0);
-        let parts: Vec<_> = parts.map(|(own, p)| (own.product().given(row, &gaps), p)).collect();
+        let (noise, probabilities) = probabilities.split_at(self.pinned());
+        let known = Atoms::expand(
+            self.atoms(),
+            &Columns::of_equal_length(row.chunks(1).map(Into::into).collect()),
+        )
+        .concat();
+        let parts = self.components().iter().zip(probabilities);
+        let parts: Vec<_> = parts.map(|(own, p)| (own.product().given(&known, &gaps), p)).collect();
         for (index, &gap) in gaps.iter().enumerate() {
             let marginals = || parts.iter().map(|(rest, p)| (rest.marginal(index), **p));
             let chance = |level: usize| {
@@ -74,7 +100,22 @@ impl Mixture {
                     .rev()
                     .max_by(|&a, &b| chance(a).total_cmp(&chance(b)))
                     .unwrap_or(0) as f64,
-                None => marginals().map(|(own, p)| p * own.mean()).sum(),
+                None => {
+                    let mean = |j: usize, own: Marginal| {
+                        let atoms = self.atom_probabilities(j, gap);
+                        own.mean()
+                            + atoms.iter().map(|(x, chance)| chance * (x - own.mean())).sum::<f64>()
+                    };
+                    let middles = self
+                        .extras()
+                        .noise
+                        .iter()
+                        .map(|own| own.ranges[gap].0.midpoint(own.ranges[gap].1));
+                    let each = marginals().enumerate().filter(|(_, (_, p))| *p > 0.0);
+                    each.map(|(j, (own, p))| p * mean(j, own))
+                        .chain(middles.zip(noise).map(|(x, p)| x * p))
+                        .sum()
+                }
             };
         }
     }
@@ -123,7 +164,10 @@ impl Mixture {
         block: &mut Block,
         posterior: &mut Posterior,
     ) {
-        let (layout, columns) = (density.layout, rows.columns());
+        let expanded = (!self.atoms().is_empty()).then(|| Atoms::expand(self.atoms(), rows));
+        let expanded: Option<Vec<_>> =
+            expanded.as_ref().map(|all| all.iter().map(Into::into).collect());
+        let (layout, columns) = (density.layout, expanded.as_deref().unwrap_or(rows.columns()));
         let fill = |column: usize, values: &mut [f64]| columns[column].copy_to(0, values);
         block.load_values(density.set, &layout.channels, (rows.rows(), false), fill);
         density.ln_terms(block, posterior);
@@ -132,8 +176,10 @@ impl Mixture {
             let values = columns[column].iter().enumerate();
             for (row, x) in values.filter(|&(row, x)| present.0[row] == 0.0 && !x.is_nan()) {
                 for j in (0..self.k()).filter(|&j| layout.channel(j, column) == channel) {
-                    let (own, term) =
-                        (self.components()[j].marginal(column), &mut posterior.terms[j].0[row]);
+                    let (own, term) = (
+                        self.components()[j].marginal(column),
+                        &mut posterior.terms[self.pinned() + j].0[row],
+                    );
                     // A pole at the edge of a support must not turn into NaN.
                     let sum = *term + own.family.law().ln_pdf(&own.values, x);
                     *term = if sum.is_nan() { f64::NEG_INFINITY } else { sum.min(f64::MAX) };

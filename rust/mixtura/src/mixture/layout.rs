@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::product::{Piece, Product};
-use super::{Component, Mixture};
+use super::{Atoms, Background, Component, Extras, Mixture, Noise};
 use crate::column::{Channel, ColumnModel, Correlated, Cover};
 use crate::error::Result;
 use crate::family::{Distribution, Family};
@@ -49,6 +49,10 @@ pub(crate) struct Layout {
     /// The numbers with which the pinned components start. They lead every model, and the search
     /// neither counts nor moves them.
     pub pinned: Arc<[f64]>,
+    /// What is pinned.
+    pub background: Option<Arc<Background>>,
+    /// Their flags are the last of the `d` columns.
+    pub atoms: Option<Arc<[Atoms]>>,
     /// The number of columns in the template's first part, if that is elliptical, and otherwise 0.
     pub joint_d: usize,
     /// A component's numbers, sums and prepared numbers, and the strips that its kernels need.
@@ -94,7 +98,19 @@ impl Layout {
         let ([stride, sums_stride, ready_stride], first) = (ends, &rows[0][0]);
         let joint_d = if first.model.shape().is_elliptical { first.columns.len() } else { 0 };
         let (channels, forms, pinned) = (channels.into(), forms.into(), Arc::default());
-        Self { d, channels, forms, pinned, joint_d, stride, sums_stride, ready_stride, strips }
+        Self {
+            d,
+            channels,
+            forms,
+            pinned,
+            background: None,
+            atoms: None,
+            joint_d,
+            stride,
+            sums_stride,
+            ready_stride,
+            strips,
+        }
     }
 
     /// With a `joint` model of some columns, and a row of families for each component or for all.
@@ -122,7 +138,8 @@ impl Layout {
         let kinds = if all.iter().all(|other| other.is_like(first)) { &all[..1] } else { all };
         let covers =
             |own: &Component| own.product().0.iter().map(|piece| piece.cover.clone()).collect();
-        let layout = Self::new(&kinds.iter().map(covers).collect::<Vec<_>>());
+        let layout = Self::new(&kinds.iter().map(covers).collect::<Vec<_>>())
+            .with_extras(mixture.atoms(), mixture.extras().noise.as_ref().map(Noise::background));
         let model = layout.flatten(mixture);
         (layout, model)
     }
@@ -146,10 +163,18 @@ impl Layout {
                         let values = component.marginal(column).values;
                         (p[a], p[d + at(a, a)]) = (values[0], values[1]);
                     }
+                    let own = component.marginal(cover.columns[0]).values;
+                    p[d + packed_len(d)..]
+                        .iter_mut()
+                        .zip(&own[2..])
+                        .for_each(|(df, own)| *df = *own);
                 }
             }
         }
-        model
+        match &self.pinned[..] {
+            [] => model,
+            [first, rest @ ..] => [&[mixture.noise().unwrap_or(*first)], rest, &model].concat(),
+        }
     }
 
     pub fn component(&self, model: &[f64], j: usize) -> Result<Component> {
@@ -168,10 +193,14 @@ impl Layout {
     /// The mixture of a model, with these names for its columns or with the default ones.
     pub fn mixture(&self, model: &[f64], names: Option<Arc<[String]>>) -> Result<Mixture> {
         let mut parts = Vec::with_capacity(self.k(model));
-        for (j, weight) in self.weights(model).enumerate() {
+        for (j, weight) in self.weights(model).enumerate().skip(self.first_grown()) {
             parts.push((weight, self.component(model, j)?));
         }
-        Mixture::named(parts, names)
+        let noise = self.background.as_ref().map(|own| Noise {
+            weight: model[0].min(1f64.next_down()),
+            ranges: own.ranges.clone(),
+        });
+        Mixture::named(parts, names, Extras { noise, atoms: self.atoms().to_vec(), ..Extras::NONE })
     }
 
     /// The layout for the same components in another order.
@@ -191,7 +220,29 @@ impl Layout {
 
     /// The layout without its pinned components.
     pub fn template(&self) -> Self {
-        Self { pinned: Arc::default(), ..self.clone() }
+        Self { pinned: Arc::default(), background: None, ..self.clone() }
+    }
+
+    /// The layout with these atoms, and with a background pinned in front if there is one.
+    pub fn with_extras(self, atoms: &[Atoms], background: Option<Background>) -> Self {
+        let pinned =
+            background.as_ref().map_or(self.pinned.clone(), |own| own.numbers(&self).into());
+        Self {
+            pinned,
+            background: background.map(Arc::new),
+            atoms: (!atoms.is_empty()).then(|| atoms.into()),
+            ..self
+        }
+    }
+
+    pub fn atoms(&self) -> &[Atoms] {
+        self.atoms.as_deref().unwrap_or_default()
+    }
+
+    /// The number of pinned components.
+    #[inline]
+    pub fn first_grown(&self) -> usize {
+        usize::from(self.background.is_some())
     }
 
     /// The number of a model's components that are not pinned.
@@ -210,8 +261,10 @@ impl Layout {
     pub fn pin(&self, like: &[f64], grown: Vec<f64>) -> Vec<f64> {
         match &like[..self.pinned.len()] {
             [] => grown,
-            pinned => {
-                [pinned, &self.reweighted(grown, 1.0 - self.weights(pinned).sum::<f64>())].concat()
+            [weight, rest @ ..] => {
+                // From next to no weight, EM would be slow to bring the background back.
+                let weight = weight.clamp(0.02, 0.98);
+                [&[weight], rest, &self.reweighted(grown, 1.0 - weight)].concat()
             }
         }
     }
@@ -226,7 +279,7 @@ impl Layout {
     #[inline]
     pub fn sole_law(&self) -> Option<&dyn Distribution> {
         match (&self.channels[..], &self.forms[..]) {
-            ([only], [_]) => Some(only.family.law()),
+            ([only], [_]) if self.background.is_none() => Some(only.family.law()),
             _ => None,
         }
     }

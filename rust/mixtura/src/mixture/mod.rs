@@ -6,8 +6,10 @@ mod component;
 mod density;
 mod evaluate;
 
+mod extras;
 mod layout;
 mod model;
+mod noise;
 mod pair;
 mod placement;
 mod posterior;
@@ -20,8 +22,10 @@ mod univariate;
 pub(crate) use crate::column::Block;
 pub(crate) use density::Density;
 pub(crate) use exports::*;
+pub(crate) use extras::{Domain, Extras, Noise};
 pub(crate) use layout::{Layout, Part};
 pub(crate) use model::{check_names, default_names};
+pub(crate) use noise::Background;
 pub(crate) use pair::PairDensity;
 pub(crate) use posterior::Posterior;
 
@@ -29,6 +33,7 @@ pub(crate) use posterior::Posterior;
 pub(crate) mod exports {
     pub use super::columns::{Column, Columns};
     pub use super::component::{Component, Gaussian, Marginal};
+    pub use super::extras::Atoms;
     pub use super::model::Mixture;
     pub use super::product::Product;
     pub use super::saved::{FamilyResolver, read_model};

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::placement::{Lottery, Placement};
-use super::{Component, Mixture};
+use super::{Component, Extras, Mixture};
 use crate::error::{Result, refuse};
 use crate::math::draws::{Draws, RUN};
 use crate::math::random::{Random, stream};
@@ -43,15 +43,38 @@ impl Mixture {
     }
 
     /// [`Self::sample`] on this thread, from the caller's stream.
-    pub(crate) fn draw(&self, random: &mut Random, rows: &mut [f64], labels: Option<&mut [i64]>) {
+    pub(crate) fn draw(
+        &self,
+        random: &mut Random,
+        rows: &mut [f64],
+        mut labels: Option<&mut [i64]>,
+    ) {
+        if *self.extras() == Extras::NONE {
+            return self.draw_components(random, rows, labels);
+        }
+        let width = self.all_columns().len();
+        let mut drawn = vec![0.0; rows.len() / self.d() * width];
+        self.draw_components(random, &mut drawn, labels.as_deref_mut());
+        for (index, (drawn, row)) in
+            drawn.chunks_mut(width).zip(rows.chunks_mut(self.d())).enumerate()
+        {
+            self.finish_draw(drawn, labels.as_mut().map(|labels| &mut labels[index]), random, row);
+        }
+    }
+
+    fn draw_components(&self, random: &mut Random, rows: &mut [f64], labels: Option<&mut [i64]>) {
         let is_normal = |component: &Component| match component {
             Component::Independent(marginals) => marginals.iter().all(|m| m.family.is_normal()),
             Component::Correlated(_) => true,
             Component::Product(_) => false,
         };
-        let (mut draws, mut lottery) = (Draws::seeded_by(random), Lottery::new(self.weights()));
-        let d = self.d();
-        if !self.components().iter().all(is_normal) {
+        let share = 1.0 - self.noise().unwrap_or(0.0);
+        let (mut draws, mut lottery) = (
+            Draws::seeded_by(random),
+            Lottery::new(&self.weights().iter().map(|own| own / share).collect::<Vec<_>>()),
+        );
+        let d = self.all_columns().len();
+        if !self.components().iter().all(is_normal) || self.noise().is_some() {
             let mut drawn = vec![0; rows.len() / d];
             for labels in drawn.chunks_mut(BLOCK) {
                 lottery.draw(&mut draws);
@@ -89,7 +112,7 @@ impl Mixture {
                 piece.cover.model.sample(&piece.values, random, share);
                 (*next, first) = (first, first + share.len());
             }
-            for (row, &label) in rows.chunks_exact_mut(self.d()).zip(labels) {
+            for (row, &label) in rows.chunks_exact_mut(self.all_columns().len()).zip(labels) {
                 for &column in columns {
                     row[column] = drawn[next[label as usize]];
                     next[label as usize] += 1;

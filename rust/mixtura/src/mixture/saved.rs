@@ -6,7 +6,7 @@ use serde_json::error::Category;
 use serde_json::{Map, Value, json};
 
 use super::product::{Piece, Product};
-use super::{Component, Gaussian, Marginal, Mixture};
+use super::{Component, Extras, Gaussian, Marginal, Mixture};
 use crate::column::{self, Cover};
 use crate::error::{Error, Result, refuse};
 use crate::family::Family;
@@ -47,9 +47,15 @@ impl Mixture {
         let parts = self.weights().iter().zip(self.components());
         let components: Value =
             parts.map(|(&weight, part)| write_component(weight, part)).collect();
-        let version =
-            if matches!(self.components()[0], Component::Product(_)) { VERSION } else { 1 };
-        json!({"format": FORMAT, "version": version, "columns": self.columns(), "components": components})
+        let is_plain = *self.extras() == Extras::NONE
+            && !matches!(self.components()[0], Component::Product(_));
+        let version = if is_plain { 1 } else { VERSION };
+        let mut model = json!({"format": FORMAT, "version": version, "columns": self.columns(), "components": components});
+        if let (Some(model), Value::Object(extras)) = (model.as_object_mut(), json!(self.extras()))
+        {
+            model.extend(extras);
+        }
+        model
     }
 
     /// The text of a model file, which [`Self::from_json`] reads back exactly.
@@ -77,12 +83,15 @@ impl Mixture {
     pub fn from_value_with(model: &Value, resolve: FamilyResolver) -> Result<Self> {
         let model = object(model, "the model")?;
         check_format(model)?;
+        // Version 1 passed over entries that it did not know.
+        let is_first = model.get("version").and_then(Value::as_f64).is_none_or(|own| own == 1.0);
+        let extras = if is_first { Extras::NONE } else { Extras::from_entries(model)? };
         let components = list(entry(model, "components")?, "components")?;
         check_count(components.len(), MOST_COMPONENTS, "components")?;
         let parts = components.iter().enumerate().map(|(index, component)| {
             read_component(component, resolve).map_err(|e| within("component", index, e))
         });
-        let mixture = Self::new(parts.collect::<Result<Vec<_>>>()?)?;
+        let mixture = Self::named(parts.collect::<Result<_>>()?, None, extras)?;
         mixture.check_levels()?;
         match model.get("columns") {
             None | Some(Value::Null) => Ok(mixture),

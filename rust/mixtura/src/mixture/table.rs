@@ -25,7 +25,11 @@ impl Mixture {
             let marginal = self.components()[component].marginal(column);
             let (family, mut entries) = (marginal.family(), marginal.to_entries());
             entries.retain(|name, _| !["family", "mean", "sd"].contains(&name.as_str()));
-            let moments = family.levels().is_none().then(|| (marginal.mean(), marginal.sd()));
+            let moments = family.levels().is_none().then(|| self.moments(component, column));
+            let atoms = self.atom_probabilities(component, column).into_iter();
+            entries.extend(
+                atoms.map(|(value, probability)| (format!("P({value})"), probability.into())),
+            );
             ParameterRow { component, column, family: family.name().into(), entries, moments }
         })
     }

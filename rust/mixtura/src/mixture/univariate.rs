@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{Marginal, Mixture};
 use crate::error::{Result, refuse};
-use crate::family::Distribution;
+use crate::family::{Distribution, Family};
 use crate::runtime::Monitor;
 
 /// Below this ln P(X > x), subtracting it from the log-density would leave too few digits.
@@ -122,7 +122,7 @@ impl Weighted {
     }
 }
 
-/// The weighted components of a mixture on one column.
+/// The weighted components of a mixture on one column, and then its atoms and its noise.
 struct Line(Vec<Weighted>);
 
 impl Line {
@@ -131,8 +131,41 @@ impl Line {
             let d = mixture.d();
             refuse!("{function} needs one column and the mixture has {d}; take its marginal first");
         }
-        let parts = mixture.weights().iter().zip(mixture.components());
-        Ok(Self(parts.map(|(&weight, c)| Weighted { weight, marginal: c.marginal(0) }).collect()))
+        let mut line = Vec::with_capacity(mixture.k());
+        let mut others = Vec::new();
+        let mut add = |weight: f64, family: &str, values: Vec<f64>| {
+            others.push(Weighted {
+                weight,
+                marginal: Marginal::new(Family::named(family)?, values)?,
+            });
+            Ok(())
+        };
+        for (j, (&weight, component)) in
+            mixture.weights().iter().zip(mixture.components()).enumerate()
+        {
+            let atoms = mixture.atom_probabilities(j, 0);
+            atoms
+                .iter()
+                .try_for_each(|&(value, chance)| add(weight * chance, "dirac", vec![value]))?;
+            let rest = 1.0 - atoms.iter().map(|atom| atom.1).sum::<f64>();
+            line.push(Weighted { weight: weight * rest, marginal: component.marginal(0) });
+        }
+        if let Some(noise) = &mixture.extras().noise {
+            let (least, greatest) = noise.ranges[0];
+            if !line[0].law().is_discrete() {
+                add(noise.weight, "uniform", vec![least, greatest])?;
+            } else if greatest - least < 1e5 {
+                let chance = noise.weight / (greatest - least + 1.0);
+                (least as i64..=greatest as i64)
+                    .try_for_each(|value| add(chance, "dirac", vec![value as f64]))?;
+            } else {
+                refuse!(
+                    "{function} cannot take noise over more than 100,000 whole numbers; use pdf"
+                );
+            }
+        }
+        line.append(&mut others);
+        Ok(Self(line))
     }
 
     /// The components that have any weight, provided that their values have an order.

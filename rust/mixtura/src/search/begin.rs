@@ -114,6 +114,7 @@ impl Estimator<'_> {
                 families: vec![vec![channel.family.clone()]],
                 covariance: None,
                 joint: None,
+                has_full_prior: false,
             };
             let fit = match Estimator::new(Arc::new(options), &self.names, &self.monitor.nested())
                 .run(&alone, material)

@@ -8,15 +8,17 @@ use smallvec::SmallVec;
 
 use super::begin::first_faithful;
 use super::ladder::{Ladder, lookahead};
-use super::plan::{Limit, auto_families, checked_variants, given_families, most_components};
+use super::plan::{
+    Limit, auto_families, checked_variants, given_families, most_components, most_factors,
+};
 use super::score::Scorer;
 use super::tier::SearchTier;
-use super::{Candidate, Families, Fit, Options, Sizes, Start, Variant};
+use super::{Candidate, Factors, Families, Fit, Options, Sizes, Start, Variant};
 use crate::data::{Checked, Data, Fidelity, Observations, Resolution, Summary};
-use crate::em::{Problem, TierSource};
+use crate::em::{Beliefs, Problem, TierSource};
 use crate::error::{Error, Result, refuse};
 use crate::family::{Family, is_impossible};
-use crate::mixture::Layout;
+use crate::mixture::{Atoms, Background, Layout};
 use crate::runtime::Monitor;
 use crate::tuning::ladder::MOST_CHOSEN;
 
@@ -34,8 +36,7 @@ use crate::tuning::ladder::MOST_CHOSEN;
 /// ```
 pub fn fit(data: &Data, options: &Options, monitor: &Monitor) -> Result<Fit> {
     options.check(data.d())?;
-    Estimator::new(Arc::new(options.clone()), data.names(), monitor)
-        .fit(&data.check(options.missing)?)
+    Estimator::new(Arc::new(options.clone()), data.names(), monitor).fit(&options.admit(data)?)
 }
 
 /// Checked options, ready to be applied to data with these columns.
@@ -61,8 +62,8 @@ pub(crate) struct Material<'a> {
 impl<'a> Estimator<'a> {
     pub fn new(options: Arc<Options>, names: &[String], monitor: &'a Monitor) -> Self {
         Self {
+            names: Atoms::names(&options.atoms, names),
             options,
-            names: names.into(),
             monitor,
             extra_starts: Vec::new(),
             first: OnceLock::new(),
@@ -73,7 +74,28 @@ impl<'a> Estimator<'a> {
         Self { extra_starts, ..self }
     }
 
+    /// Tries more and more factors, until two numbers in a row have not improved on the best.
+    fn fit_factors(&self, checked: &Checked) -> Result<Fit> {
+        let (mut fits, mut best) = (Vec::new(), (0, f64::INFINITY));
+        for count in 1..=most_factors(self.names.len()).max(1) {
+            let options = Arc::new(Options {
+                factors: Some(Factors::Given(count)),
+                ..Options::clone(&self.options)
+            });
+            fits.push(Estimator::new(options, checked.data.names(), self.monitor).fit(checked));
+            match fits.last() {
+                Some(Ok(fit)) if fit.loss < best.1 => best = (count, fit.loss),
+                Some(Ok(_)) if count < best.0 + 2 => {}
+                _ => break,
+            }
+        }
+        Ok(Fit { options: self.options.clone(), ..Fit::best_of(fits)? })
+    }
+
     pub fn fit(&self, checked: &Checked) -> Result<Fit> {
+        if self.options.factors == Some(Factors::Auto) {
+            return self.fit_factors(checked);
+        }
         let variants = match given_families(&self.options, self.names.len())? {
             Some(families) => checked_variants(families, checked, &self.options)?,
             None => self.auto_variants(checked)?,
@@ -105,11 +127,15 @@ impl<'a> Estimator<'a> {
 
     /// On one column, every family that suits it. On several, all normal, and each column's own best.
     pub fn auto_variants(&self, checked: &Checked) -> Result<Vec<Variant>> {
-        checked.check_informative(|_| false)?;
+        let given = |column: usize| match &self.options.families {
+            Families::Partly(families) => families[column].clone(),
+            _ => None,
+        };
+        checked.check_informative(|column| given(column).is_some())?;
         let variants_of =
             |families: Vec<Family>| checked_variants(vec![families], checked, &self.options);
         let d = self.names.len();
-        if d == 1 {
+        if d == 1 && given(0).is_none() {
             let families = auto_families(
                 checked.ranges[0],
                 checked.rows.is_some() && checked.intervals.is_none() && checked.is_whole(0),
@@ -136,6 +162,9 @@ impl<'a> Estimator<'a> {
             ..Options::default()
         });
         let best_alone = |column: usize| {
+            if let Some(family) = given(column) {
+                return Ok(family);
+            }
             let observations = Observations::Points(table.with_columns(&[column]));
             let data = Data { observations, names: [self.names[column].clone()].into() };
             let fit = Estimator::new(alone.clone(), data.names(), &self.monitor.nested())
@@ -143,14 +172,11 @@ impl<'a> Estimator<'a> {
             Ok(fit.problem.layout.family(0, 0).clone())
         };
         let own: Vec<Family> = (0..d).map(best_alone).collect::<Result<_>>()?;
-        let mut variants = variants_of(vec![Family::normal(); d])?;
-        variants.extend(
-            (!own.iter().all(Family::is_normal))
-                .then(|| variants_of(own).ok())
-                .flatten()
-                .into_iter()
-                .flatten(),
-        );
+        let plain: Vec<Family> =
+            (0..d).map(|column| given(column).unwrap_or_else(Family::normal)).collect();
+        let mut variants = variants_of(plain.clone())?;
+        variants
+            .extend((own != plain).then(|| variants_of(own).ok()).flatten().into_iter().flatten());
         Ok(variants)
     }
 
@@ -185,7 +211,14 @@ impl<'a> Estimator<'a> {
             .map_or(1.0, |checked| (checked.mass / checked.rows_counted() as f64).min(1.0));
         let resolutions: Arc<[_]> =
             summary.resolutions.iter().enumerate().map(resolution).collect();
-        Ok(Problem {
+        let background =
+            self.options.noise.then(|| Background { ranges: material.ranges.to_vec() });
+        let layout = if self.options.extra().is_some() {
+            layout.with_extras(&self.options.atoms, background)
+        } else {
+            layout
+        };
+        let mut problem = Problem {
             fixed: variant.fixed(&layout, k, &self.options)?,
 
             unit_weight,
@@ -193,7 +226,12 @@ impl<'a> Estimator<'a> {
             // A start with a floor of its own asks for plain EM, as other programs run it.
             stiffness: f64::from(k == 0 || self.options.min_sd.is_none()),
             ..Problem::plain(layout, variant.covariance, resolutions)
-        })
+        };
+        if let Some((prior, cells)) = self.options.prior.as_ref().zip(summary.tiers[0].guide()) {
+            problem.prior =
+                Some(Arc::new(Beliefs::new(prior, &problem, cells, variant.has_full_prior)?));
+        }
+        Ok(problem)
     }
 
     /// The sizes that may be chosen, and the most that the search may reach.
@@ -265,7 +303,10 @@ impl<'a> Estimator<'a> {
         let rows = material.checked.and_then(|checked| checked.rows.as_ref());
         // On collinear columns a lone component without a floor would beat every larger model.
         let is_compared = fit.candidates.len() > 1 || fit.k() == 1;
-        let levelled = fit.problem.levelled(&fit.model, fit.n).filter(|_| is_compared);
+        let levelled = fit
+            .problem
+            .levelled(&fit.model, fit.n)
+            .filter(|_| is_compared && fit.problem.prior.is_none());
         match levelled.or_else(|| fit.problem.relieved(&fit.model, fit.n, rows?)) {
             Some(revised) => {
                 let problem = self.problem(variant, variant.layout(), material)?;
@@ -331,7 +372,7 @@ impl<'a> Estimator<'a> {
         }
         let last = &tiers[tiers.len() - 1];
         ladder.polish(last)?;
-        if searched {
+        if searched && problem.prior.is_none() {
             ladder.level_up(last)?;
         }
         let mass = material.checked.map_or(last.source.mass(), |checked| checked.mass);

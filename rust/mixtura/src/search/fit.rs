@@ -5,7 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::score::Scorer;
-use super::{Covariances, Diagnosis, Estimator, Families, Options, Sizes, Start, Variant};
+use super::{Covariances, Diagnosis, Estimator, Factors, Families, Options, Sizes, Start, Variant};
 use crate::criterion::{Criterion, Evidence};
 use crate::data::{Checked, Data, Resolution, Tier};
 use crate::em::{Covariance, Iterate, Problem};
@@ -33,7 +33,7 @@ pub struct Candidate {
     pub sparse: bool,
     /// What counts against the score in the choice, chiefly twice the log-likelihood that the model
     /// owes to spikes on tied values or on a few rows. It is 0 for most models, and negative where a
-    /// small group stands apart.
+    /// small group stands apart. With a prior, the score and the charge add up to -2 ln evidence.
     pub charge: f64,
     /// Whether the search ended on this model.
     pub is_chosen: bool,
@@ -48,9 +48,14 @@ impl Candidate {
         self.variant.families.iter().flatten().map(Family::name).collect()
     }
 
-    /// The covariance model, when every column is normal.
+    /// The covariance model, when there is one.
     pub fn covariance(&self) -> Option<Covariance> {
         self.variant.covariance
+    }
+
+    /// The number of factors, when the covariances have them.
+    pub fn factors(&self) -> Option<usize> {
+        self.variant.factors()
     }
 }
 
@@ -89,8 +94,11 @@ impl Fit {
     ) -> Result<Self> {
         let broken = |cause| crate::Error::Fit(format!("the fit broke down: {cause}"));
         let (problem, model) = problem.ordered(&iterate.model).map_err(broken)?;
+        let mass =
+            n * (1.0 - problem.layout.weights(&model[..problem.layout.pinned.len()]).sum::<f64>());
+        let (template, grown) = (problem.template(), problem.layout.grown(&model));
         let mut warnings =
-            Diagnosis { problem: &problem, model: &model, mass: n, names: &names, ranges, checked }
+            Diagnosis { problem: &template, model: &grown, mass, names: &names, ranges, checked }
                 .warnings();
         if !iterate.converged() {
             warnings.push(format!("EM had not converged after {} steps; raise max_iter or tol, or use fewer components", options.max_iter));
@@ -161,7 +169,13 @@ impl Fit {
         self.steps
     }
 
-    /// The covariance model, when every column is normal.
+    /// The number of factors, when the covariances have them.
+    pub fn factors(&self) -> Option<usize> {
+        Some(self.problem.layout.parts(usize::MAX)[0].model().settings().get("factors")?.as_u64()?
+            as usize)
+    }
+
+    /// The covariance model, when there is one.
     pub fn covariance(&self) -> Option<Covariance> {
         self.problem.covariance
     }
@@ -218,7 +232,7 @@ impl Fit {
 
     /// The fitted data again, checked as far as is cheap to be the same.
     pub(crate) fn checked<'a>(&self, data: &'a Data) -> Result<Checked<'a>> {
-        let checked = data.check(self.options.missing)?;
+        let checked = self.options.admit(data)?;
         if data.d() != self.mixture.d() || (checked.mass - self.n).abs() > 1e-9 * self.n {
             refuse!(
                 "these are not the data that were fitted; if they have changed, fit them again"
@@ -255,7 +269,9 @@ impl Fit {
         if let Some(variant) =
             known.map(|known| &known.variant).filter(|variant| variant.families.len() == 1)
         {
-            options.families = Families::PerColumn(variant.families[0].clone());
+            options.families =
+                Families::PerColumn(variant.families[0][..self.mixture.d()].to_vec());
+            options.factors = variant.factors().map(Factors::Given);
             options.covariance =
                 variant.covariance.map_or(Covariances::Default, Covariances::Given);
         }
@@ -268,7 +284,16 @@ impl Fit {
             }
         }
         options.check(self.mixture.d())?;
-        Ok((Arc::new(options), known.map(|known| known.model.to_vec()).into_iter().collect()))
+        Ok((
+            Arc::new(options),
+            known
+                .map(|known| {
+                    known.model[usize::from(self.options.noise) * known.model.len() / (k + 1)..]
+                        .to_vec()
+                })
+                .into_iter()
+                .collect(),
+        ))
     }
 
     /// This fit with the model that an earlier one of the same data ended on. A pickle keeps that

@@ -55,7 +55,7 @@ pub fn fit_groups(
         let estimator = estimators[rayon::current_thread_index().unwrap_or(0) % estimators.len()]
             .get_or_init(|| Estimator::new(Arc::new(options.clone()), data.names(), &nested));
         let rows = || runs.iter().flat_map(Range::clone);
-        let work = |group: &Data| estimator.fit(&group.check(options.missing)?);
+        let work = |group: &Data| estimator.fit(&options.admit(group)?);
         let fit = match (&runs[..], &data.observations) {
             ([run], Observations::Points(table)) => {
                 let observations = Observations::Points(table.slice(run.clone()));

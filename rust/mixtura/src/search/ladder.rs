@@ -254,7 +254,10 @@ impl Ladder<'_> {
 
     /// Tries for a better model of size `k - 1` from that of size `k`.
     pub fn prune(&mut self, tier: &SearchTier, k: usize, field: Field) -> Result<bool> {
-        let Some(parent) = self.rung(k).filter(|_| k > 2) else { return Ok(false) };
+        let Some(parent) = self.rung(k).filter(|_| k + self.problem.layout.first_grown() > 2)
+        else {
+            return Ok(false);
+        };
         let starts = tier.guide.deletions(&parent.iterate.model, field.splits);
         self.contest(tier, starts, field)
     }

@@ -41,6 +41,6 @@ pub(crate) mod exports {
     pub use super::fit::{Candidate, Fit};
     pub use super::from_rebmix::{RebmixFit, empirical_density, fit_rebmix};
     pub use super::groups::fit_groups;
-    pub use super::options::{Covariances, Families, Options, Sizes, Start};
+    pub use super::options::{Covariances, Factors, Families, Options, Sizes, Start};
 }
 pub(crate) use exports::*;

@@ -1,11 +1,11 @@
 //! What to fit, and how.
 
 use crate::criterion::Criterion;
-use crate::data::Missing;
-use crate::em::Covariance;
+use crate::data::{Checked, Data, Missing};
+use crate::em::{Covariance, Prior};
 use crate::error::{Result, refuse};
 use crate::family::Family;
-use crate::mixture::Mixture;
+use crate::mixture::{Atoms, Mixture};
 
 /// The most components that can be asked for.
 pub(super) const MAX_COMPONENTS: usize = 1000;
@@ -20,6 +20,14 @@ pub enum Families {
     PerComponent(Vec<Family>),
     /// The best by the criterion, of the families whose support holds the data.
     Auto,
+    /// One for each column, chosen in the same way where it is `None`.
+    Partly(Vec<Option<Family>>),
+}
+
+impl Families {
+    pub(crate) fn is_chosen(&self) -> bool {
+        matches!(self, Self::Auto | Self::Partly(_))
+    }
 }
 
 impl From<Family> for Families {
@@ -45,7 +53,8 @@ impl From<usize> for Sizes {
     }
 }
 
-/// The covariance model, when every column is normal.
+/// The covariance model. If one is given for columns that are not all normal, it joins the normal
+/// and lognormal ones or, failing those, the Student ones as a multivariate t.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Covariances {
@@ -66,6 +75,28 @@ impl std::str::FromStr for Covariances {
             Ok(Self::Auto)
         } else {
             name.parse().map(Self::Given)
+        }
+    }
+}
+
+/// How many factors each component's covariance has, beside a diagonal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Factors {
+    /// This many.
+    Given(usize),
+    /// More and more, until the criterion stops improving.
+    Auto,
+}
+
+impl std::str::FromStr for Factors {
+    type Err = crate::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.parse() {
+            Ok(count @ 1..) => Ok(Self::Given(count)),
+            _ if text.eq_ignore_ascii_case("auto") => Ok(Self::Auto),
+            _ => refuse!("factors is {text:?}; give a whole number from 1, or \"auto\""),
         }
     }
 }
@@ -131,6 +162,14 @@ pub struct Options {
     pub max_iter: usize,
     /// Seeds the sampling of large data and the random starts in several columns.
     pub seed: u64,
+    /// In place of a covariance model, for the normal and lognormal columns.
+    pub factors: Option<Factors>,
+    /// With a prior, models are compared by their evidence. The likelihood never includes it.
+    pub prior: Option<Prior>,
+    /// Whether to add a uniform background over the data's ranges, which `k` does not count.
+    pub noise: bool,
+    /// Values of continuous columns that have a probability of their own.
+    pub atoms: Vec<Atoms>,
 }
 
 impl Default for Options {
@@ -148,13 +187,70 @@ impl Default for Options {
             tol: 1e-3,
             max_iter: 2000,
             seed: 0,
+            factors: None,
+            prior: None,
+            noise: false,
+            atoms: Vec::new(),
         }
     }
 }
 
 impl Options {
+    /// The data as the components see them, once they have been checked.
+    pub(crate) fn admit<'a>(&self, data: &'a Data) -> Result<Checked<'a>> {
+        let checked = data.check(self.missing)?;
+        let is_points = matches!(data.observations, crate::data::Observations::Points(_));
+        if let Some(name) = self.extra().filter(|_| !is_points) {
+            refuse!("{name} needs single values, not bins or censored ones; leave it out");
+        }
+        Ok(checked.with_atoms(&self.atoms))
+    }
+
+    /// The name of a setting that adds something beside the components, if one does.
+    pub(crate) fn extra(&self) -> Option<&'static str> {
+        self.noise.then_some("noise").or((!self.atoms.is_empty()).then_some("atoms"))
+    }
+
+    /// Refuses settings that do not go together.
+    fn check_combinations(&self) -> Result<()> {
+        let is_constrained = matches!(self.covariance, Covariances::Given(own) if !own.is_free());
+        let prior = self.prior.as_ref().map(|_| "prior");
+        let (any, factors) = (self.extra().or(prior), self.factors.map(|_| "factors"));
+        let clashes = [
+            (
+                any.or(factors),
+                matches!(self.families, Families::PerComponent(_)),
+                "a family for each component",
+            ),
+            (any.or(factors), matches!(self.start, Start::Rebmix), "REBMIX's start"),
+            (any, self.truncation.is_some(), "truncation"),
+            (any, !self.fixed.is_empty(), "fixed parameters"),
+            (self.extra(), matches!(self.start, Start::Mixtures(_)), "a starting mixture"),
+            (self.extra(), self.criterion.needs_histogram(), "the criteria D and SSE"),
+            (
+                self.extra().filter(|_| !self.atoms.is_empty()),
+                self.families.is_chosen(),
+                "the family \"auto\"",
+            ),
+            (self.noise.then_some("noise"), !self.atoms.is_empty(), "atoms"),
+            (prior, is_constrained, "a shared covariance, since it learns how much is shared"),
+            (prior, self.criterion != Criterion::Bic, "a criterion, since the evidence chooses"),
+            (prior, self.factors.is_some(), "factors"),
+            (factors, self.covariance != Covariances::Default, "a covariance model"),
+        ];
+        match clashes
+            .into_iter()
+            .find_map(|(name, clashes, other)| Some((name.filter(|_| clashes)?, other)))
+        {
+            Some((name, other)) => refuse!("{name} cannot be combined with {other}; leave one out"),
+            None => Ok(()),
+        }
+    }
+
     /// Refuses settings that are wrong whatever the values in the `d` columns.
     pub(crate) fn check(&self, d: usize) -> Result<()> {
+        self.check_combinations()?;
+        Atoms::check(&self.atoms, d)?;
         if !(self.tol > 0.0 && self.tol.is_finite()) {
             refuse!("tol is {}; give a number above 0, such as 0.001", self.tol);
         }
@@ -193,6 +289,9 @@ impl Options {
                     "there are {} families for {d} columns; give one for each, or one for all",
                     families.len()
                 )
+            }
+            (Families::Partly(families), _) if families.len() != d => {
+                refuse!("there are {} families for {d} columns; give one for each", families.len())
             }
             (Families::PerComponent(_), _) if d > 1 => refuse!(
                 "a family for each component needs one column, and the data have {d}; choose one"

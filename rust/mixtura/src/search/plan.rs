@@ -2,14 +2,16 @@
 
 use std::fmt;
 
-use super::{Covariances, Families, Options, Sizes, Start};
-use crate::column::{Correlated, Cover};
+use serde_json::{Map, Value};
+
+use super::{Covariances, Factors, Families, Options, Sizes, Start};
+use crate::column::{self, Cover};
 use crate::data::{Checked, Observations, Request};
 use crate::em::Covariance;
 use crate::error::{Result, refuse};
 use crate::family::{Axis, Family, Link};
 
-use crate::mixture::{Component, Layout, Mixture};
+use crate::mixture::{Layout, Mixture};
 
 /// Correlated normal columns beyond this would need matrices of many megabytes a component.
 const MAX_CORRELATED: usize = 500;
@@ -24,52 +26,116 @@ const AUTO_DISCRETE: [&str; 4] = ["poisson", "binomial", "negative_binomial", "g
 pub(crate) struct Variant {
     /// A row of families for each component, or one row for all.
     pub families: Vec<Vec<Family>>,
-    /// Present when every family is normal.
+    /// Present when the joint model is elliptical, or every family is normal.
     pub covariance: Option<Covariance>,
     /// The model of the columns that are not independent.
     pub joint: Option<Cover>,
+    /// Whether a prior learns the correlations of the common covariance too.
+    pub has_full_prior: bool,
 }
 
 impl Variant {
     /// The variants of these families that the options ask for.
     pub fn expand(families: Vec<Vec<Family>>, options: &Options) -> Result<Vec<Self>> {
-        let d = families[0].len();
-        let covariances = match (
-            families.iter().flatten().all(Family::is_normal),
-            options.covariance,
-        ) {
-            (
-                false,
-                Covariances::Default | Covariances::Auto | Covariances::Given(Covariance::DIAGONAL),
-            ) => vec![None],
-            (false, Covariances::Given(Covariance::FULL)) if d == 1 => vec![None],
-            (false, Covariances::Given(covariance)) => {
+        let (d, row) = (families[0].len(), &families[0]);
+        let is_normal = families.iter().flatten().all(Family::is_normal);
+        let of = |names: &[&str]| -> Vec<usize> {
+            (0..d).filter(|&c| names.contains(&row[c].name())).collect()
+        };
+        // The name of the model that a covariance would give, and its columns.
+        let joinable = [("correlated", &["normal", "lognormal"][..]), ("student", &["student"])]
+            .into_iter()
+            .filter(|_| d > 1 && families.len() == 1);
+        let joinable = joinable.map(|(name, own)| (name, of(own))).find(|own| own.1.len() > 1);
+        let cover = |name: &str,
+                     columns: &[usize],
+                     settings: Map<String, Value>|
+         -> Result<Cover> {
+            let model =
+                column::named(name, columns.iter().map(|&c| row[c].clone()).collect(), &settings)?;
+            Ok(Cover { model, columns: columns.into() })
+        };
+        let plain = Self {
+            families: families.clone(),
+            covariance: None,
+            joint: None,
+            has_full_prior: false,
+        };
+        let first = match &options.start {
+            Start::Mixtures(starts) => Some(starts[0].components()[0].product()),
+            _ => None,
+        };
+        let started =
+            first.as_ref().map(|first| &first.0[0].cover).filter(|own| own.columns.len() > 1);
+        let is_own = |own: &&Cover| !own.model.shape().is_elliptical;
+        if let Some(Factors::Given(count)) = options.factors {
+            let Some(("correlated", columns)) =
+                joinable.filter(|own| most_factors(own.1.len()) >= count)
+            else {
                 refuse!(
-                    "the covariance {covariance} needs every column to be normal; leave it out, and the columns are independent within a component"
-                )
+                    "factors is {count}, but the normal and lognormal columns can show at most {}; use fewer, or a covariance",
+                    most_factors(of(&["normal", "lognormal"]).len())
+                );
+            };
+            let joint =
+                cover("factors", &columns, Map::from_iter([("factors".into(), count.into())]))?;
+            if first.is_some() && started != Some(&joint) {
+                refuse!(
+                    "the start does not have {count} factors; leave factors out, and the start's own are used"
+                );
             }
-            (true, Covariances::Auto) if d == 1 => {
-                vec![Some(Covariance::TIED), Some(Covariance::FULL)]
+            return Ok(vec![Self { joint: Some(joint), ..plain }]);
+        } else if let Some(joint) =
+            started.filter(is_own).filter(|_| options.covariance == Covariances::Default)
+        {
+            return Ok(vec![Self { joint: Some(joint.clone()), ..plain }]);
+        }
+        let covariances = match options.covariance {
+            Covariances::Default
+                if started.is_some() || (is_normal && (d == 1 || first.is_none())) =>
+            {
+                vec![Covariance::FULL]
             }
-            (true, Covariances::Auto) => Covariance::all().into_iter().map(Some).collect(),
-            (true, Covariances::Given(covariance)) => {
-                vec![Some(if d == 1 { covariance.on_one_column() } else { covariance })]
+            Covariances::Default => vec![Covariance::DIAGONAL],
+            Covariances::Auto if options.prior.is_some() => {
+                vec![Covariance::DIAGONAL, Covariance::FULL]
             }
-            (true, Covariances::Default) => {
-                let is_independent =
-                    |start: &Mixture| matches!(start.components()[0], Component::Independent(_));
-                let independent = d > 1
-                    && matches!(&options.start, Start::Mixtures(starts) if starts.iter().all(is_independent));
-                vec![Some(if independent { Covariance::DIAGONAL } else { Covariance::FULL })]
+            Covariances::Auto if d == 1 => vec![Covariance::TIED, Covariance::FULL],
+            Covariances::Auto => Covariance::all(),
+            Covariances::Given(own) => {
+                vec![if d == 1 && is_normal { own.on_one_column() } else { own }]
             }
         };
-        let variant = |(families, covariance): (Vec<Vec<Family>>, Option<Covariance>)| {
-            let joint = (d > 1 && covariance.is_some_and(Covariance::is_correlated)).then(|| {
-                Cover { model: Correlated::of(families[0].clone()), columns: (0..d).collect() }
-            });
-            Self { families, covariance, joint }
-        };
-        Ok(std::iter::repeat_n(families, covariances.len()).zip(covariances).map(variant).collect())
+        let mut variants = Vec::new();
+        for &own in &covariances {
+            let variant = match &joinable {
+                Some((name, columns)) if own.is_correlated() => Self {
+                    covariance: Some(own),
+                    joint: Some(cover(name, columns, Map::new())?),
+                    ..plain.clone()
+                },
+                _ if is_normal => Self {
+                    covariance: Some(if d == 1 { own.on_one_column() } else { own }),
+                    ..plain.clone()
+                },
+                _ if own.is_free() => plain.clone(),
+                _ if covariances.len() > 1 => continue,
+                _ => refuse!(
+                    "the covariance {own} needs every column to be normal; leave it out, and the columns are independent within a component"
+                ),
+            };
+            let learns = options.prior.as_ref().is_some_and(|prior| prior.covariance.is_none());
+            let full = (learns && variant.joint.is_some())
+                .then(|| Self { has_full_prior: true, ..variant.clone() });
+            variants.extend([variant].into_iter().chain(full));
+        }
+        variants.dedup();
+        Ok(variants)
+    }
+
+    /// The number of factors, if its joint model has them.
+    pub fn factors(&self) -> Option<usize> {
+        Some(self.joint.as_ref()?.model.settings().get("factors")?.as_u64()? as usize)
     }
 
     pub fn d(&self) -> usize {
@@ -170,6 +236,11 @@ impl Variant {
     }
 }
 
+/// The most factors that `d` columns determine (Ledermann 1937).
+pub(super) fn most_factors(d: usize) -> usize {
+    (1..d).take_while(|count| (d - count).pow(2) >= d + count).count()
+}
+
 /// The rows of families that the options name, or `None` where they are to be chosen.
 pub(crate) fn given_families(options: &Options, d: usize) -> Result<Option<Vec<Vec<Family>>>> {
     let rows = match (&options.start, &options.families) {
@@ -202,12 +273,24 @@ pub(crate) fn given_families(options: &Options, d: usize) -> Result<Option<Vec<V
             }
         }
         (_, Families::PerColumn(families)) => {
-            vec![families.iter().cycle().take(d).cloned().collect()]
+            let mut row: Vec<Family> =
+                families.iter().cycle().take(d - options.atoms.len()).cloned().collect();
+            for atoms in &options.atoms {
+                if row[atoms.column].is_discrete() {
+                    refuse!(
+                        "atoms need a continuous family, and column {} is {}; leave them out",
+                        atoms.column,
+                        row[atoms.column].name()
+                    );
+                }
+                row.push(atoms.flag_family()?);
+            }
+            vec![row]
         }
         (_, Families::PerComponent(families)) => {
             families.iter().map(|family| vec![family.clone()]).collect()
         }
-        (_, Families::Auto) => return Ok(None),
+        (_, Families::Auto | Families::Partly(_)) => return Ok(None),
     };
     if let Some(row) = rows
         .iter()
@@ -251,9 +334,18 @@ pub(crate) fn checked_variants(
         checked.check_within(limits, families[0][0].is_discrete())?;
     }
     let mut variants = Variant::expand(families, options)?;
+    // Fewer rows than this cannot show the correlations that components have in common.
+    variants.retain(|own| {
+        !own.has_full_prior
+            || checked.rows_counted()
+                > 2 * own.joint.as_ref().map_or(0, |joint| joint.columns.len())
+    });
+    if options.prior.is_some() && variants[0].request(options).has_edges {
+        refuse!("prior cannot be combined with the uniform or the dirac family; leave one out");
+    }
     let check = |variant: &Variant| {
         variant
-            .check_correlated(&checked.ranges, checked.data.names())
+            .check_correlated(&checked.ranges, &checked.names)
             .and_then(|()| check_boxes(variant, checked))
     };
     if variants.len() > 1 {
@@ -264,9 +356,14 @@ pub(crate) fn checked_variants(
 }
 
 fn check_boxes(variant: &Variant, checked: &Checked) -> Result<()> {
-    let Some(bins) = checked.intervals.as_ref().filter(|_| variant.is_correlated()) else {
+    let Some(bins) = checked.intervals.as_ref().filter(|_| variant.joint.is_some()) else {
         return Ok(());
     };
+    if !variant.is_correlated() || !variant.families[0].iter().all(Family::is_normal) {
+        refuse!(
+            "bins can be correlated only if every column is normal; leave the covariance or the factors out"
+        );
+    }
     if bins.d() > 3 || bins.lower.iter().chain(&bins.upper).flatten().any(|edge| edge.is_infinite())
     {
         refuse!(

@@ -1,6 +1,6 @@
 //! Scoring a model by a criterion.
 
-use super::{Families, Options};
+use super::Options;
 use crate::criterion::{Criterion, Evidence};
 use crate::data::{Checked, Histogram, IntervalKind, Intervals, Tier};
 use crate::em::{Iterate, Problem, Source, TierSource, Wanted};
@@ -67,7 +67,7 @@ impl<'a> Scorer<'a> {
         checked: Option<&Checked>,
         layout: &Layout,
     ) -> Self {
-        if !matches!(options.families, Families::Auto) {
+        if !options.families.is_chosen() {
             return self;
         }
         // A flag's one trial is no guess.
@@ -99,6 +99,11 @@ impl<'a> Scorer<'a> {
         source: &dyn Source,
         iterate: &Iterate,
     ) -> f64 {
+        if problem.prior.is_some() {
+            // The evidence has paid for the parameters, so the criterion's price is given back.
+            return -(problem.n_params(problem.layout.size(&iterate.model)) as f64)
+                * source.mass().ln();
+        }
         if self.guessed == 0 {
             return 0.0;
         }

@@ -118,8 +118,12 @@ impl Sketch {
     ) -> Result<T> {
         let (options, layout, census) = (&*fit.options, &fit.problem.layout, &self.census);
         let row = |j| (0..layout.d).map(|column| layout.family(j, column).clone()).collect();
-        let variant =
-            Variant { families: (0..fit.k()).map(row).collect(), covariance: None, joint: None };
+        let variant = Variant {
+            families: (0..fit.k()).map(row).collect(),
+            covariance: None,
+            joint: None,
+            has_full_prior: false,
+        };
         let axes = variant.request(options).axes;
         let stand_in = self.stand_in_rows();
         let data = stand_in.data(&self.names);

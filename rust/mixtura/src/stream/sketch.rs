@@ -179,8 +179,12 @@ impl Sketch {
         match (self.families.is_empty(), d) {
             (true, 1) => vec![vec![Axis::Linear], vec![Axis::Log], vec![Axis::Logit]],
             (false, ..=CELL_COLUMNS) => {
-                let variant =
-                    Variant { families: self.families_of(d), covariance: None, joint: None };
+                let variant = Variant {
+                    families: self.families_of(d),
+                    covariance: None,
+                    joint: None,
+                    has_full_prior: false,
+                };
                 let request = variant.request(&Options::default());
                 request.smooth.then_some(request.axes).into_iter().collect()
             }
@@ -193,6 +197,12 @@ impl Sketch {
 pub(super) fn check_streamable(options: &Options) -> Result<()> {
     if matches!(options.start, Start::Rebmix) {
         refuse!("REBMIX needs the rows in memory; load them whole, or use another start");
+    }
+    if let Some(name) = options
+        .extra()
+        .or((options.factors == Some(crate::Factors::Auto)).then_some("factors=auto"))
+    {
+        refuse!("{name} needs the rows in memory; load them whole, or leave it out");
     }
     if options.criterion.needs_histogram() {
         refuse!(

@@ -79,7 +79,11 @@ pub(super) fn table_of_counts(
     for component in mixture.components() {
         let member = component.marginal(0);
         let law = member.family.law();
-        if mixture.d() > 1 || truncation.is_some() || !law.support().whole_numbers {
+        if mixture.d() > 1
+            || truncation.is_some()
+            || mixture.noise().is_some()
+            || !law.support().whole_numbers
+        {
             return Ok(None);
         }
         let [first, last] = [NEGLECTED, 1.0 - NEGLECTED].map(|p| law.ppf(&member.values, p));

@@ -159,7 +159,7 @@ impl<'a> Chart<'a> {
         let owners = |letter: u8| -> Vec<Option<usize>> {
             match letter {
                 b'V' => (0..k).filter(is_free).map(Some).collect(),
-                b'E' if is_free(&0) => vec![None],
+                b'E' if is_free(&layout.first_grown()) => vec![None],
                 _ => Vec::new(),
             }
         };

@@ -52,6 +52,13 @@ enum Gap {
 /// determine, gets none, and the others' then take it as known.
 pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Result<Intervals> {
     check_level(level)?;
+    let shrunk = fit.problem.prior.as_ref().map(|_| "a prior");
+    let pooled = fit.problem.pooled_flag().map(|_| "atoms on one column");
+    if let Some(name) = shrunk.or(fit.factors().map(|_| "factors")).or(pooled) {
+        refuse!(
+            "the information matrix gives no intervals for a fit with {name}; use the bootstrap"
+        );
+    }
     if fit.n_params() > MAX_PARAMETERS {
         refuse!(
             "the model has {} parameters, and the information matrix takes at most {MAX_PARAMETERS}; use the bootstrap",
@@ -78,7 +85,7 @@ pub fn intervals(fit: &Fit, data: &Data, level: f64, monitor: &Monitor) -> Resul
     let curvature = Curvature::new((problem, model), &chart, &source, monitor)?;
     let reach = -normal_ppf(0.5 - 0.5 * level);
     let (mut gaps, mut next_rows) = (Vec::new(), rows.iter_mut());
-    for j in 0..fit.k() {
+    for j in 0..layout.k(model) {
         let report = |model: &Vec<f64>| report(layout, j, &model[j * layout.stride()..]);
         let at = |model: &Vec<f64>| report(model).iter().map(|own| own.1).collect();
         let ends: Vec<[Vec<f64>; 2]> =

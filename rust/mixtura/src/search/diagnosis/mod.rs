@@ -26,7 +26,7 @@ pub(crate) struct Diagnosis<'a> {
 
 impl<'a> Diagnosis<'a> {
     pub fn of(fit: &'a Fit, checked: &'a Checked<'a>) -> Self {
-        let (names, ranges) = (checked.data.names(), &checked.ranges);
+        let (names, ranges) = (&checked.names, &checked.ranges);
         Self {
             problem: &fit.problem,
             model: &fit.model,
