@@ -61,6 +61,11 @@ def test_a_second_header_of_years(file, top):
     assert_is_geyser(file(f"{top}\n" + GEYSER.rename("S{}".format).to_csv(header=False)))
 
 
+def test_a_header_of_years_with_gaps(file):
+    frame = mx.read(file("land,1990,1995,2000,2010\na,1,5,2,7\nb,30,2,4,4\n"))
+    assert frame.columns == ["land", "1990", "1995", "2000", "2010"]
+
+
 def test_years_that_are_data(file):
     assert len(mx.read(file("born,died\n1901,1920\n1850,1899\n1777,1855\n1912,1954\n"))) == 4
 

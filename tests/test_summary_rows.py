@@ -116,6 +116,13 @@ def test_sparse_rows_flagged_n_and_running_differences_stay(read):
         assert len(read(table, index=False)[0]) == 900
 
 
+def test_a_total_on_top_does_not_make_summaries_of_the_last_rows(read):
+    year, seed = np.divmod(np.arange(624), 16)
+    table = pd.DataFrame({"year": 1979 + year, "seed": 1 + seed, "won": seed // 15, "lost": 4})
+    frame, _ = read(pd.concat([rows(table, {"": "sum"}), table]))
+    np.testing.assert_array_equal(frame["seed"], table["seed"])
+
+
 def test_summaries_can_be_kept(read):
     table = pd.concat([NAMED, rows(NAMED, {"Total": "sum"})])
     frame, said = read(table, options={"keep_summaries": True})

@@ -209,7 +209,7 @@ fn is_row_of_years(names: &Row, rows: &[Row], shape: &Shape) -> bool {
         }
 }
 
-/// Whether the first row is `0,1,2`, as pandas names columns, or consecutive years, above data that is not.
+/// Whether the first row is `0,1,2`, as pandas names columns, or a run of years, above data that is not.
 fn is_numbered_header(rows: &[Row], shape: &Shape) -> bool {
     let values = |row| {
         shape
@@ -227,6 +227,8 @@ fn is_numbered_header(rows: &[Row], shape: &Shape) -> bool {
             > below.len()
     };
     let is_year = |value: &f64| (1800.0..2200.0).contains(value);
+    let are_calendar =
+        |years: &[f64]| years.windows(2).all(|pair| (1.0..=10.0).contains(&(pair[1] - pair[0])));
     let corner_is_blank = rows[0].classes[0] == Class::Blank;
     shape.cells(&rows[0], Class::Number).all(is_whole)
         && match labels[..] {
@@ -234,7 +236,7 @@ fn is_numbered_header(rows: &[Row], shape: &Shape) -> bool {
             [0.0, ..] => counts_up(&labels) && (corner_is_blank || has_fractions()),
             [first, ..] => {
                 is_year(&first)
-                    && counts_up(&labels)
+                    && (counts_up(&labels) || (labels.len() > 3 && are_calendar(&labels)))
                     && !below.iter().any(|row| values(row).iter().all(is_year))
             }
             [] => false,

@@ -164,10 +164,8 @@ impl Sums {
             },
             Place::Edge(sure) => {
                 // An observation may equal the mean, so an unmarked mean needs a spread beside it.
-                let next = |statistic| match rows.get(1) {
-                    Some(next) if next.word == Word::None => self.evidence(next, statistic),
-                    _ => -1.0,
-                };
+                let next =
+                    |statistic| rows.get(1).map_or(-1.0, |next| self.evidence(next, statistic));
                 let is_pair = || {
                     (mean >= SOME && next(Statistic::Spread) >= ODD)
                         || (spread >= ODD && next(Statistic::Mean) >= SOME)
@@ -204,7 +202,11 @@ impl Sums {
             let is_sum = statistic == Statistic::Sum;
             let is_outsized = is_sum && pairs.any(|(own, &value)| own.is_dwarfed_by(value));
             // A row of totals often has an average or a rate in some of its columns.
-            let quarters = if is_sum && (is_labelled || is_outsized) { 2 } else { 3 };
+            let quarters = match is_sum {
+                true if is_labelled || is_outsized => 2,
+                false if !is_labelled => 4,
+                _ => 3,
+            };
             match matched > 0 && matched * 4 >= tried * quarters {
                 true => bits + if is_outsized { OUTSIZED } else { 0.0 },
                 false => -1.0,

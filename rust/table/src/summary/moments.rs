@@ -112,11 +112,17 @@ impl Moments {
             Statistic::Mean => bits(sum / count, (squares / count).sqrt() * 2.0, 1.0),
             Statistic::Spread => {
                 let (sample, whole) = (squares / (count - 1.0), squares / count);
-                [sample.sqrt(), whole.sqrt(), sample, whole, (sample / count).sqrt()]
-                    .into_iter()
-                    .find_map(|target| bits(target, target.min(whole.sqrt()), 1.0))
+                // Beside one huge value, the standard error is near every ordinary one.
+                let error = is_labelled.then(|| (sample / count).sqrt());
+                let mut targets =
+                    [sample.sqrt(), whole.sqrt(), sample, whole].into_iter().chain(error);
+                targets.find_map(|target| bits(target, target.min(whole.sqrt()), 1.0))
             }
-            Statistic::Landmark => [least, greatest, count].contains(&value).then_some(0.0),
+            Statistic::Landmark => {
+                let is_rounded = |&target: &f64| is_labelled && bits(target, 0.0, 1.0).is_some();
+                let landmarks = [least, greatest, count];
+                (landmarks.contains(&value) || landmarks.iter().any(is_rounded)).then_some(0.0)
+            }
         }
     }
 }
