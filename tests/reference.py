@@ -23,6 +23,8 @@ def distribution(entry):
             return stats.gumbel_r(loc=loc, scale=scale)
         case {"family": "student", "loc": loc, "scale": scale, "df": df}:
             return stats.t(df=df, loc=loc, scale=scale)
+        case {"family": "skew_normal", "loc": loc, "scale": scale, "shape": shape}:
+            return stats.skewnorm(a=shape, loc=loc, scale=scale)
         case {"family": "vonmises", "mean": mean, "kappa": kappa}:
             return stats.vonmises(kappa=kappa, loc=mean)
         case {"family": "uniform", "lower": lower, "upper": upper}:

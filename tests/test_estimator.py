@@ -18,6 +18,7 @@ TRUTHS = {
     "exponential": {"scale": [0.02, 1, 60]},
     "gumbel": {"loc": [-6, 1, 9], "scale": [0.7, 1, 1.4]},
     "student": {"loc": [-11, 1, 12], "scale": [1, 0.6, 1.3], "df": [4, 3, 6]},
+    "skew_normal": {"loc": [-8, 2, 6], "scale": [2, 1.5, 2], "shape": [4, -3, 2]},
     "vonmises": {"mean": [0.1, 2.2, 4.1], "kappa": [12, 25, 9]},
     "beta": {"a": [1.2, 30, 40], "b": [14, 35, 5]},
     "poisson": {"mean": [0.7, 7, 24]},

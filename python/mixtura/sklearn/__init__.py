@@ -8,7 +8,8 @@ except ImportError as cause:
         "install it with: pip install 'scikit-learn>=1.6'"
     ) from cause
 
+from ._bayesian import BayesianGaussianMixture
 from ._gaussian import GaussianMixture
 from ._general import MixtureClassifier, MixtureModel
 
-__all__ = ["GaussianMixture", "MixtureClassifier", "MixtureModel"]
+__all__ = ["BayesianGaussianMixture", "GaussianMixture", "MixtureClassifier", "MixtureModel"]

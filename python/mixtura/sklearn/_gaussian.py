@@ -25,7 +25,7 @@ from ._parameters import (
     shape_of,
 )
 
-_CHOICES = {
+_CHOICES: dict[str, tuple[str, ...]] = {
     "covariance_type": ("full", "tied", "diag", "spherical"),
     "init_params": ("kmeans", "k-means++", "random", "random_from_data"),
 }
@@ -92,7 +92,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the mixture to the rows of `X`. `y` is ignored."""
-        self._check_arguments()
+        check_arguments(self, _CHOICES)
         is_warm = self.warm_start and hasattr(self, "converged_")
         X = validate_data(
             self, X, dtype=[np.float64, np.float32], ensure_min_samples=2, reset=not is_warm
@@ -173,13 +173,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
         """Random rows, grouped by component, and their components."""
-        mixture, order = self._parameters().model()
-        if n_samples < 1:
-            raise ValueError(f"n_samples is {n_samples}; give 1 or more")
-        rows, components = mixture.sample(n_samples, seed_of(self.random_state), labels=True)
-        labels = order[components]
-        grouped = np.argsort(labels, kind="stable")
-        return rows.reshape(n_samples, -1)[grouped], labels[grouped]
+        return self._parameters().sample(n_samples, seed_of(self.random_state))
 
     def _n_parameters(self) -> int:
         k, d = np.shape(self.means_)
@@ -214,16 +208,6 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         if factor is not None:
             covariances = covariances_of(np.asarray(factor, np.float64), kind)
         return Parameters.from_shaped(self.weights_, self.means_, covariances, kind)
-
-    def _check_arguments(self) -> None:
-        for name, choices in _CHOICES.items():
-            if not isinstance(value := getattr(self, name), str) or value not in choices:
-                raise ValueError(f"{name} is {value!r:.60}; choose one of {', '.join(choices)}")
-        for name, (kind, least) in _LEAST.items():
-            value = getattr(self, name)
-            if not (isinstance(value, kind) and least <= float(value) < np.inf):
-                noun = "whole number" if kind is Integral else "number"
-                raise ValueError(f"{name} is {value!r:.60}; give a {noun} of {least} or more")
 
     def _warm_start(self) -> Parameters:
         wanted = shape_of(self.covariance_type, self.n_components, self.n_features_in_)
@@ -275,6 +259,18 @@ def _is_as_fitted(shown: Any, exact: Array) -> bool:
     if own.shape != exact.shape or own.dtype.kind != "f":
         return False
     return bool(np.allclose(own, exact.astype(own.dtype), rtol=1e-12, atol=0))
+
+
+def check_arguments(estimator: Any, choices_of: dict[str, tuple[str, ...]]) -> None:
+    """Refuse an argument that is not among its choices, or is below its least value."""
+    for name, choices in choices_of.items():
+        if not isinstance(value := getattr(estimator, name), str) or value not in choices:
+            raise ValueError(f"{name} is {value!r:.60}; choose one of {', '.join(choices)}")
+    for name, (kind, least) in _LEAST.items():
+        value = getattr(estimator, name)
+        if not (isinstance(value, kind) and least <= float(value) < np.inf):
+            noun = "whole number" if kind is Integral else "number"
+            raise ValueError(f"{name} is {value!r:.60}; give a {noun} of {least} or more")
 
 
 def _is_positive_definite(precisions: Array, kind: str) -> bool:

@@ -86,6 +86,16 @@ class Parameters(NamedTuple):
         mixture, order = self.model()
         return in_order(mixture.predict_proba(rows), order)
 
+    def sample(self, n_samples: int, seed: int) -> tuple[Array, Array]:
+        """Random rows, grouped by component, and their components."""
+        if n_samples < 1:
+            raise ValueError(f"n_samples is {n_samples}; give 1 or more")
+        mixture, order = self.model()
+        rows, components = mixture.sample(n_samples, seed, labels=True)
+        labels = order[components]
+        grouped = np.argsort(labels, kind="stable")
+        return rows.reshape(n_samples, -1)[grouped], labels[grouped]
+
 
 def in_order(shares: Array, order: Array) -> Array:
     """A mixture's probabilities, with the columns in the caller's order."""

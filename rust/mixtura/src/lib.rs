@@ -43,6 +43,9 @@ pub mod cluster;
 
 pub mod stream;
 
+#[doc(hidden)]
+pub mod variational;
+
 #[cfg(test)]
 mod conformance;
 

@@ -14,6 +14,7 @@ mod run;
 mod scipy_family;
 mod survival;
 mod tidy;
+mod variational;
 
 mod cluster;
 mod infer;
@@ -35,6 +36,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(survival::survival, module)?)?;
     module.add_function(wrap_pyfunction!(tidy::tidy, module)?)?;
     module.add("MOST_CODES", mixtura::levels::MOST_CODES)?;
+    module.add_function(wrap_pyfunction!(variational::fit, module)?)?;
     module.add_function(wrap_pyfunction!(family::level_positions, module)?)?;
     module.add_function(wrap_pyfunction!(command::run_command, module)?)?;
     add_submodule(module, "cluster", cluster::register)?;

@@ -9,6 +9,7 @@ mod model;
 mod correlated;
 #[cfg(test)]
 mod example;
+mod factors;
 mod student;
 mod univariate;
 
@@ -38,6 +39,7 @@ pub(crate) struct Listed {
 pub(crate) const LIST: &[Listed] = &[
     correlated::LISTED,
     student::LISTED,
+    factors::LISTED,
     #[cfg(test)]
     example::LISTED,
 ];

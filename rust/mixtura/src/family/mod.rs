@@ -31,6 +31,7 @@ mod lognormal;
 mod negative_binomial;
 mod normal;
 mod poisson;
+mod skew_normal;
 mod student;
 mod uniform;
 mod vonmises;
@@ -114,6 +115,7 @@ impl Family {
             Self::constant(&vonmises::VonMises),
             Self::constant(&uniform::Uniform),
             Self::constant(&student::Student),
+            Self::constant(&skew_normal::SkewNormal),
             Self::constant(&beta::Beta),
             Self::constant(&poisson::Poisson),
             Self::of(binomial::Binomial::default()),

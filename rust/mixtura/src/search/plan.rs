@@ -162,7 +162,8 @@ impl Variant {
         Request {
             axes: (0..self.d()).map(axis).collect(),
             discrete: self.families[0].iter().map(Family::is_discrete).collect(),
-            smooth: laws().all(|law| law.is_smooth()),
+            // The factor model does not read the covariances within a cell.
+            smooth: self.factors().is_none() && laws().all(|law| law.is_smooth()),
             has_edges: laws()
                 .any(|law| law.parameters().iter().any(|parameter| parameter.link == Link::Edge)),
             components: match &options.k {

@@ -61,6 +61,7 @@ impl Member {
                 Self::of("gumbel", &[unit, unit]),
                 Self::of("uniform", &[unit, 2.0 * unit]),
                 Self::of("student", &[unit, unit, 6.0]),
+                Self::of("skew_normal", &[unit, unit, 2.5]),
             ]);
         }
         all.extend([

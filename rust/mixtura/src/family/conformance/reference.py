@@ -34,6 +34,8 @@ MEMBERS = [
     ("student", {}, [1, 2, 0.8], [-1e200, 1e100]),
     ("student", {}, [0, 1.5, 5], [1e-9, -1e80, 1e170]),
     ("student", {}, [0, 1, 3000], [-60, 500]),
+    ("skew_normal", {}, [1, 2, 4], [-30, 1, 1.001, 200]),
+    ("skew_normal", {}, [-3, 0.5, -1.5], [-60, 9]),
     ("beta", {}, [0.7, 8], [1e-300, 1 - 1e-14]),
     ("beta", {}, [900, 400], [0.01, 0.9999]),
     ("poisson", {}, [0.2], [1, 400]),
@@ -57,6 +59,7 @@ def scipy_law(family, settings, p):
         "vonmises": lambda: stats.vonmises(p[1], loc=p[0]),
         "uniform": lambda: stats.uniform(p[0], p[1] - p[0]),
         "student": lambda: stats.t(p[2], p[0], p[1]),
+        "skew_normal": lambda: stats.skewnorm(p[2], p[0], p[1]),
         "beta": lambda: stats.beta(*p),
         "poisson": lambda: stats.poisson(*p),
         "binomial": lambda: stats.binom(settings["trials"], *p),
@@ -95,6 +98,16 @@ def von_mises(mean, kappa, x):
         return density(x), mass(0, x), mass(x, 2 * mp.pi)
 
 
+def skew_normal(shape, z):
+    def density(t):
+        return 2 * mp.npdf(t) * mp.ncdf(shape * t)
+
+    side = 1 if z > 0 else -1
+    steps = [z + side * 2.0**power for power in range(-12, 5)]
+    mass = side * density(z) * mp.quad(lambda t: density(t) / density(z), [z, *steps])
+    return density(z), *(mass, 1 - mass)[::-side]
+
+
 def exact(family, settings, p, x):
     """The density, the cdf and the survival function."""
     x, (a, b, c, *_) = mp.mpf(x), map(mp.mpf, [*p, 1, 1])
@@ -125,6 +138,9 @@ def exact(family, settings, p, x):
             density = (1 + square / c) ** (-(c + 1) / 2) / (b * mp.sqrt(c) * mp.beta(c / 2, 0.5))
             far = beta_sides(c / 2, mp.mpf(0.5), c / (c + square), square / (c + square))[0] / 2
             return density, *(far, 1 - far)[:: -1 if x > a else 1]
+        case "skew_normal":
+            density, *sides = skew_normal(c, (x - a) / b)
+            return density / b, *sides
         case "beta":
             return x ** (a - 1) * (1 - x) ** (b - 1) / mp.beta(a, b), *beta_sides(a, b, x, 1 - x)
         case "poisson":

@@ -30,6 +30,49 @@ impl<S: Lanes> Vector<S> {
         self.ln() + self.if_below(0.5, 0.0, (excess - (self - 1.0)) / self)
     }
 
+    /// Φ(-self) / φ(self), for finite arguments of 0 or more.
+    #[inline(always)]
+    pub fn mills_ratio(self) -> Self {
+        // A Chebyshev fit of (t + 5) times the ratio, in (t - 5) / (t + 5). Its error is 1e-15.
+        const FIT: [f64; 22] = [
+            1.3515990755087705e-09,
+            1.2401133980442927e-08,
+            -1.3040741682711164e-08,
+            -1.4317350442869585e-07,
+            9.084093631967981e-08,
+            1.0518405364537404e-06,
+            -8.312058543802341e-07,
+            -6.911540871716396e-06,
+            9.972185047784481e-06,
+            4.1797125108612746e-05,
+            -0.0001247347706242904,
+            -0.00014882715858108018,
+            0.001365858972460602,
+            -0.001999963221976319,
+            -0.00750328279751953,
+            0.052125502566804774,
+            -0.17325473408858127,
+            0.41364471572283257,
+            -0.785911075546513,
+            1.241547061574112,
+            -1.6678665951889602,
+            1.9280810471531566,
+        ];
+        let reciprocal = self.with(1.0) / (self + 5.0);
+        ((self - 5.0) * reciprocal).polynomial_by_pairs(FIT) * reciprocal
+    }
+
+    /// ln Φ(self) and its slope, for arguments whose square is finite.
+    #[inline(always)]
+    pub fn ln_normal_cdf(self) -> (Self, Self) {
+        let ratio = self.max(-self).mills_ratio();
+        let ln_density = (self * self).mul_add(-0.5, -LN_SQRT_TAU);
+        let density = ln_density.exp_nonpositive();
+        // Below 0 the density is kept apart, since it may underflow.
+        let rest = self.if_below(0.0, ratio, (-density).mul_add(ratio, 1.0));
+        (rest.ln() + self.if_below(0.0, ln_density, 0.0), self.if_below(0.0, 1.0, density) / rest)
+    }
+
     /// The sine and cosine. The error grows with the angle as the angle's own rounding does.
     #[inline(always)]
     pub fn sin_cos(self) -> (Self, Self) {
