@@ -213,38 +213,46 @@ impl Reader {
                 .map(|block| Some(parse_and_sum(block, layout, wanted, summed)))
                 .collect(),
         };
-        for (block, mut parsed) in blocks.iter().zip(parsed) {
-            let mut parts = Vec::new();
-            match &mut self.summaries {
-                Some(summaries) if parsed.is_none() || summaries.suspects(block) => {
-                    parts = summaries.sift(block, &self.layout)?;
-                    // Notes may stand between the data and a last summary.
-                    let is_data = |part: &&mut Block| !part.text.trim_ascii().is_empty();
-                    if let Some(last) = parts.iter_mut().rfind(is_data).filter(|_| block.is_last) {
-                        self.notices.extend(
-                            footer::cut(last, &self.layout)
-                                .filter(|new| !self.notices.contains(new)),
-                        );
-                    }
-                    parsed = parsed
-                        .filter(|_| parts.len() == 1 && parts[0].text.len() == block.text.len());
+        for (block, parsed) in blocks.iter().zip(parsed) {
+            let sums = parsed.iter().flatten().map(|(.., sums)| &sums[..]).next();
+            let parts = match (self.without_summaries(block, sums)?, parsed) {
+                (None, Some(whole)) => vec![whole.map(|(table, irregular, _)| (table, irregular))],
+                (None, None) => vec![parse::parse(block, &self.layout, wanted)],
+                (Some(parts), _) => {
+                    parts.iter().map(|part| parse::parse(part, &self.layout, wanted)).collect()
                 }
-                Some(summaries) => {
-                    parsed.iter().flatten().for_each(|(.., sums)| summaries.add(sums.clone()))
-                }
-                None => parts.extend(parsed.is_none().then(|| block.clone())),
-            }
-            let tables: Vec<_> = match parsed {
-                Some(whole) => vec![whole.map(|(table, irregular, _)| (table, irregular))],
-                None => parts.iter().map(|part| parse::parse(part, &self.layout, wanted)).collect(),
             };
-            for part in tables {
+            for part in parts {
                 let (table, irregular) = part?;
                 builder.append(table)?;
                 self.irregular.add(irregular);
             }
         }
         Ok(true)
+    }
+
+    /// The parts of the next block that are data, or `None` if all of it is. `sums` are those of
+    /// its summed columns, if it has been parsed.
+    fn without_summaries(
+        &mut self,
+        block: &Block,
+        sums: Option<&[Moments]>,
+    ) -> Result<Option<Vec<Block>>> {
+        let Some(summaries) = &mut self.summaries else { return Ok(None) };
+        if let Some(sums) = sums.filter(|_| !summaries.suspects(block)) {
+            summaries.add(sums);
+            return Ok(None);
+        }
+        let mut parts = summaries.sift(block, &self.layout)?;
+        if parts.len() == 1 {
+            return Ok(None);
+        }
+        // Notes may stand between the data and a last summary.
+        let last = parts.iter_mut().rfind(|part| !part.text.trim_ascii().is_empty());
+        let notice =
+            last.filter(|_| block.is_last).and_then(|last| footer::cut(last, &self.layout));
+        self.note(notice);
+        Ok(Some(parts))
     }
 
     fn next_blocks(&mut self) -> Result<Vec<Block>> {

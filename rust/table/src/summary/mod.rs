@@ -93,8 +93,8 @@ impl Summaries {
     }
 
     /// Takes note of a block of plain data, by the moments of its summed columns.
-    pub fn add(&mut self, columns: Vec<Moments>) {
-        self.sums.add(columns.into_iter());
+    pub fn add(&mut self, columns: &[Moments]) {
+        self.sums.add(columns.iter().copied());
     }
 
     /// The parts of the next block that lie between its summaries.
