@@ -10,10 +10,10 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
 from .._base.errors import DataError
+from .column import Floats
 from .scipy_mass import total_mass
 
 # A saved model holds no code, so a user's own class is known only once it has been passed in.
@@ -187,9 +187,7 @@ class Adapter:
         negative, fraction, large = ~np.isnan(np.broadcast_to(lower, 3))
         return -math.inf if negative else 0.0, 1.0 if fraction and not large else math.inf
 
-    def evaluate(
-        self, function: str, members: NDArray[np.float64], values: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def evaluate(self, function: str, members: Floats, values: Floats) -> Floats:
         """The function at each value for each member, as one flat array."""
         columns = members.reshape(-1, len(self._free)).T
         # SciPy is quicker with plain numbers than with arrays that it must broadcast.
@@ -199,7 +197,7 @@ class Adapter:
             found = getattr(self._distribution, name)(values, **self._arguments(given))
         return np.ascontiguousarray(found, float).ravel()
 
-    def mean_and_sd(self, member: NDArray[np.float64]) -> tuple[float, float]:
+    def mean_and_sd(self, member: Floats) -> tuple[float, float]:
         """The mean and standard deviation, NaN where they do not exist."""
         arguments = self._arguments(member)
         # A variance would overflow long before the scale does.
@@ -210,7 +208,7 @@ class Adapter:
                 mean = math.nan
             return float(loc + scale * mean), float(scale * np.sqrt(variance))
 
-    def _arguments(self, values: NDArray[np.float64]) -> dict[str, Any]:
+    def _arguments(self, values: Floats) -> dict[str, Any]:
         return dict(zip(self._free, values, strict=True)) | self._fixed
 
 
