@@ -44,6 +44,7 @@ class Options:
     prior: Prior | None = None
     noise: bool = False
     atoms: tuple[tuple[int, list[float]], ...] = ()
+    effort: str = "normal"
 
     @property
     def families(self) -> list[_core.Family | None] | None:
@@ -78,6 +79,7 @@ class Request:
     prior: Prior | str | None = None
     noise: bool = False
     atoms: Any = None
+    effort: str = "normal"
 
     def run(self, label: str = "Fitting") -> Run:
         """How to run the work."""
@@ -139,6 +141,7 @@ class Request:
             prior=as_prior(self.prior),
             noise=_flag(self.noise, "noise"),
             atoms=_atoms(self.atoms, data.names),
+            effort=str(self.effort),
         )
 
     def _components(self) -> list[Family]:

@@ -35,6 +35,7 @@ def fit(
     seed: Seed = 0,
     threads: int | None = None,
     progress: Progress = None,
+    effort: str = "normal",
     factors: int | str | None = None,
     prior: Prior | str | None = None,
     noise: bool = False,
@@ -65,6 +66,8 @@ def fit(
             "raise".
         min_sd: the least standard deviation, for all columns or for each, in place of the guard
             against collapsed components.
+        effort: how hard to search: "quick", one good start at each size; "normal"; or
+            "thorough", several times as long.
         tol: EM stops once the gain still to come in the total log-likelihood is below this.
         max_iter: the most steps in one run of EM. A fit that stops short warns.
         seed: for the sampling of large data and the random starts in several columns.
@@ -96,6 +99,7 @@ def fit(
         truncation=truncation,
         missing=missing,
         min_sd=min_sd,
+        effort=effort,
         tol=tol,
         max_iter=max_iter,
         seed=seed,

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use mixtura::{
-    Covariances, Criterion, Factors, Families, Family, Missing, Options, Prior, Sizes, Start,
+    Covariances, Criterion, Effort, Factors, Families, Family, Missing, Options, Prior, Sizes,
+    Start,
 };
 use serde_json::{Map, Value};
 
@@ -141,6 +142,9 @@ pub struct EmFlags {
     /// The least standard deviation, in place of the guard: one for all columns, or one for each
     #[arg(long, value_name = "SD,...", value_delimiter = ',')]
     min_sd: Option<Vec<f64>>,
+    /// How hard to search: quick, normal or thorough [default: normal]
+    #[arg(long, value_name = "EFFORT")]
+    effort: Option<Effort>,
     /// Stop when the log-likelihood has less than this to gain [default: 0.001]
     #[arg(long, value_name = "GAIN")]
     tol: Option<f64>,
@@ -161,6 +165,7 @@ impl EmFlags {
         options.min_sd = self.min_sd.clone();
         options.tol = self.tol.unwrap_or(options.tol);
         options.max_iter = self.max_iter.unwrap_or(options.max_iter);
+        options.effort = self.effort.unwrap_or_default();
         options.seed = seed;
         options
     }

@@ -5,6 +5,10 @@
 pub(crate) mod summary {
     /// Up to this many rows are sorted or tallied outright.
     pub const FEW_ROWS: usize = 16_384;
+    /// The same for the values of a wide table, each column of which must be sorted.
+    pub const FEW_VALUES: usize = 1 << 18;
+    /// The most columns by which rows are put in order. Among more, no run of rows is compact.
+    pub const ORDERED_COLUMNS: usize = 24;
     /// Rows drawn to measure a column and to place its cells.
     pub const PILOT: usize = 4096;
     /// A table of up to this many rows is searched as it is: a summary would save little.
@@ -24,11 +28,13 @@ pub(crate) mod summary {
     }
     /// The leaves of the coarse tree: enough for each component's shape to show.
     pub fn leaves(d: usize, k: usize) -> usize {
-        (24 * d * k).clamp(256 * d, 8192)
+        (24 * d * k).clamp(256 * d, 8192).max(16 * k)
     }
-    /// The rows of the first sample: 30 for each column of each component.
-    pub fn sampled_rows(d: usize, k: usize) -> usize {
-        (30 * d.clamp(5, 60) * k).clamp(2048, 32_768)
+    /// The rows of the first sample: 30 for each column of each component. Where columns are many and
+    /// independent, 150 rows show a component well enough.
+    pub fn sampled_rows(d: usize, k: usize, correlated: bool) -> usize {
+        let most = if correlated { usize::MAX } else { (150 * k).max((1 << 17) / d) };
+        (30 * d.clamp(5, 60) * k).min(most).clamp(2048, 32_768).max(32 * k)
     }
 }
 
@@ -57,6 +63,75 @@ pub(crate) mod ladder {
     pub fn chance_gain(parameters: usize) -> f64 {
         25.0 + 1.2 * parameters as f64
     }
+}
+
+/// What each effort may spend.
+pub(crate) mod effort {
+    use super::race::{FULL, Field, LIGHT};
+
+    pub struct Budget {
+        /// The most that work times k may be for growth by one component at a time. Beyond it the search leaps.
+        pub stepwise: usize,
+        pub field: Field,
+        /// Multiplies the random starts and the random changes.
+        pub tries: usize,
+        /// The rounds of exchange that may gain little.
+        pub setbacks: usize,
+    }
+    pub const QUICK: Budget = Budget {
+        stepwise: 1 << 23,
+        field: Field { max_steps: FULL.max_steps, ..LIGHT },
+        tries: 0,
+        setbacks: 1,
+    };
+    /// Growth by single components takes up to about a second.
+    pub const NORMAL: Budget = Budget { stepwise: 1 << 27, field: FULL, tries: 1, setbacks: 3 };
+    pub const THOROUGH: Budget = Budget {
+        stepwise: 1 << 30,
+        field: Field { splits: 6, insertions: 6, finalists: 4, ..FULL },
+        tries: 4,
+        setbacks: 8,
+    };
+}
+
+/// Splitting and merging many components at once.
+pub(crate) mod leap {
+    /// A leap multiplies the size by this.
+    pub const GROWTH: usize = 4;
+    /// The most steps after a leap that another will follow.
+    pub const PASSING_STEPS: usize = 4;
+    /// The most steps after any other, or after a move to a finer tier.
+    pub const STEPS: usize = 10;
+    /// The tolerance of those steps, for each row.
+    pub const TOL_PER_ROW: f64 = 3e-3;
+    /// Splits that gain this share of the best one are made together with it.
+    pub const SPLIT_TOO: f64 = 0.5;
+    /// In up to this many columns k-means is tried too, since splitting cuts a crowd of groups into strips.
+    pub const K_MEANS_COLUMNS: usize = 8;
+    /// The most steps of that k-means.
+    pub const LLOYD_STEPS: usize = 20;
+    /// A split is tried if it gains this share of what it must pay, since its neighbours adapt too.
+    pub const HOPE: f64 = 0.3;
+    /// A round of exchange that gains less than this for each row is a setback.
+    pub const WORTH_PER_ROW: f64 = 2e-3;
+}
+
+/// Leaving distant components out of an E-step.
+pub(crate) mod shortlist {
+    /// With fewer components, nearly all are near every block.
+    pub const FEWEST_COMPONENTS: usize = 16;
+    /// A component is on a block's list if it has this share of any cell there.
+    pub const LISTED: f64 = 1e-3;
+    /// The lists must make a step this many times as quick to pay for themselves.
+    pub const LEAST_SAVING: f64 = 1.6;
+    /// On rows, so many plain steps come first: a model that is nearly there needs no lists.
+    pub const PLAIN_STEPS: usize = 5;
+    /// The most values that the rows' copy and their claims may take: about 400 MB.
+    pub const MOST_VALUES: usize = 3 << 24;
+    /// The room that a row's claims take, in values.
+    pub const CLAIM_VALUES: usize = 32;
+    /// The steps after which they are made anew.
+    pub const REFRESH: usize = 60;
 }
 
 /// Racing the starts of one size.

@@ -16,6 +16,7 @@ pub struct OptionsArg<'py> {
     k: Option<Vec<usize>>,
     covariance: Option<String>,
     criterion: String,
+    effort: String,
     start: Option<StartArg<'py>>,
     fixed: Vec<(usize, String)>,
     truncation: Option<(f64, f64)>,
@@ -76,6 +77,7 @@ impl OptionsArg<'_> {
                 Start::Mixtures(starts.iter().map(|start| start._core.get().0.clone()).collect())
             }
         };
+        options.effort = self.effort.parse().or_raise()?;
         options.fixed = self.fixed;
         options.truncation = self.truncation;
         options.missing = missing(&self.missing);

@@ -21,6 +21,7 @@ _PASSED_ON = (
     "truncation",
     "missing",
     "min_sd",
+    "effort",
     "tol",
     "max_iter",
 )

@@ -119,6 +119,7 @@ impl<'a> Rows<'a> {
         block: &mut Block,
     ) {
         let clean = rows.end <= self.complete_rows().end;
+        self.column(0).warm(rows.clone());
         block.load_values(set, &layout.channels, (rows.len(), clean), |column, values| {
             self.column(column).copy_to(rows.start, values);
         });

@@ -6,8 +6,8 @@ use super::sample::distinct_values;
 use super::{Cells, Checked, Intervals, Resolution, Rows, line, tree};
 use crate::family::Axis;
 use crate::tuning::summary::{
-    FEW_ROWS, FINER, PILOT, RESERVE_VALUES, SEARCHED_WHOLE, TREE_COLUMNS, TREE_ROWS, leaves,
-    line_cells, sampled_rows,
+    FEW_ROWS, FEW_VALUES, FINER, PILOT, RESERVE_VALUES, SEARCHED_WHOLE, TREE_COLUMNS, TREE_ROWS,
+    leaves, line_cells, sampled_rows,
 };
 
 /// The floors come from the pilot and set the likelihood of a heap, so it ignores the user's seed.
@@ -77,6 +77,7 @@ impl<'a> Tier<'a> {
 pub(crate) struct Request {
     pub axes: Vec<Axis>,
     pub discrete: Vec<bool>,
+    pub correlated: bool,
     /// Whether nearby rows may share a cell.
     pub smooth: bool,
     /// Whether a parameter is an edge of the support, which only all the rows can place.
@@ -168,7 +169,7 @@ impl<'a> Summary<'a> {
         if rows.len() <= FEW_ROWS || !request.smooth {
             return outright(rows);
         }
-        let (pilot, resolution) = pilot(rows, &rows.draw(PILOT, PILOT_SEED), 0, range, axis);
+        let (pilot, resolution) = pilot(rows, pilot_rows(rows).first(), 0, range, axis);
         if let Some(tally) = (pilot.0.len() < PILOT * 7 / 8).then(|| rows.tally(FEW_ROWS)).flatten()
         {
             return outright(&tally);
@@ -179,13 +180,15 @@ impl<'a> Summary<'a> {
     }
 
     fn of_table(rows: &Rows<'a>, ranges: &[(f64, f64)], request: &Request) -> Self {
-        let tally = (rows.len() <= FEW_ROWS || has_many_repeats(rows, request.seed))
+        let few_rows = (FEW_VALUES / rows.d()).clamp(PILOT, FEW_ROWS);
+        let tally = (rows.len() <= few_rows || has_many_repeats(rows, request.seed))
             .then(|| rows.tally(FEW_ROWS))
             .flatten();
         let rows = tally.as_ref().unwrap_or(rows);
-        let drawn = if tally.is_some() { Vec::new() } else { rows.draw(PILOT, PILOT_SEED) };
-        let measure =
-            |column: usize| pilot(rows, &drawn, column, ranges[column], request.axes[column]).1;
+        let drawn = if tally.is_some() { Vec::new() } else { pilot_rows(rows) };
+        let measure = |column: usize| {
+            pilot(rows, drawn.get(column), column, ranges[column], request.axes[column]).1
+        };
         let resolutions: Vec<Resolution> = if tally.is_some() {
             (0..rows.d()).map(measure).collect()
         } else {
@@ -201,13 +204,16 @@ impl<'a> Summary<'a> {
             scales: scales.clone(),
         };
         let by_tree = request.smooth && rows.d() <= TREE_COLUMNS && !rows.has_gaps();
-        let coarse_size = if by_tree { leaves } else { sampled_rows }(rows.d(), request.components);
+        let coarse_size = match by_tree {
+            true => leaves(rows.d(), request.components),
+            false => sampled_rows(rows.d(), request.components, request.correlated),
+        };
         let (mut tiers, mut reserve) = (Vec::new(), None);
         if rows.len() <= (2 * coarse_size).max(SEARCHED_WHOLE) || request.has_edges {
             tiers.push(sampler(rows.len()).draw());
             return Self { tiers, reserve, resolutions, distinct: rows.len() };
         }
-        let fine_size = Some(FINER * coarse_size).filter(|size| 3 * size < rows.len());
+
         if by_tree {
             let base = if rows.len() > 2 * TREE_ROWS {
                 &rows.sample(TREE_ROWS, request.seed, ranges)
@@ -215,7 +221,10 @@ impl<'a> Summary<'a> {
                 rows
             };
             let base = Cells::of_rows(base, &request.axes);
-            let fine = fine_size.map(|size| tree::coarsened(&base, &scales, size));
+            let fine_size = Some((FINER * coarse_size).min(rows.len() / 3));
+            let fine = fine_size
+                .filter(|&size| size >= 3 * coarse_size)
+                .map(|size| tree::coarsened(&base, &scales, size));
             let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
             let is_sampled = rows.len() > 2 * TREE_ROWS;
             tiers.push(Tier::of_cells(coarse, Fidelity::Loose));
@@ -224,7 +233,7 @@ impl<'a> Summary<'a> {
             }));
         } else {
             tiers.push(sampler(coarse_size).draw());
-            match fine_size.filter(|size| FINER * size < rows.len()) {
+            match Some(FINER * coarse_size).filter(|size| FINER * size < rows.len()) {
                 Some(size) => tiers.push(sampler(size).draw()),
                 None => {
                     let size = (FINER * coarse_size).min(RESERVE_VALUES / rows.d());
@@ -241,16 +250,32 @@ fn has_many_repeats(rows: &Rows, seed: u64) -> bool {
     Rows::of(rows.table().select(&rows.draw(PILOT / 4, seed))).tally(PILOT / 4 * 31 / 32).is_some()
 }
 
-/// A column's distinct values and resolution, from the `drawn` rows or, with none, from all.
+/// The rows on which columns are measured. A row that is drawn twice is a tie only if it has a weight.
+fn pilot_rows(rows: &Rows) -> Vec<Vec<f64>> {
+    let mut drawn = rows.draw(PILOT, PILOT_SEED);
+    if rows.weights().is_none() {
+        drawn.dedup();
+    }
+    rows.table().select(&drawn).columns
+}
+
+/// A column's distinct values and resolution, from the values `drawn` or, with none, from all.
 fn pilot(
     rows: &Rows,
-    drawn: &[usize],
+    drawn: Option<&Vec<f64>>,
     column: usize,
     range: (f64, f64),
     axis: Axis,
 ) -> ((Vec<f64>, Vec<f64>), Resolution) {
     let values = rows.column(column);
-    let (distinct, sampled) = if drawn.is_empty() {
+    let (distinct, sampled) = if let Some(drawn) = drawn {
+        let unseen = [range.0, range.1].into_iter().filter(|end| !drawn.contains(end));
+        let seen = drawn.iter().copied().filter(|value| !value.is_nan()).chain(unseen);
+        (
+            distinct_values(seen, None::<std::iter::Empty<f64>>),
+            drawn.len() as f64 / rows.len() as f64,
+        )
+    } else {
         let present = || (0..rows.len()).filter(|&row| !values.at(row).is_nan());
         (
             distinct_values(
@@ -258,16 +283,6 @@ fn pilot(
                 Some(present().map(|row| rows.weight(row))),
             ),
             1.0,
-        )
-    } else {
-        let seen = drawn
-            .iter()
-            .map(|&row| values.at(row))
-            .filter(|value| !value.is_nan())
-            .chain([range.0, range.1]);
-        (
-            distinct_values(seen, None::<std::iter::Empty<f64>>),
-            drawn.len() as f64 / rows.len() as f64,
         )
     };
     let resolution = Resolution::measure(axis, &distinct.0, &distinct.1, sampled);

@@ -64,9 +64,21 @@ impl<'a> Table<'a> {
     /// A copy of the `chosen` rows, in that order.
     pub fn select(&self, chosen: &[usize]) -> OwnedTable {
         let copy = |column: &Column| chosen.iter().map(|&row| column.at(row)).collect();
-        let columns = match chosen.len() < PARALLEL_FROM {
-            true => self.columns.columns().iter().map(copy).collect(),
-            false => self.columns.columns().par_iter().map(copy).collect(),
+        // A few rows of many columns at a time, which suits a table that is stored row after row.
+        let copy_many = |columns: &[Column]| {
+            let mut copies: Vec<Vec<f64>> =
+                columns.iter().map(|_| Vec::with_capacity(chosen.len())).collect();
+            for rows in chosen.chunks(16) {
+                for (copy, column) in copies.iter_mut().zip(columns) {
+                    copy.extend(rows.iter().map(|&row| column.at(row)));
+                }
+            }
+            copies
+        };
+        let all = self.columns.columns();
+        let columns = match chosen.len() * all.len() < PARALLEL_FROM {
+            true => copy_many(all),
+            false => all.par_chunks(all.len().div_ceil(4)).flat_map_iter(copy_many).collect(),
         };
         OwnedTable { columns, sides: self.sides.each_ref().map(|side| side.as_ref().map(copy)) }
     }

@@ -1,6 +1,7 @@
 //! Compressing several columns with a k-d tree.
 
 use super::Cells;
+use crate::tuning::summary::ORDERED_COLUMNS;
 
 /// Points in a node above which its halves go to different threads.
 const PARALLEL_FROM: usize = 4096;
@@ -13,7 +14,13 @@ fn arrange(cells: &Cells, scales: &[f64], leaves: usize) -> (Cells, Vec<usize>) 
         centres.iter().map(|x| ((x - centres[0]) / scale).clamp(-1e100, 1e100)).collect()
     };
     let tree = Tree {
-        columns: cells.centres.iter().zip(scales).map(standardise).collect(),
+        columns: cells
+            .centres
+            .iter()
+            .zip(scales)
+            .step_by(cells.d().div_ceil(ORDERED_COLUMNS))
+            .map(standardise)
+            .collect(),
         weights: &cells.weights,
     };
     let mut order: Vec<usize> = (0..cells.len()).collect();

@@ -37,6 +37,7 @@ fn for_each_case(check: impl Fn(&Problem, &[f64], &mut TierSource)) {
             discrete: vec![false; d],
             smooth: true,
             has_edges: false,
+            correlated: true,
             components: 1,
             seed: 0,
         };

@@ -48,6 +48,17 @@ impl<'a> Column<'a> {
         Self { values, stride: self.stride, len: rows.len() }
     }
 
+    /// If the column is one of many that are stored row after row, reads through these rows in the
+    /// order of memory. Column by column, each value would wait for memory on its own.
+    pub(crate) fn warm(&self, rows: Range<usize>) {
+        const LINE: usize = 8;
+        if self.stride > 2 * LINE {
+            let values = &self.values
+                [rows.start * self.stride..self.values.len().min(rows.end * self.stride)];
+            std::hint::black_box(values.iter().step_by(LINE).fold(0, |all, x| all ^ x.to_bits()));
+        }
+    }
+
     /// Fills `out` with the rows from `first` on.
     #[inline]
     pub(crate) fn copy_to(&self, first: usize, out: &mut [f64]) {

@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use smallvec::{SmallVec, smallvec};
 
+use super::diagonal::Diagonal;
 use super::{Block, Layout, Part, Posterior};
 use crate::column::Member;
 use crate::math::linear::dot;
@@ -16,7 +17,9 @@ pub(crate) struct Density<'a> {
     pub model: &'a [f64],
     /// For each component: its log-weight, then what each part prepared. A model of a few members
     /// takes no allocation, which would be much of a step on few rows.
-    ready: SmallVec<[f64; 36]>,
+    ready: OnceLock<SmallVec<[f64; 36]>>,
+    /// A quicker way for blocks that suit it.
+    diagonal: Option<Diagonal>,
     /// For each component and part, once a block with missing cells has needed it.
     for_gaps: OnceLock<Vec<Vec<Vec<f64>>>>,
 }
@@ -24,16 +27,25 @@ pub(crate) struct Density<'a> {
 impl<'a> Density<'a> {
     #[inline(always)]
     pub fn new(set: InstructionSet, layout: &'a Layout, model: &'a [f64]) -> Self {
-        let mut ready: SmallVec<_> = smallvec![0.0; layout.k(model) * layout.ready_stride];
-        for (j, (flat, ready)) in
-            model.chunks(layout.stride()).zip(ready.chunks_mut(layout.ready_stride)).enumerate()
-        {
-            ready[0] = flat[0].ln();
-            for part in layout.parts(j) {
-                part.model().prepare(&flat[part.numbers.clone()], &mut ready[part.ready.clone()]);
+        let diagonal = Diagonal::new(layout, model);
+        Self { set, layout, model, diagonal, ready: OnceLock::new(), for_gaps: OnceLock::new() }
+    }
+
+    fn ready(&self) -> &[f64] {
+        self.ready.get_or_init(|| {
+            let (layout, model) = (self.layout, self.model);
+            let mut ready: SmallVec<_> = smallvec![0.0; layout.k(model) * layout.ready_stride];
+            for (j, (flat, ready)) in
+                model.chunks(layout.stride()).zip(ready.chunks_mut(layout.ready_stride)).enumerate()
+            {
+                ready[0] = flat[0].ln();
+                for part in layout.parts(j) {
+                    part.model()
+                        .prepare(&flat[part.numbers.clone()], &mut ready[part.ready.clone()]);
+                }
             }
-        }
-        Self { set, layout, model, ready, for_gaps: OnceLock::new() }
+            ready
+        })
     }
 
     /// The parts of component `j`, each with its member on a block.
@@ -45,7 +57,7 @@ impl<'a> Density<'a> {
     ) -> impl Iterator<Item = (&'b Part, Member<'b>)> {
         let layout = self.layout;
         let (flat, ready) =
-            (&self.model[j * layout.stride()..], &self.ready[j * layout.ready_stride..]);
+            (&self.model[j * layout.stride()..], &self.ready()[j * layout.ready_stride..]);
         let for_gaps = (!block.present.is_empty())
             .then(|| &self.for_gaps.get_or_init(|| self.prepare_for_gaps())[j]);
         layout.parts(j).iter().enumerate().map(move |(index, part)| {
@@ -70,18 +82,21 @@ impl<'a> Density<'a> {
             let of_part = |part: &Part| part.model().prepare_for_gaps(&ready[part.ready.clone()]);
             self.layout.parts(j).iter().map(of_part).collect()
         };
-        self.ready.chunks(self.layout.ready_stride).enumerate().map(of_component).collect()
+        self.ready().chunks(self.layout.ready_stride).enumerate().map(of_component).collect()
     }
 
     /// Writes the log of each component's weight times its density into `posterior.terms`.
     pub fn ln_terms(&self, block: &Block, posterior: &mut Posterior) {
         let k = self.layout.k(self.model);
         posterior.prepare(k, block.rows);
+        if let Some(diagonal) = self.diagonal.as_ref().filter(|own| own.suits(block)) {
+            return diagonal.ln_terms(self.set, block, &mut posterior.terms[..k]);
+        }
         posterior.reserve_spare(self.layout.strips);
         for (j, out) in posterior.terms[..k].iter_mut().enumerate() {
-            let mut offset = Some(self.ready[j * self.layout.ready_stride]);
+            let mut offset = Some(self.ready()[j * self.layout.ready_stride]);
             if let Some(background) = self.layout.background.as_ref().filter(|_| j == 0) {
-                background.ln_terms(self.layout, self.ready[0], block, out);
+                background.ln_terms(self.layout, self.ready()[0], block, out);
                 continue;
             }
             for (part, member) in self.members(j, block) {
@@ -93,6 +108,9 @@ impl<'a> Density<'a> {
     /// Adds the block's sums, given its normalised posterior.
     pub fn accumulate(&self, block: &Block, posterior: &mut Posterior, sums: &mut [f64]) {
         let Posterior { terms, scale, spare, .. } = posterior;
+        if let Some(diagonal) = self.diagonal.as_ref().filter(|own| own.suits(block)) {
+            return diagonal.accumulate(self.set, block, (terms, scale), sums);
+        }
         for (j, (sums, term)) in sums.chunks_mut(self.layout.sums_stride()).zip(&*terms).enumerate()
         {
             if j < self.layout.first_grown() {

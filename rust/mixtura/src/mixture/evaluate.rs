@@ -168,6 +168,7 @@ impl Mixture {
         let expanded: Option<Vec<_>> =
             expanded.as_ref().map(|all| all.iter().map(Into::into).collect());
         let (layout, columns) = (density.layout, expanded.as_deref().unwrap_or(rows.columns()));
+        columns[0].warm(0..rows.rows());
         let fill = |column: usize, values: &mut [f64]| columns[column].copy_to(0, values);
         block.load_values(density.set, &layout.channels, (rows.rows(), false), fill);
         density.ln_terms(block, posterior);

@@ -284,6 +284,14 @@ impl Layout {
         }
     }
 
+    /// Whether every column of every component is a normal of its own.
+    pub fn is_diagonal(&self) -> bool {
+        let is_plain = |part: &Part| part.model().name() == "univariate";
+        self.background.is_none()
+            && matches!(&self.forms[..], [only] if only.parts.iter().all(is_plain))
+            && self.channels.iter().all(|channel| channel.family.is_normal())
+    }
+
     /// The numbers in one component of a model.
     #[inline]
     pub fn stride(&self) -> usize {

@@ -3,7 +3,9 @@
 mod columns;
 mod component;
 
+mod cutoffs;
 mod density;
+mod diagonal;
 mod evaluate;
 
 mod extras;

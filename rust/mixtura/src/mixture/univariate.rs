@@ -5,7 +5,6 @@ use rayon::prelude::*;
 use super::{Marginal, Mixture};
 use crate::error::{Result, refuse};
 use crate::family::{Distribution, Family};
-use crate::runtime::Monitor;
 
 /// Below this ln P(X > x), subtracting it from the log-density would leave too few digits.
 const FAR_TAIL: f64 = -1e6;
@@ -51,28 +50,6 @@ impl Mixture {
         });
         Ok(densities)
     }
-
-    /// Every point where the most probable component changes, in ascending order.
-    ///
-    /// For counts each lies half way between two whole numbers.
-    pub fn cutoffs(&self) -> Result<Vec<f64>> {
-        self.cutoffs_with(&Monitor::default())
-    }
-
-    /// [`Self::cutoffs`] that `monitor` can cancel: its time grows with the square of `k`.
-    pub fn cutoffs_with(&self, monitor: &Monitor) -> Result<Vec<f64>> {
-        let line = Line::ordered(self, "cutoffs")?;
-        let probes = line.probes();
-        // Far out, rounding hides the leader, so both sweeps start where the density is highest.
-        let height = |&x: &f64| monitor.check().map(|()| line.leader(x).1.min(f64::MAX));
-        let heights = probes.iter().map(height).collect::<Result<Vec<_>>>()?;
-        let peak = heights.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1));
-        let Some((peak, _)) = peak else { return Ok(Vec::new()) };
-        let mut cutoffs = line.changes(probes[peak], probes[..peak].iter().rev(), monitor)?;
-        cutoffs.reverse();
-        cutoffs.extend(line.changes(probes[peak], probes[peak + 1..].iter(), monitor)?);
-        Ok(cutoffs)
-    }
 }
 
 fn each(values: &[f64], function: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
@@ -80,13 +57,13 @@ fn each(values: &[f64], function: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
     values.par_iter().with_min_len(64).map(apply).collect()
 }
 
-struct Weighted {
+pub(super) struct Weighted {
     weight: f64,
-    marginal: Marginal,
+    pub marginal: Marginal,
 }
 
 impl Weighted {
-    fn law(&self) -> &dyn Distribution {
+    pub fn law(&self) -> &dyn Distribution {
         self.marginal.family.law()
     }
 
@@ -98,11 +75,11 @@ impl Weighted {
         self.law().ln_sf(&self.marginal.values, x)
     }
 
-    fn ppf(&self, probability: f64) -> f64 {
+    pub fn ppf(&self, probability: f64) -> f64 {
         self.law().ppf(&self.marginal.values, probability)
     }
 
-    fn ln_joint(&self, x: f64) -> f64 {
+    pub fn ln_joint(&self, x: f64) -> f64 {
         if self.weight > 0.0 { self.weight.ln() + self.ln_pdf(x) } else { f64::NEG_INFINITY }
     }
 
@@ -123,7 +100,7 @@ impl Weighted {
 }
 
 /// The weighted components of a mixture on one column, and then its atoms and its noise.
-struct Line(Vec<Weighted>);
+pub(super) struct Line(pub Vec<Weighted>);
 
 impl Line {
     fn new(mixture: &Mixture, function: &str) -> Result<Self> {
@@ -169,7 +146,7 @@ impl Line {
     }
 
     /// The components that have any weight, provided that their values have an order.
-    fn ordered(mixture: &Mixture, function: &str) -> Result<Self> {
+    pub fn ordered(mixture: &Mixture, function: &str) -> Result<Self> {
         let mut line = Self::new(mixture, function)?;
         if line.0.iter().any(|part| part.marginal.family.levels().is_some()) {
             refuse!(
@@ -180,7 +157,7 @@ impl Line {
         Ok(line)
     }
 
-    fn is_counts(&self) -> bool {
+    pub fn is_counts(&self) -> bool {
         self.0.iter().all(|part| part.law().support().whole_numbers)
     }
 
@@ -199,7 +176,7 @@ impl Line {
     }
 
     /// The least and the greatest of the components' quantiles, between which the mixture's lies.
-    fn bracket(&self, probability: f64) -> (f64, f64) {
+    pub fn bracket(&self, probability: f64) -> (f64, f64) {
         let quantiles = self.0.iter().map(|part| part.ppf(probability));
         quantiles.fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), x| (a.min(x), b.max(x)))
     }
@@ -251,65 +228,8 @@ impl Line {
         failing / at_risk
     }
 
-    /// The most probable component at `x`, and its weighted log-density.
-    fn leader(&self, x: f64) -> (usize, f64) {
-        let heights = self.0.iter().map(|part| part.ln_joint(x)).enumerate();
-        heights.fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best })
-    }
-
-    /// Ascending points, dense on every component's own scale and thinning out into the tails.
-    fn probes(&self) -> Vec<f64> {
-        let near = (0..512).map(|i| f64::from(i) / 64.0);
-        let offsets: Vec<f64> = near.chain((0..200).map(|i| 8.0 * 1.1f64.powi(i))).collect();
-        let (least, greatest) = (self.bracket(0.0).0, self.bracket(1.0).1);
-        // An even grid as well, for angles, whose components wrap round the ends.
-        let mut probes: Vec<f64> =
-            (0..=1024).map(|i| least + (greatest - least) * f64::from(i) / 1024.0).collect();
-        for part in &self.0 {
-            let (centre, spread) = part.law().centre_and_spread(&part.marginal.values);
-            let positions = offsets.iter().flat_map(|z| [centre - z * spread, centre + z * spread]);
-            probes.extend(positions.map(|position| part.law().axis().value(position)));
-            probes.extend([0.0, 0.5, 1.0].map(|probability| part.ppf(probability)));
-        }
-        if self.is_counts() {
-            probes.iter_mut().for_each(|x| *x = x.round());
-        }
-        let supported = |x: f64| self.0.iter().any(|part| part.law().support().contains(x));
-        probes.retain(|&x| (least..=greatest).contains(&x) && supported(x));
-        probes.sort_by(f64::total_cmp);
-        probes.dedup();
-        probes
-    }
-
-    /// Where the lead changes hands, on a walk from `from` through the probes.
-    fn changes<'a>(
-        &self,
-        mut from: f64,
-        probes: impl Iterator<Item = &'a f64>,
-        monitor: &Monitor,
-    ) -> Result<Vec<f64>> {
-        let mut changes = Vec::new();
-        let mut current = self.leader(from).0;
-        let is_beaten = |part: usize, x: f64, margin: f64| {
-            let best = self.leader(x).1;
-            best - self.0[part].ln_joint(x) > margin * (1.0 + best.abs().min(f64::MAX))
-        };
-        for &to in probes {
-            monitor.check()?;
-            while from != to && is_beaten(current, to, 1e-12) {
-                let (before, after) = self.boundary(from, to, |x| is_beaten(current, x, 0.0));
-                changes.push(0.5 * before + 0.5 * after);
-                (from, current) = (after, self.leader(after).0);
-            }
-            if !is_beaten(current, to, 0.0) {
-                from = to;
-            }
-        }
-        Ok(changes)
-    }
-
     /// Narrows a point where `holds` is false and one where it is true down to neighbours.
-    fn boundary(&self, mut no: f64, mut yes: f64, holds: impl Fn(f64) -> bool) -> (f64, f64) {
+    pub fn boundary(&self, mut no: f64, mut yes: f64, holds: impl Fn(f64) -> bool) -> (f64, f64) {
         let is_counts = self.is_counts();
         loop {
             let middle = if is_counts { (0.5 * no + 0.5 * yes).floor() } else { halfway(no, yes) };

@@ -159,6 +159,7 @@ impl<'a> Estimator<'a> {
             families: Families::Auto,
             criterion: self.options.criterion,
             seed: self.options.seed,
+            effort: self.options.effort,
             ..Options::default()
         });
         let best_alone = |column: usize| {
@@ -354,8 +355,9 @@ impl<'a> Estimator<'a> {
             monitor: self.monitor,
             wanted: wanted.as_deref(),
             most,
-            lookahead: lookahead(&problem, &tiers[0], largest),
+            lookahead: lookahead(&problem, &tiers[0], largest, options.effort),
             rungs: Vec::new(),
+            least_merge: None,
         };
         let searched = self.begin(&mut ladder, &tiers[0], variant, material)?;
         if searched && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt()) {

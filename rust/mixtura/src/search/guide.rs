@@ -18,7 +18,7 @@ pub(super) struct Guide<'a> {
     /// Starts are made of the template's components alone.
     pub problem: &'a Problem,
     /// The same with its pinned components, which take their share of the cells.
-    whole: &'a Problem,
+    pub whole: &'a Problem,
     /// The cells for the kernels, where the tier's own blocks are not these.
     blocks: OnceLock<Vec<Block>>,
     shared: Option<&'a [Block]>,
@@ -59,6 +59,11 @@ impl<'a> Guide<'a> {
         self.windows.get_or_init(|| Windows::new(self.cells, self.problem))
     }
 
+    pub fn blocks(&self) -> &[Block] {
+        let own = || self.cells.blocks(InstructionSet::current(), &self.whole.layout);
+        self.shared.unwrap_or_else(|| self.blocks.get_or_init(own))
+    }
+
     pub fn attribute(&self, model: &[f64]) -> Attribution {
         let (layout, set) = (&self.whole.layout, InstructionSet::current());
 
@@ -67,10 +72,7 @@ impl<'a> Guide<'a> {
         let mut responsibilities: Vec<Scratch> =
             (0..layout.size(model)).map(|_| Scratch::with_capacity(self.cells.len())).collect();
         let mut first = 0;
-        for block in self
-            .shared
-            .unwrap_or_else(|| self.blocks.get_or_init(|| self.cells.blocks(set, layout)))
-        {
+        for block in self.blocks() {
             Posterior::borrow(|posterior| {
                 density.ln_terms(block, posterior);
                 posterior.exponentiate(set);

@@ -50,11 +50,12 @@ impl Ladder<'_> {
     /// Tries changes to the model of size `k` until they stop gaining.
     fn improve(&mut self, tier: &SearchTier, k: usize) -> Result<()> {
         let on_summary = if tier.fidelity == Fidelity::Exact { 1 } else { ON_A_SUMMARY };
-        let patience = improve::misses(k) / on_summary;
+        let patience = self.budget().tries * improve::misses(k) / on_summary;
         let near_miss = improve::near_miss(self.problem.layout.stride());
         let (mut misses, mut known) = (0, None);
         let work = on_summary * tier.source.cost() * k * self.problem.layout.stride();
-        for round in 0..(MOST_WORK / work).clamp(*ROUNDS.start(), *ROUNDS.end()) as u64 {
+        let rounds = (MOST_WORK / work).clamp(*ROUNDS.start(), *ROUNDS.end());
+        for round in 0..(self.budget().tries * rounds) as u64 {
             let Some(rung) = self.rung(k).filter(|_| k > 1 && misses < patience) else { break };
             let (model, held) = (&rung.iterate.model, rung.merit);
             let neighbours = &*known.get_or_insert_with(|| Neighbours::new(&tier.guide, model));

@@ -2,18 +2,19 @@
 
 use rayon::prelude::*;
 
-use super::Options;
 use super::edges::move_limits;
 use super::moves::twinned;
 use super::race::race;
 use super::score::Scorer;
 use super::tier::SearchTier;
+use super::{Effort, Options};
 use crate::data::Fidelity;
 use crate::em::{Iterate, Problem, Stop};
 use crate::error::Result;
 use crate::family::is_impossible;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
+use crate::tuning::effort::{Budget, NORMAL, QUICK, THOROUGH};
 use crate::tuning::ladder::{
     AFFORDABLE, NOTABLE_GAIN, OVERHEAD, PATIENCE, RANDOM_STARTS, RANDOM_WORK, SEARCH_TOL,
     chance_gain,
@@ -47,14 +48,23 @@ pub(super) struct Ladder<'a> {
     pub lookahead: usize,
     /// By number of components.
     pub rungs: Vec<Option<Rung>>,
+    /// Once the search has gone by leaps: the least that a merge would cost the best model.
+    pub least_merge: Option<f64>,
 }
 
 /// How many sizes to grow past the `largest` wanted. Where that is affordable it is as many as when
 /// k is chosen, so that a given k takes the very same path and ends no lower.
-pub(super) fn lookahead(problem: &Problem, tier: &SearchTier, largest: Option<usize>) -> usize {
+pub(super) fn lookahead(
+    problem: &Problem,
+    tier: &SearchTier,
+    largest: Option<usize>,
+    effort: Effort,
+) -> usize {
     match largest {
         None => PATIENCE,
         Some(1) => 0,
+        Some(_) if effort == Effort::Quick => 0,
+        Some(_) if effort == Effort::Thorough => PATIENCE,
         // Two components on plain values seldom gain from more, and are fitted by the thousand.
         Some(2) if problem.layout.d == 1 && tier.is_plain && !problem.resolutions[0].has_heap() => {
             0
@@ -65,6 +75,14 @@ pub(super) fn lookahead(problem: &Problem, tier: &SearchTier, largest: Option<us
 }
 
 impl Ladder<'_> {
+    pub fn budget(&self) -> &'static Budget {
+        match self.options.effort {
+            Effort::Quick => &QUICK,
+            Effort::Normal => &NORMAL,
+            Effort::Thorough => &THOROUGH,
+        }
+    }
+
     pub fn is_wanted(&self, k: usize) -> bool {
         self.wanted.map_or((1..=self.most).contains(&k), |wanted| wanted.contains(&k))
     }
@@ -92,12 +110,16 @@ impl Ladder<'_> {
     /// or in place of one that gains no more than a chance clump would.
     pub fn is_in_doubt(&self) -> bool {
         let Some(k) = self.best() else { return false };
-        let could_be_chance = |(rung, below): (&Rung, &Rung)| {
-            let added = self.problem.n_params(k) - self.problem.n_params(k - 1);
-
-            rung.merit - below.merit < chance_gain(added) * self.problem.unit_weight
-        };
-        self.is_wanted(k + 1) || self.rung(k).zip(self.rung(k - 1)).is_some_and(could_be_chance)
+        let added = self.problem.n_params(k + 1) - self.problem.n_params(k);
+        let over_the_size_below = || Some(self.rung(k)?.merit - self.rung(k - 1)?.merit);
+        let could_be_chance = |gain: f64| gain < chance_gain(added) * self.problem.unit_weight;
+        let is_open = self.is_wanted(k + 1)
+            || self.least_merge.or_else(over_the_size_below).is_some_and(could_be_chance);
+        match self.options.effort {
+            Effort::Quick => false,
+            Effort::Normal => is_open,
+            Effort::Thorough => true,
+        }
     }
 
     pub fn stop(&self, tol: f64, max_steps: usize) -> Stop {
@@ -173,6 +195,13 @@ impl Ladder<'_> {
             runner.finish(stop)?
         };
         move_limits(self.problem, tier.source, tier.guide.cells, &mut winner, stop)?;
+        self.offer(tier, winner)
+    }
+
+    /// Keeps an iterate if it is the best of its size. True if that size gained.
+    pub fn offer(&mut self, tier: &SearchTier, winner: Iterate) -> Result<bool> {
+        let k = self.problem.layout.size(&winner.model);
+        let held = self.rung(k).map_or(f64::NEG_INFINITY, |rung| rung.merit);
         let gain = winner.merit(self.problem, tier.source.mass()) - held;
         if gain > 0.0 || self.rung(k).is_none() {
             self.rungs.resize(self.rungs.len().max(k + 1), None);
@@ -249,7 +278,11 @@ impl Ladder<'_> {
     /// Few rows in several columns have many optima that no split reaches, and are cheap to try.
     fn random_starts(&self, tier: &SearchTier, k: usize) -> u64 {
         let work = tier.source.cost() * k * (self.problem.layout.stride() + OVERHEAD);
-        if self.problem.layout.d == 1 { 0 } else { (RANDOM_WORK / work).min(RANDOM_STARTS) as u64 }
+        if self.problem.layout.d == 1 {
+            0
+        } else {
+            ((RANDOM_WORK / work).min(RANDOM_STARTS) * self.budget().tries) as u64
+        }
     }
 
     /// Tries for a better model of size `k - 1` from that of size `k`.
@@ -274,28 +307,42 @@ impl Ladder<'_> {
     pub fn search(&mut self, tier: &SearchTier) -> Result<()> {
         let whole = tier.guide.model_of(std::slice::from_ref(&tier.guide.cells.weights));
         self.contest(tier, whole.into_iter().collect(), FULL)?;
-        let mut reached = 1;
+        let (mut reached, field) = (1, self.budget().field);
         let largest = self.wanted.and_then(<[usize]>::last).map_or(0, |&largest| largest);
         while reached < self.top() && !(reached > largest && self.is_far(reached + 1)) {
-            let is_far =
-                self.is_far(reached + 1) || (self.is_far(reached) && !self.is_wanted(reached + 1));
-            self.grow(tier, reached, if is_far { LIGHT } else { FULL }, !is_far)?;
-            self.monitor.advance();
-            reached += 1;
+            let next = self.wanted.and_then(|wanted| wanted.iter().copied().find(|&k| k > reached));
+            let from = reached;
+            if let Some(next) = next.filter(|&next| self.is_dear(tier, next)) {
+                reached = self.leap(tier, reached, next)?;
+            } else if self.best().is_some_and(|best| self.is_dear(tier, best)) {
+                break;
+            } else {
+                let is_far = self.is_far(reached + 1)
+                    || (self.is_far(reached) && !self.is_wanted(reached + 1));
+                self.grow(tier, reached, if is_far { LIGHT } else { field }, !is_far)?;
+                reached += 1;
+            }
+            (from..reached).for_each(|_| self.monitor.advance());
+        }
+        let best = self.best().unwrap_or(1);
+        if self.is_dear(tier, best) {
+            return self.settle_leaps(tier);
+        }
+        if self.options.effort == Effort::Quick {
+            return Ok(());
         }
         let mut improved = vec![false; reached + 2];
-        let best = self.best().unwrap_or(1);
         let looks_below = self.is_wanted(best - 1) || self.lookahead == PATIENCE;
         let lowest = best.saturating_sub(usize::from(looks_below)).max(1);
         for k in (2..=reached).rev() {
             if !self.is_far(k - 1) && (k > lowest || improved[k]) {
-                improved[k - 1] = self.prune(tier, k, FULL)?;
+                improved[k - 1] = self.prune(tier, k, field)?;
             }
         }
         for k in 2..reached {
-            if improved[k] && !self.is_far(k + 1) && self.grow(tier, k, FULL, false)? {
+            if improved[k] && !self.is_far(k + 1) && self.grow(tier, k, field, false)? {
                 improved[k + 1] = true;
-                self.prune(tier, k + 1, FULL)?;
+                self.prune(tier, k + 1, field)?;
             }
         }
         if self.lookahead > 0 { self.improve_contenders(tier) } else { Ok(()) }

@@ -2,6 +2,7 @@
 
 mod assign;
 mod begin;
+mod claims;
 mod counts;
 mod diagnosis;
 mod edges;
@@ -15,6 +16,7 @@ mod guide;
 mod halving;
 mod improve;
 mod ladder;
+mod leap;
 mod moves;
 mod options;
 mod partition;
@@ -24,7 +26,9 @@ mod refine;
 mod regroup;
 mod revive;
 mod score;
+mod shortlist;
 mod strays;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod tier;
@@ -41,6 +45,6 @@ pub(crate) mod exports {
     pub use super::fit::{Candidate, Fit};
     pub use super::from_rebmix::{RebmixFit, empirical_density, fit_rebmix};
     pub use super::groups::fit_groups;
-    pub use super::options::{Covariances, Factors, Families, Options, Sizes, Start};
+    pub use super::options::{Covariances, Effort, Factors, Families, Options, Sizes, Start};
 }
 pub(crate) use exports::*;

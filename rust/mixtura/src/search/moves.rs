@@ -16,12 +16,24 @@ use crate::runtime::Monitor;
 use crate::tuning::moves::{KEPT_DENSITY, LOCAL_TOL, OWN, SPLIT_STEPS};
 use crate::tuning::race::Field;
 
-/// Two components in place of one.
-struct Split {
-    parent: usize,
+/// New components in place of some old ones.
+pub(super) struct Move {
+    pub old: Vec<usize>,
     /// With weights that add up to 1.
-    halves: Vec<f64>,
-    gain: f64,
+    pub new: Vec<f64>,
+    /// On the old ones' own cells.
+    pub gain: f64,
+}
+
+/// The model after moves that have no component in common. The new components come last.
+pub(super) fn moved(layout: &Layout, model: &[f64], moves: &[Move]) -> Vec<f64> {
+    let mut old: Vec<Option<&[f64]>> = model.chunks_exact(layout.stride()).map(Some).collect();
+    let mut new = Vec::new();
+    for each in moves {
+        let weight = each.old.iter().filter_map(|&j| Some(old[j].take()?[0])).sum();
+        new.extend(layout.reweighted(each.new.clone(), weight));
+    }
+    old.into_iter().flatten().flatten().copied().chain(new).collect()
 }
 
 impl Guide<'_> {
@@ -32,60 +44,75 @@ impl Guide<'_> {
         Field { splits: count, nested, .. }: Field,
         monitor: &Monitor,
     ) -> Result<Vec<Vec<f64>>> {
-        let (layout, stride) = (&self.problem.layout, self.problem.layout.stride());
+        let layout = &self.problem.layout;
         let (model, k) = (&attribution.model, attribution.responsibilities.len());
         let must_rank = nested || k * layout.d.min(2) > count;
         let of_component = |j: usize| {
-            self.splits_of(model, j, &attribution.responsibilities[j], must_rank, nested, monitor)
+            let own = self.share(&attribution.responsibilities[j]);
+            let mut splits = self.splits_of(model, j, &own, nested);
+            if must_rank {
+                self.rank(
+                    &mut splits,
+                    &model[j * layout.stride()..][..layout.stride()],
+                    &TierSource::of_cells(&own, layout, monitor),
+                )?;
+            }
+            Ok(splits)
         };
-        let by_component: Result<Vec<Vec<Split>>> = if must_rank {
+        let by_component: Result<Vec<Vec<Move>>> = if must_rank {
             (0..k).into_par_iter().with_max_len(1).map(of_component).collect()
         } else {
             (0..k).map(of_component).collect()
         };
-        let mut splits: Vec<Split> = by_component?.into_iter().flatten().collect();
+        let mut splits: Vec<Move> = by_component?.into_iter().flatten().collect();
         splits.sort_by(|a, b| b.gain.total_cmp(&a.gain));
-        let grown = |Split { parent, mut halves, .. }| {
-            halves.iter_mut().step_by(stride).for_each(|weight| *weight *= model[parent * stride]);
-            [&model[..parent * stride], &model[(parent + 1) * stride..], &halves].concat()
-        };
-        Ok(splits.into_iter().take(count).map(grown).collect())
+        Ok(splits.chunks(1).take(count).map(|split| moved(layout, model, split)).collect())
     }
 
-    fn splits_of(
-        &self,
-        model: &[f64],
-        j: usize,
-        responsibilities: &[f64],
-        must_rank: bool,
-        nested: bool,
-        monitor: &Monitor,
-    ) -> Result<Vec<Split>> {
-        let (problem, stride) = (self.problem, self.problem.layout.stride());
-        let own = self.share(responsibilities);
+    /// The splits of component `j`, whose cells are `own`, with no gains yet.
+    pub fn splits_of(&self, model: &[f64], j: usize, own: &Cells, nested: bool) -> Vec<Move> {
         if own.weights.is_empty() {
-            return Ok(Vec::new());
+            return Vec::new();
         }
-        let halves = halvings(&own, problem, model, j, nested)
+        let halves = halvings(own, self.problem, model, j, nested)
             .into_iter()
-            .filter_map(|sides| self.halves(&own, &sides));
-        let mut splits: Vec<Split> =
-            halves.map(|halves| Split { parent: j, halves, gain: 0.0 }).collect();
-        if must_rank {
-            let source = TierSource::of_cells(&own, &problem.layout, monitor);
-            let mut whole = model[j * stride..][..stride].to_vec();
-            whole[0] = 1.0;
-            let mut before = Iterate::new(whole);
-            problem.assess(&source, &mut before)?;
-            for split in &mut splits {
-                let mut iterate = Iterate::new(std::mem::take(&mut split.halves));
-                problem.climb(&source, &mut iterate, Stop::new(LOCAL_TOL, SPLIT_STEPS))?;
-                split.gain =
-                    iterate.merit(problem, source.mass()) - before.loglik - before.of_prior;
-                split.halves = iterate.model;
-            }
+            .filter_map(|sides| self.halves(own, &sides));
+        halves.map(|new| Move { old: vec![j], new, gain: 0.0 }).collect()
+    }
+
+    /// Gives the splits of a component a few steps on its own cells, and notes what each gains.
+    pub fn rank(&self, splits: &mut [Move], component: &[f64], source: &TierSource) -> Result<()> {
+        if splits.is_empty() {
+            return Ok(());
         }
-        Ok(splits)
+        let before = self.merit_alone(source, [&[1.0], &component[1..]].concat())?;
+        for split in splits {
+            let mut iterate = Iterate::new(std::mem::take(&mut split.new));
+            self.problem.climb(
+                source,
+                &mut iterate,
+                Stop::new(LOCAL_TOL, SPLIT_STEPS),
+            )?;
+            split.gain = iterate.merit(self.problem, source.mass()) - before;
+            split.new = iterate.model;
+        }
+        Ok(())
+    }
+
+    /// The merit of a few components on their own cells. What they share with the others is refitted
+    /// there, as it will be for the components that replace them.
+    pub fn merit_alone(&self, source: &TierSource, few: Vec<f64>) -> Result<f64> {
+        self.merit_of(source, few, usize::from(self.problem.constraint().is_some()))
+    }
+
+    /// A model's merit after so many steps.
+    pub fn merit_of(&self, source: &TierSource, model: Vec<f64>, steps: usize) -> Result<f64> {
+        let mut iterate = Iterate::new(model);
+        match steps {
+            0 => self.problem.assess(source, &mut iterate)?,
+            _ => self.problem.climb(source, &mut iterate, Stop::new(LOCAL_TOL, steps))?,
+        }
+        Ok(iterate.merit(self.problem, source.mass()))
     }
 
     /// A component's own cells, weighted by its responsibilities.

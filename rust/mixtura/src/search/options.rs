@@ -133,6 +133,32 @@ impl std::str::FromStr for Start {
     }
 }
 
+/// How hard the search looks for the best model. EM converges at any effort.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Effort {
+    /// One good start at each size.
+    Quick,
+    /// Several starts, pruning and random changes.
+    #[default]
+    Normal,
+    /// Several times as much search.
+    Thorough,
+}
+
+impl std::str::FromStr for Effort {
+    type Err = crate::Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "quick" => Ok(Self::Quick),
+            "normal" => Ok(Self::Normal),
+            "thorough" => Ok(Self::Thorough),
+            _ => refuse!("there is no effort {name:?}; use \"quick\", \"normal\" or \"thorough\""),
+        }
+    }
+}
+
 /// The settings of [`fit`](super::fit). Start from the default and assign the fields to change.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -147,6 +173,8 @@ pub struct Options {
     pub criterion: Criterion,
     /// The search by default.
     pub start: Start,
+    /// Normal by default.
+    pub effort: Effort,
     /// With a single starting mixture, what stays put: a component, and `"weight"` or the name of
     /// a parameter. A correlated component has `"mean"` and `"covariance"`.
     pub fixed: Vec<(usize, String)>,
@@ -180,6 +208,7 @@ impl Default for Options {
             covariance: Covariances::Default,
             criterion: Criterion::Bic,
             start: Start::Search,
+            effort: Effort::Normal,
             fixed: Vec::new(),
             truncation: None,
             missing: Missing::Use,

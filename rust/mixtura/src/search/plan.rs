@@ -162,6 +162,7 @@ impl Variant {
         Request {
             axes: (0..self.d()).map(axis).collect(),
             discrete: self.families[0].iter().map(Family::is_discrete).collect(),
+correlated: self.is_correlated(),
             // The factor model does not read the covariances within a cell.
             smooth: self.factors().is_none() && laws().all(|law| law.is_smooth()),
             has_edges: laws()

@@ -2,18 +2,22 @@
 
 use rayon::prelude::*;
 
+use super::Effort;
 use super::ladder::{Ladder, Rung};
 use super::moves::twinned;
+use super::shortlist::Shortlist;
 use super::strays;
 use super::tier::SearchTier;
 use crate::data::Fidelity;
-use crate::em::{Iterate, Stop, polish};
+use crate::em::{Iterate, Source, Stop, polish};
 use crate::error::Result;
 use crate::tuning::ladder::{PATIENCE, SEARCH_TOL};
+use crate::tuning::leap::STEPS;
 use crate::tuning::race::{FULL, Field, LIGHT, PATIENT};
 use crate::tuning::refine::{
     CHALLENGE_STEPS, LAST_REACH, UNSEEN_LEVEL, WORTH_REPEATING, notable_window, reach,
 };
+use crate::tuning::shortlist::{PLAIN_STEPS, REFRESH};
 
 impl Ladder<'_> {
     /// Moves to a finer tier: rates the models there, and runs EM on those that could win.
@@ -25,7 +29,7 @@ impl Ladder<'_> {
         let carry = |(k, rung): (usize, Option<Rung>)| {
             let Some(mut rung) = rung.filter(|_| self.is_wanted(k)) else { return Ok(None) };
             if !is_kept(k) {
-                (rung.loss, rung.climbed) = (f64::INFINITY, false);
+                (rung.merit, rung.loss, rung.climbed) = (f64::NEG_INFINITY, f64::INFINITY, false);
                 return Ok(Some(rung));
             }
             self.problem.assess(tier.source, &mut rung.iterate)?;
@@ -41,6 +45,12 @@ impl Ladder<'_> {
             if freed != leader.model {
                 leader = Iterate::new(freed);
             }
+        }
+        if self.least_merge.is_some() {
+            let is_last = tier.rows.is_some() && rate_all && !self.is_wanted(best + 1);
+            let stop = if is_last { self.stop(0.0, usize::MAX) } else { self.brief(tier, STEPS) };
+            self.climb(tier, &mut leader, stop)?;
+            return self.offer(tier, leader).map(drop);
         }
         let gained =
             self.climb(tier, &mut leader, self.stop(0.0, usize::MAX)).map(|()| leader.last_gain)?;
@@ -63,12 +73,50 @@ impl Ladder<'_> {
         Ok(())
     }
 
-    fn climb(&self, tier: &SearchTier, iterate: &mut Iterate, stop: Stop) -> Result<()> {
-        let Some(proxy) = tier.proxy else {
-            return self.problem.climb(tier.source, iterate, stop);
+    /// Runs EM on a tier, with most steps on whatever is close to it and cheaper.
+    pub fn climb(&self, tier: &SearchTier, iterate: &mut Iterate, stop: Stop) -> Result<()> {
+        let may_list = Shortlist::suits(tier, self.problem.layout.size(&iterate.model))
+            && stop.max_steps > PLAIN_STEPS;
+        match tier.proxy {
+            // Among many components some are nearly alike, and a summary misleads about those.
+            _ if may_list && (tier.proxy.is_none() || self.least_merge.is_some()) => {
+                self.climb_by_lists(tier, iterate, stop)
+            }
+            Some(proxy) => {
+                polish(self.problem, proxy, tier.source, iterate.clone(), stop, usize::MAX)
+                    .map(|found| *iterate = found)
+            }
+            None => self.problem.climb(tier.source, iterate, stop),
+        }
+    }
+
+    fn climb_by_lists(&self, tier: &SearchTier, iterate: &mut Iterate, stop: Stop) -> Result<()> {
+        let (mut steps, mut gain) = (0, 0.0);
+        // True if the run ended before its steps were spent.
+        let mut run = |source: &dyn Source, iterate: &mut Iterate, most: usize| -> Result<bool> {
+            let max_steps = most.min(stop.max_steps - steps);
+            self.problem.climb(source, iterate, Stop { max_steps, ..stop })?;
+            let has_ended = iterate.converged() || iterate.last_steps <= max_steps;
+            (steps, gain) = (steps + iterate.last_steps, gain + iterate.last_gain);
+            (iterate.last_steps, iterate.last_gain) = (steps, gain);
+            Ok(has_ended || steps >= stop.max_steps)
         };
-        *iterate = polish(self.problem, proxy, tier.source, iterate.clone(), stop, usize::MAX)?;
-        Ok(())
+        if tier.rows.is_some() && run(tier.source, iterate, PLAIN_STEPS)? {
+            return Ok(());
+        }
+        while let Some(list) = Shortlist::new(tier, &iterate.model, self.monitor) {
+            if !run(&list, iterate, REFRESH)? {
+                continue;
+            }
+            if !iterate.converged() || stop.tol > self.options.tol {
+                return self.problem.assess(tier.source, iterate);
+            }
+            let on_lists = iterate.last_steps;
+            *iterate = polish(self.problem, &list, tier.source, iterate.clone(), stop, usize::MAX)?;
+            iterate.last_steps += on_lists;
+            return Ok(());
+        }
+        run(tier.source, iterate, usize::MAX).map(drop)
     }
 
     pub fn least_loss(&self) -> f64 {
@@ -95,10 +143,14 @@ impl Ladder<'_> {
 
     /// Searches a finer tier for what the one before could not show.
     pub fn reconsider(&mut self, tier: &SearchTier, before: &SearchTier) -> Result<()> {
-        let loss = self.least_loss();
-        self.revisit(tier, before)?;
+        let (loss, has_own_guide) = (self.least_loss(), tier.has_own_guide(before));
+        if has_own_guide || self.options.effort != Effort::Quick {
+            self.revisit(tier, before)?;
+        }
         self.adopt_strays(tier)?;
-        if tier.has_own_guide(before) || self.least_loss() < loss - WORTH_REPEATING {
+        if self.least_merge.is_none()
+            && (has_own_guide || self.least_loss() < loss - WORTH_REPEATING)
+        {
             self.shed(tier)?;
         }
         Ok(())
@@ -133,10 +185,18 @@ impl Ladder<'_> {
             true => PATIENT,
             false => Field { splits: 2, ..LIGHT },
         };
+        let first = self.best().unwrap_or(0);
+        if self.least_merge.is_some() {
+            let may_grow = before.fidelity == Fidelity::Loose && self.is_wanted(first + 1);
+            return if has_own_guide || may_grow { self.exchange(tier) } else { Ok(()) };
+        }
         while let Some(k) = self
             .best()
             .filter(|&k| k < self.top().max(3).min(self.most) && (k > 1 || self.is_wanted(2)))
         {
+            if k > first + 1 && self.is_dear(tier, k) {
+                return self.exchange(tier);
+            }
             let (Some(rung), may_grow) = (self.rung(k), self.is_wanted(k + 1)) else { break };
             let (model, merit) = (rung.iterate.model.clone(), rung.merit);
             if before.fidelity == Fidelity::Loose && (has_own_guide || may_grow) {

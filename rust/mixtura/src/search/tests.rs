@@ -38,7 +38,17 @@ fn on_groups(means: &[f64], check: impl Fn(&mut Ladder, &SearchTier)) {
     let source = TierSource::new(&summary.tiers[0], &problem.layout, None, monitor);
     let tiers = SearchTier::linked(&[(&summary.tiers[0], &source)], [problem; 2], false);
     let (wanted, most, lookahead, rungs) = (None, 100, 3, Vec::new());
-    let mut ladder = Ladder { problem, scorer, options, monitor, wanted, most, lookahead, rungs };
+    let mut ladder = Ladder {
+        problem,
+        scorer,
+        options,
+        monitor,
+        wanted,
+        most,
+        lookahead,
+        rungs,
+        least_merge: None,
+    };
     check(&mut ladder, &tiers[0]);
 }
 

@@ -16,6 +16,8 @@ pub(super) struct SearchTier<'a> {
     pub is_censored: bool,
     /// Whether they are neither of those, nor binned.
     pub is_plain: bool,
+    /// The tier's rows, if it has them in place of cells.
+    pub rows: Option<&'a Rows<'a>>,
     /// The weights on the guide's cells of the rows that are censored.
     pub open: Option<&'a [f64]>,
     /// A far smaller source that is close to this one, on which most steps can be taken.
@@ -45,13 +47,16 @@ impl<'a> SearchTier<'a> {
             let is_unsampled =
                 tier.fidelity == Fidelity::Exact && before(Fidelity::Loose).is_some();
             let proxy = before(Fidelity::Close).map(|before| before.source);
+            let is_plain = !is_censored && tiers.iter().all(|(own, _)| own.intervals.is_none());
+
             linked.push(Self {
+                rows: tier.rows.as_ref(),
                 source,
                 guide,
                 open: tiers[0].0.open.as_deref(),
                 fidelity: tier.fidelity,
                 is_censored,
-                is_plain: !is_censored && tiers.iter().all(|(own, _)| own.intervals.is_none()),
+                is_plain,
                 proxy: proxy.filter(|proxy| 16 * proxy.cost() < source.cost()),
                 unsampled: tier.rows.as_ref().filter(|_| is_unsampled),
             });

@@ -26,6 +26,7 @@ pub(super) fn of_batch(checked: &Checked, rows: &Rows, axes: &[Axis], scales: &[
             discrete: vec![false],
             smooth: true,
             has_edges: false,
+            correlated: false,
             components: 1,
             seed: 0,
         };

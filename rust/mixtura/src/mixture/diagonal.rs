@@ -1,0 +1,211 @@
+//! The E-step for many independent normal columns, as two matrix products.
+//!
+//! Column by column, each log-density would be read and written once for every column. Here a tile
+//! of rows and components stays in registers while the columns pass.
+
+use super::{Block, Layout};
+use crate::family::Features;
+use crate::math::parallel::chunks;
+use crate::math::simd::{BLOCK, InstructionSet, Lanes, Strip, splat, vectorised, vectors};
+use crate::math::special::LN_SQRT_TAU;
+
+/// With fewer columns, each family's own kernel is as quick.
+const FEWEST_COLUMNS: usize = 4;
+
+/// Up to this many of its spreads from the origin, x / sd - mean / sd loses under four digits.
+const NEAR: f64 = 5000.0;
+
+/// Vectors of rows, or columns, that are worked on together.
+const TILE: usize = 4;
+
+/// The columns of a tile that stay in the nearest cache while all the components pass.
+const PANEL: usize = 48;
+
+/// Rows are left out of a component's sums if their share is below this times its weight.
+const NEGLIGIBLE: f64 = 1e-10;
+
+pub(super) struct Diagonal {
+    d: usize,
+    weights: Vec<f64>,
+    means: Vec<f64>,
+    /// The log of each component's weight times its density at its mean.
+    peaks: Vec<f64>,
+    /// For each component and column, the slope and the intercept of the standardised value.
+    lines: Vec<[f64; 2]>,
+}
+
+impl Diagonal {
+    /// `None` unless the model is of this kind, lies near enough to the origin, and has spreads that can be squared.
+    pub fn new(layout: &Layout, model: &[f64]) -> Option<Self> {
+        let d = layout.d;
+        (d >= FEWEST_COLUMNS && layout.is_diagonal()).then_some(())?;
+        let (mut peaks, mut lines) = (Vec::new(), Vec::with_capacity(model.len() / 2));
+        let (mut ln_spreads, mut means) =
+            (Vec::with_capacity(d), Vec::with_capacity(model.len() / 2));
+        for flat in model.chunks_exact(layout.stride()) {
+            let members = flat[1..].as_chunks().0;
+            lines.extend(members.iter().map(|[mean, sd]| [1.0 / sd, -mean / sd]));
+            means.extend(members.iter().map(|[mean, _]| mean));
+            ln_spreads.clear();
+            ln_spreads.extend(members.iter().map(|[_, sd]| sd));
+            crate::math::simd::ln_each(&mut ln_spreads);
+            peaks.push(
+                flat[0].ln() - crate::math::linear::sum(&ln_spreads) - d as f64 * LN_SQRT_TAU,
+            );
+        }
+        let is_near =
+            lines.iter().all(|line| line[1].abs() < NEAR && (1e-100..1e100).contains(&line[0]));
+        is_near.then(|| Self { d, weights: layout.weights(model).collect(), means, peaks, lines })
+    }
+
+    /// Whether a block holds plain rows with no gaps.
+    pub fn suits(&self, block: &Block) -> bool {
+        block.present.is_empty() && block.features[0].exact
+    }
+
+    pub fn ln_terms(&self, set: InstructionSet, block: &Block, terms: &mut [Strip]) {
+        terms.iter_mut().zip(&self.peaks).for_each(|(term, &peak)| term.0.fill(peak));
+        vectorised!(set, |simd| for columns in chunks(0..self.d, PANEL) {
+            let features = &block.features[columns.clone()];
+            let lines = |j: usize| &self.lines[j * self.d..][columns.clone()];
+            for tile in 0..vectors(simd, block.rows).end.div_ceil(TILE) {
+                let (pairs, odd) = terms.as_chunks_mut();
+                for (pair, out) in pairs.iter_mut().enumerate() {
+                    subtract_squares(
+                        simd,
+                        features,
+                        tile,
+                        [lines(2 * pair), lines(2 * pair + 1)],
+                        out,
+                    );
+                }
+                if let Some(out) = odd.first_chunk_mut() {
+                    subtract_squares(simd, features, tile, [lines(2 * pairs.len())], out);
+                }
+            }
+        });
+    }
+
+    /// Adds each component's mass, and for each column the mass and the normal family's score.
+    pub fn accumulate(
+        &self,
+        set: InstructionSet,
+        block: &Block,
+        (terms, scale): (&[Strip], &Strip),
+        sums: &mut [f64],
+    ) {
+        let (mut shares, mut places) = (Strip::ZERO, [0; BLOCK]);
+        let components = self
+            .lines
+            .chunks_exact(self.d)
+            .zip(self.means.chunks_exact(self.d))
+            .zip(&self.weights)
+            .zip(terms);
+        vectorised!(set, |simd| for ((((lines, means), weight), term), sums) in
+            components.zip(sums.chunks_exact_mut(1 + 3 * self.d))
+        {
+            let (mut count, mut mass) = (0, splat(simd, 0.0));
+            for i in vectors(simd, block.rows) {
+                let share = term.load(simd, i) * scale.load(simd, i);
+                let counts = term.load(simd, i).greatest() > NEGLIGIBLE * weight;
+                shares.store(i, share);
+                places[count] = i;
+                count += usize::from(counts);
+            }
+            if count == 0 {
+                continue;
+            }
+            for &i in &places[..count] {
+                mass += shares.load(simd, i);
+            }
+            let rows = Shares { shares: &shares, places: &places[..count], mass: mass.sum() };
+            sums[0] += rows.mass;
+            let (sums, whole) = (sums[1..].as_chunks_mut().0, self.d - self.d % TILE);
+            for first in (0..whole).step_by(TILE) {
+                rows.add::<_, TILE>(
+                    simd,
+                    &block.features[first..],
+                    (&lines[first..], &means[first..]),
+                    &mut sums[first..],
+                );
+            }
+            for first in whole..self.d {
+                rows.add::<_, 1>(
+                    simd,
+                    &block.features[first..],
+                    (&lines[first..], &means[first..]),
+                    &mut sums[first..],
+                );
+            }
+        });
+    }
+}
+
+/// Subtracts half the squares of the standardised values from `N` components' terms, for one tile of
+/// rows. The last tile may run past the rows, where nothing reads.
+#[inline(always)]
+fn subtract_squares<S: Lanes, const N: usize>(
+    simd: S,
+    features: &[Features],
+    tile: usize,
+    mut lines: [&[[f64; 2]]; N],
+    out: &mut [Strip; N],
+) {
+    let first = tile.min(BLOCK / S::F64_LANES / TILE - 1) * TILE;
+    let mut squares = [[splat(simd, 0.0); TILE]; N];
+    for own in &mut lines {
+        *own = &own[..features.len()];
+    }
+    for column in 0..features.len() {
+        for j in 0..N {
+            let [slope, intercept] = lines[j][column];
+            for t in 0..TILE {
+                let z = features[column].centre.load(simd, first + t).mul_add(slope, intercept);
+                squares[j][t] = z.mul_add(z, squares[j][t]);
+            }
+        }
+    }
+    for j in 0..N {
+        for t in 0..TILE {
+            out[j].store(first + t, squares[j][t].mul_add(-0.5, out[j].load(simd, first + t)));
+        }
+    }
+}
+
+/// A component's shares of a block's rows, and the vectors in which they count.
+struct Shares<'a> {
+    shares: &'a Strip,
+    places: &'a [usize],
+    mass: f64,
+}
+
+impl Shares<'_> {
+    /// Adds the sums of the first `N` of these columns.
+    #[inline(always)]
+    fn add<S: Lanes, const N: usize>(
+        &self,
+        simd: S,
+        features: &[Features],
+        (lines, means): (&[[f64; 2]], &[f64]),
+        sums: &mut [[f64; 3]],
+    ) {
+        let (features, lines, means, sums) =
+            (&features[..N], &lines[..N], &means[..N], &mut sums[..N]);
+        let mut moments = [[splat(simd, 0.0); 2]; N];
+        for &i in self.places {
+            let i = i % (BLOCK / S::F64_LANES);
+            let share = self.shares.load(simd, i);
+            for c in 0..N {
+                let offset = features[c].centre.load(simd, i) - means[c];
+                let weighted = share * offset;
+                moments[c] = [moments[c][0] + weighted, weighted.mul_add(offset, moments[c][1])];
+            }
+        }
+        for c in 0..N {
+            let precision = lines[c][0] * lines[c][0];
+            sums[c][0] += self.mass;
+            sums[c][1] += moments[c][0].sum() * precision;
+            sums[c][2] += moments[c][1].sum() * precision - self.mass;
+        }
+    }
+}
