@@ -30,16 +30,16 @@ for call in sys.argv[1:]:
 """
 
 ARGUMENTS = {
-    "mx.fit(x, k=10**9)": "1000",
-    "mx.fit(x, k=range(1, 10**12))": "1000",
+    "mx.fit(x, k=10**9)": "4096",
+    "mx.fit(x, k=range(1, 10**12))": "4096",
     "mx.rebmix(x, max_k=10**9)": "1000",
     "mx.order(x, max_k=10**9)": "100",
     "mx.rebmix(x, bins=10**9)": "1000000",
     "mx.rebmix(x, bins=range(1, 10**12))": "10000",
     "mx.bin(x, 10**9)": "10000000",
     "mx.bin(x.reshape(-1, 8), 50)": "10000000",
-    "mx.fit(np.resize(x, (7, 50_000)), covariance='diag')": "2000",
-    "mx.fit(np.resize(x, (7, 1500)))": "500",
+    "mx.fit(np.resize(x, (7, 50_000)), covariance='diag')": "8192",
+    "mx.fit(np.resize(x, (7, 1500)))": "1024",
     "mx.bootstrap(fit, 10**12)": "1000000",
     "mx.lrt(x, replicates=10**12)": "1000000",
     "mx.fit(x, threads=10**6)": "1024",

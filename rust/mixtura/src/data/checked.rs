@@ -9,7 +9,7 @@ use crate::math::parallel::{chunks, reduce};
 use crate::math::simd::{BLOCK, InstructionSet, Strip, splat, vectorised, vectors};
 use crate::mixture::{Atoms, Column, Columns};
 
-const MAX_COLUMNS: usize = 2_000;
+const MAX_COLUMNS: usize = 8192;
 
 impl Data<'_> {
     /// Refuses what no family can fit, and sets aside the rows that do not count.

@@ -13,6 +13,9 @@ const FINE_BINS: usize = 40;
 /// About how many intervals of each kind the coarse and the fine summary of censored data keep.
 const CENSORED_SIZES: [usize; 2] = [40, 512];
 
+/// Intervals with two ends keep this many times as many.
+const FOR_TWO_ENDS: usize = 3;
+
 /// The least spread as a share of the narrowest bin. Below it the likelihood is flat.
 const SHARE_OF_A_BIN: f64 = 0.1;
 
@@ -221,8 +224,16 @@ fn grouped(intervals: &Intervals, request: &Request, target: usize) -> Intervals
         if kind.len() <= target {
             kind.chunk_by(|a, b| (lower[a.2], upper[a.2]) == (lower[b.2], upper[b.2]))
                 .for_each(&mut keep);
-        } else {
-            let (positions, weights): (Vec<f64>, Vec<f64>) =
+        } else if kind[0].0 == (true, true) {
+// Closed intervals with the same middle can differ in width, so both ends must be near.
+let side = |side: usize| kind.iter().map(|entry| ends(intervals, entry.2, 0, request)[side]).collect();
+let weights = kind.iter().map(|entry| intervals.weights[entry.2]).collect();
+let points = Cells::points(vec![Axis::Linear; 2], vec![side(0), side(1)], weights);
+let scale = points.subset(0, 0, &points.weights).centre_and_spread().1.max(points.subset(1, 0, &points.weights).centre_and_spread().1);
+let (order, ends) = tree::arrange(&points, &[scale; 2], FOR_TWO_ENDS * target);
+let kind: Vec<_> = order.iter().map(|&index| kind[index]).collect();
+[0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));
+} else { let (positions, weights): (Vec<f64>, Vec<f64>) =
                 kind.iter().map(|entry| (entry.1, intervals.weights[entry.2])).unzip();
             let ends = mesh::cuts(&positions, &weights, target);
             [0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));

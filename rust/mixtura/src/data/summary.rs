@@ -90,7 +90,7 @@ pub(crate) struct Request {
 pub(crate) struct Summary<'a> {
     /// Coarsest first. The first has a guide.
     pub tiers: Vec<Tier<'a>>,
-    /// A tier to follow the first, if that is a sample too small to tell.
+    /// A tier to follow the first, if that is too coarse to tell.
     pub reserve: Option<Sampler<'a>>,
     pub resolutions: Vec<Resolution>,
     /// The number of distinct rows or, where there are thousands, an upper bound.
@@ -225,7 +225,8 @@ impl<'a> Summary<'a> {
             let fine = fine_size
                 .filter(|&size| size >= 3 * coarse_size)
                 .map(|size| tree::coarsened(&base, &scales, size));
-            let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
+            reserve = fine.is_none().then(|| sampler(rows.len()));
+let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
             let is_sampled = rows.len() > 2 * TREE_ROWS;
             tiers.push(Tier::of_cells(coarse, Fidelity::Loose));
             tiers.extend(fine.map(|cells| {

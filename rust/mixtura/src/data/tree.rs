@@ -6,10 +6,10 @@ use crate::tuning::summary::ORDERED_COLUMNS;
 /// Points in a node above which its halves go to different threads.
 const PARALLEL_FROM: usize = 4096;
 
-/// The cells in the order of a tree with at most `leaves` leaves, and where each leaf ends.
+/// The order of the cells in a tree with at most `leaves` leaves, and where each leaf ends.
 ///
 /// Columns are compared in their `scales`, so that units do not matter.
-fn arrange(cells: &Cells, scales: &[f64], leaves: usize) -> (Cells, Vec<usize>) {
+pub(super) fn arrange(cells: &Cells, scales: &[f64], leaves: usize) -> (Vec<usize>, Vec<usize>) {
     let standardise = |(centres, scale): (&Vec<f64>, &f64)| {
         centres.iter().map(|x| ((x - centres[0]) / scale).clamp(-1e100, 1e100)).collect()
     };
@@ -31,18 +31,17 @@ fn arrange(cells: &Cells, scales: &[f64], leaves: usize) -> (Cells, Vec<usize>) 
         *end += size;
         Some(*end)
     });
-    (cells.select(&order), ends.collect())
+    (order, ends.collect())
 }
 
 /// The same cells, ordered so that every run of them is compact.
 pub(crate) fn ordered(cells: &Cells, scales: &[f64]) -> Cells {
-    arrange(cells, scales, cells.len() / 2).0
+    cells.select(&arrange(cells, scales, cells.len() / 2).0)
 }
 
 /// The cells merged to at most `target`.
 pub(crate) fn coarsened(cells: &Cells, scales: &[f64], target: usize) -> Cells {
-    let (arranged, ends) = arrange(cells, scales, target);
-    arranged.merged(&ends)
+    let (order, ends) = arrange(cells, scales, target); cells.select(&order).merged(&ends)
 }
 
 struct Tree<'a> {

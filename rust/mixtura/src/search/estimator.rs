@@ -360,7 +360,7 @@ impl<'a> Estimator<'a> {
             least_merge: None,
         };
         let searched = self.begin(&mut ladder, &tiers[0], variant, material)?;
-        if searched && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt()) {
+        if searched && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt(&tiers[0])) {
             let tier = reserve.get_or_init(|| tier.draw());
             sourced.truncate(if tier.fidelity == Fidelity::Exact { 1 } else { 2 });
             sourced.insert(1, (tier, reserve_source.get_or_init(|| source_of(tier))));

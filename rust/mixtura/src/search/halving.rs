@@ -6,7 +6,7 @@ use crate::data::Cells;
 use crate::em::Problem;
 use crate::math::linear::{dot, eigen, range, sum};
 use crate::math::pool::Scratch;
-use crate::tuning::moves::{CORE_VARIANCES, POWER_STEPS, PURSUED, PURSUIT_STEPS};
+use crate::tuning::moves::{CORE_VARIANCES, POWER_STEPS, PURSUED, PURSUIT_STEPS, SPHERED_COLUMNS};
 
 /// The places at which a projection may be cut.
 const CUTS: usize = 64;
@@ -35,6 +35,10 @@ pub(super) fn halvings(
     let scatter = weighted_products(&frame.0, &cells.weights);
     let longest = frame.along(eigen(&scatter, d).1.column(0).as_slice());
     let mut found = vec![longest];
+// Rows that are few for their columns show no oblique direction, but still show a gap in one column.
+if d > SPHERED_COLUMNS {
+found.extend(across_a_column(frame.0.clone(), &cells.weights));
+}
     let Some(white) = frame.sphered(scatter, cells.mass()) else { return found };
     let mut distances = vec![0.0; cells.len()];
     squared_distances(&white.0, &vec![0.0; d], &mut distances);
@@ -68,13 +72,18 @@ fn across_many_columns(frame: Frame, weights: &[f64], nested: bool) -> Vec<Scrat
     let by_distance = |a: &usize, b: &usize| distances[*a].total_cmp(&distances[*b]);
     let farthest = (0..weights.len()).max_by(by_distance).unwrap_or(0);
     let mut found = vec![pursue(&frame, weights, frame.point(farthest), Aim::Variance)];
-    let cuts = frame.0.into_iter().filter_map(|column| cut_between_groups(column, weights));
-    found.extend(cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides));
+    found.extend(across_a_column(frame.0, weights));
     if nested {
         let usual = dot(&distances, weights) / sum(weights);
         found.push(distances.iter().map(|distance| distance - usual).collect());
     }
     found
+}
+
+/// The sides of a cut in the column that looks most like two groups.
+fn across_a_column(columns: Vec<Scratch>, weights: &[f64]) -> Option<Scratch> {
+let cuts = columns.into_iter().filter_map(|column| cut_between_groups(column, weights));
+cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides)
 }
 
 /// What a direction is turned towards.

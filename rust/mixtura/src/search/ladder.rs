@@ -108,12 +108,14 @@ impl Ladder<'_> {
 
     /// Whether a sample may have hidden a component that the best model should have: as one more,
     /// or in place of one that gains no more than a chance clump would.
-    pub fn is_in_doubt(&self) -> bool {
+    pub fn is_in_doubt(&self, tier: &SearchTier) -> bool {
         let Some(k) = self.best() else { return false };
         let added = self.problem.n_params(k + 1) - self.problem.n_params(k);
         let over_the_size_below = || Some(self.rung(k)?.merit - self.rung(k - 1)?.merit);
         let could_be_chance = |gain: f64| gain < chance_gain(added) * self.problem.unit_weight;
-        let is_open = self.is_wanted(k + 1)
+        // Among many components, a tree's leaves blur the gains that decide between them.
+let is_blurred = self.least_merge.is_some() && !tier.guide.cells.correlations.is_empty();
+let is_open = is_blurred || self.is_wanted(k + 1)
             || self.least_merge.or_else(over_the_size_below).is_some_and(could_be_chance);
         match self.options.effort {
             Effort::Quick => false,

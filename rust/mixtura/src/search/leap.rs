@@ -96,8 +96,7 @@ impl Ladder<'_> {
                 } else {
                     cost_of(k + made - largest)
                 };
-                gain > cost.max(chance)
-                    || (made < hopes && gain > chance + HOPE * (cost - chance))
+                gain > cost.max(chance) || (made < hopes && gain > chance + HOPE * (cost - chance))
             };
             let start = survey.split(k, is_wanted, self.monitor)?;
             let made = self.problem.layout.k(&start) - k;
@@ -112,9 +111,7 @@ impl Ladder<'_> {
             if !(gain > WORTH_PER_ROW * tier.source.mass()) {
                 (hopes, setbacks) = (made / 2, setbacks + 1);
             }
-            if (made == 0 && self.best() == Some(k))
-                || setbacks >= self.budget().setbacks
-            {
+            if (made == 0 && self.best() == Some(k)) || setbacks >= self.budget().setbacks {
                 break;
             }
         }

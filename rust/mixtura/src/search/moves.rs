@@ -88,11 +88,7 @@ impl Guide<'_> {
         let before = self.merit_alone(source, [&[1.0], &component[1..]].concat())?;
         for split in splits {
             let mut iterate = Iterate::new(std::mem::take(&mut split.new));
-            self.problem.climb(
-                source,
-                &mut iterate,
-                Stop::new(LOCAL_TOL, SPLIT_STEPS),
-            )?;
+            self.problem.climb(source, &mut iterate, Stop::new(LOCAL_TOL, SPLIT_STEPS))?;
             split.gain = iterate.merit(self.problem, source.mass()) - before;
             split.new = iterate.model;
         }

@@ -8,7 +8,7 @@ use crate::family::Family;
 use crate::mixture::{Atoms, Mixture};
 
 /// The most components that can be asked for.
-pub(super) const MAX_COMPONENTS: usize = 1000;
+pub(super) const MAX_COMPONENTS: usize = 4096;
 
 /// The families of the components.
 #[derive(Clone, Debug)]

@@ -14,7 +14,7 @@ use crate::family::{Axis, Family, Link};
 use crate::mixture::{Layout, Mixture};
 
 /// Correlated normal columns beyond this would need matrices of many megabytes a component.
-const MAX_CORRELATED: usize = 500;
+const MAX_CORRELATED: usize = 1024;
 
 /// The families that `"auto"` tries. The others need a reason to be chosen, such as angles.
 const AUTO_CONTINUOUS: [&str; 8] =
@@ -162,7 +162,7 @@ impl Variant {
         Request {
             axes: (0..self.d()).map(axis).collect(),
             discrete: self.families[0].iter().map(Family::is_discrete).collect(),
-correlated: self.is_correlated(),
+            correlated: self.is_correlated(),
             // The factor model does not read the covariances within a cell.
             smooth: self.factors().is_none() && laws().all(|law| law.is_smooth()),
             has_edges: laws()

@@ -39,10 +39,7 @@ impl Shortlist {
     pub fn new(tier: &SearchTier, model: &[f64], monitor: &Monitor) -> Option<Self> {
         let (guide, layout) = (&tier.guide, &tier.guide.whole.layout);
         let len = tier.rows.map_or(guide.cells.len(), Rows::len);
-        let (claims, pinned) = (
-            claims(guide, tier.rows, model, LISTED),
-            layout.k(&layout.pinned),
-        );
+        let (claims, pinned) = (claims(guide, tier.rows, model, LISTED), layout.k(&layout.pinned));
         let mut leaders = vec![(0, 0); len];
         for (j, claims) in claims.iter().enumerate() {
             for claim in claims.iter().filter(|claim| claim.share >= claim.rival.1) {

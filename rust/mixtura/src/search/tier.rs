@@ -42,7 +42,8 @@ impl<'a> SearchTier<'a> {
                 continue;
             };
             let before = |fidelity: Fidelity| {
-                linked.last().filter(|before| tier.rows.is_some() && before.fidelity == fidelity)
+                let has_rows = tier.rows.is_some() || (is_censored && tier.fidelity == Fidelity::Exact);
+linked.last().filter(|before| has_rows && before.fidelity == fidelity)
             };
             let is_unsampled =
                 tier.fidelity == Fidelity::Exact && before(Fidelity::Loose).is_some();
