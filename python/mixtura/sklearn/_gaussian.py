@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from numbers import Integral, Real
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
@@ -39,6 +40,17 @@ _LEAST = {
 }
 _SEARCH_STEPS = 2000
 _LEAST_TOL = 1e-9
+# What decides the density, and the mixture last built from it. That is kept outside the estimator,
+# whose attributes must not change when it predicts.
+_STATE = (
+    "covariance_type",
+    "feature_names_in_",
+    "weights_",
+    "means_",
+    "covariances_",
+    "precisions_cholesky_",
+)
+_BUILT: WeakKeyDictionary[Any, tuple[list[Array], tuple[Mixture, Array]]] = WeakKeyDictionary()
 
 
 class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
@@ -113,6 +125,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         )
         self._fitted, found = fit_gaussians(rows, request, self.reg_covar, start)
         self._kind = kind
+        _BUILT.pop(self, None)
         covariances = self._fitted.shaped(kind)
         (
             self.weights_,
@@ -141,17 +154,16 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def mixture_(self) -> Mixture:
         """The fitted model, whose components are ordered by the first column's mean."""
-        names = getattr(self, "feature_names_in_", None)
-        return self._parameters().model(None if names is None else list(names))[0]
+        return self._model()[0]
 
     def predict(self, X: Any) -> Array:
         """The most probable component of each row."""
-        mixture, order = self._parameters().model()
+        mixture, order = self._model()
         return np.asarray(order[mixture.predict(self._rows(X))])
 
     def predict_proba(self, X: Any) -> Array:
         """Each row's probability of belonging to each component."""
-        (mixture, order), rows = self._parameters().model(), self._rows(X)
+        (mixture, order), rows = self._model(), self._rows(X)
         return in_order(mixture.predict_proba(rows), order).astype(self._dtype(rows), copy=False)
 
     def score_samples(self, X: Any) -> Array:
@@ -186,6 +198,16 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def _dtype(self, rows: Array) -> np.dtype[Any]:
         return np.result_type(rows, np.asarray(self.means_))
+
+    def _model(self) -> tuple[Mixture, Array]:
+        """The mixture and its order, built again only if an attribute has changed since."""
+        state = [getattr(self, name, None) for name in _STATE]
+        before, model = _BUILT.get(self, ([], None))
+        if model is None or not all(map(np.array_equal, before, state)):
+            names = getattr(self, "feature_names_in_", None)
+            model = self._parameters().model(None if names is None else list(names))
+            _BUILT[self] = [np.array(value) for value in state], model
+        return model
 
     def _parameters(self) -> Parameters:
         """The attributes, which users may assign; at full precision while they are as fitted."""

@@ -116,6 +116,17 @@ pub(crate) mod leap {
     pub const WORTH_PER_ROW: f64 = 2e-3;
 }
 
+/// Choosing among the covariance models.
+pub(crate) mod screen {
+    /// The most models that get a full search after the quick one.
+    pub const FINALISTS: usize = 4;
+
+    /// How far a model's score may be behind after the quick search. More columns have more optima.
+    pub fn reach(d: usize) -> f64 {
+        20.0 + 10.0 * d as f64
+    }
+}
+
 /// Leaving distant components out of an E-step.
 pub(crate) mod shortlist {
     /// With fewer components, nearly all are near every block.

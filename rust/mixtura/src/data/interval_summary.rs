@@ -16,6 +16,10 @@ const CENSORED_SIZES: [usize; 2] = [40, 512];
 /// Intervals with two ends keep this many times as many.
 const FOR_TWO_ENDS: usize = 3;
 
+/// The coarse summary counts as at most so many closed intervals. At their full weight, each merged
+/// one would look like a spike that deserves a component.
+const TRUSTED_ROWS: f64 = 1000.0;
+
 /// The least spread as a share of the narrowest bin. Below it the likelihood is flat.
 const SHARE_OF_A_BIN: f64 = 0.1;
 
@@ -111,13 +115,28 @@ impl<'a> Summary<'a> {
                 fidelity: if index + 1 == count { Fidelity::Exact } else { Fidelity::Close },
             }
         };
-        Self {
-            tiers: (0..count).map(tier).collect(),
-            reserve: None,
+        let mut tiers: Vec<Tier> = (0..count).map(tier).collect();
+let is_closed = |&row: &usize| ends(&exact, row, 0, request).iter().all(|end| end.is_finite());
+let closed: Vec<f64> = (0..exact.len()).filter(is_closed).map(|row| exact.weights[row]).collect();
+let share = TRUSTED_ROWS * (checked.mass / checked.rows_counted() as f64).min(1.0) / closed.iter().sum::<f64>();
+if levels.len() > 2 && closed.len() > FOR_TWO_ENDS * CENSORED_SIZES[0] && share < 1.0 {
+tiers[0].lighten(share);
+}
+Self { tiers, reserve: None,
             resolutions,
             distinct: distinct + exact.len(),
         }
     }
+}
+
+impl Tier<'_> {
+/// Makes a summary count as a sample of this share of the data.
+fn lighten(&mut self, share: f64) {
+let cells = self.cells.iter_mut().chain(&mut self.guide).map(|cells| &mut cells.weights);
+let all = cells.chain(&mut self.open).chain(self.intervals.iter_mut().map(|own| &mut own.weights));
+all.flatten().for_each(|weight| *weight *= share);
+self.fidelity = Fidelity::Loose;
+}
 }
 
 /// An interval's ends on the axis; infinite where it reaches the end of the axis.
@@ -225,15 +244,22 @@ fn grouped(intervals: &Intervals, request: &Request, target: usize) -> Intervals
             kind.chunk_by(|a, b| (lower[a.2], upper[a.2]) == (lower[b.2], upper[b.2]))
                 .for_each(&mut keep);
         } else if kind[0].0 == (true, true) {
-// Closed intervals with the same middle can differ in width, so both ends must be near.
-let side = |side: usize| kind.iter().map(|entry| ends(intervals, entry.2, 0, request)[side]).collect();
-let weights = kind.iter().map(|entry| intervals.weights[entry.2]).collect();
-let points = Cells::points(vec![Axis::Linear; 2], vec![side(0), side(1)], weights);
-let scale = points.subset(0, 0, &points.weights).centre_and_spread().1.max(points.subset(1, 0, &points.weights).centre_and_spread().1);
-let (order, ends) = tree::arrange(&points, &[scale; 2], FOR_TWO_ENDS * target);
-let kind: Vec<_> = order.iter().map(|&index| kind[index]).collect();
-[0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));
-} else { let (positions, weights): (Vec<f64>, Vec<f64>) =
+            // Closed intervals with the same middle can differ in width, so both ends must be near.
+            let side = |side: usize| {
+                kind.iter().map(|entry| ends(intervals, entry.2, 0, request)[side]).collect()
+            };
+            let weights = kind.iter().map(|entry| intervals.weights[entry.2]).collect();
+            let points = Cells::points(vec![Axis::Linear; 2], vec![side(0), side(1)], weights);
+            let scale = points
+                .subset(0, 0, &points.weights)
+                .centre_and_spread()
+                .1
+                .max(points.subset(1, 0, &points.weights).centre_and_spread().1);
+            let (order, ends) = tree::arrange(&points, &[scale; 2], FOR_TWO_ENDS * target);
+            let kind: Vec<_> = order.iter().map(|&index| kind[index]).collect();
+            [0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));
+        } else {
+            let (positions, weights): (Vec<f64>, Vec<f64>) =
                 kind.iter().map(|entry| (entry.1, intervals.weights[entry.2])).unzip();
             let ends = mesh::cuts(&positions, &weights, target);
             [0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));

@@ -226,7 +226,7 @@ impl<'a> Summary<'a> {
                 .filter(|&size| size >= 3 * coarse_size)
                 .map(|size| tree::coarsened(&base, &scales, size));
             reserve = fine.is_none().then(|| sampler(rows.len()));
-let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
+            let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
             let is_sampled = rows.len() > 2 * TREE_ROWS;
             tiers.push(Tier::of_cells(coarse, Fidelity::Loose));
             tiers.extend(fine.map(|cells| {

@@ -41,7 +41,8 @@ pub(crate) fn ordered(cells: &Cells, scales: &[f64]) -> Cells {
 
 /// The cells merged to at most `target`.
 pub(crate) fn coarsened(cells: &Cells, scales: &[f64], target: usize) -> Cells {
-    let (order, ends) = arrange(cells, scales, target); cells.select(&order).merged(&ends)
+    let (order, ends) = arrange(cells, scales, target);
+    cells.select(&order).merged(&ends)
 }
 
 struct Tree<'a> {

@@ -10,6 +10,9 @@ use crate::math::linear::{at, cholesky, eigen, from_eigen, solve, unpack};
 const ROUNDS: usize = 30;
 const SWEEPS: usize = 3;
 
+/// No further sweep follows one in which no turn gained this much for each row.
+const SETTLED: f64 = 1e-12;
+
 impl Covariance {
     /// Replaces each component's positive variances along its axes by the constrained ones.
     pub(super) fn fit_variances(self, variances: &mut [Vec<f64>], masses: &[f64]) {
@@ -96,43 +99,49 @@ impl Covariance {
         mut axes: DMatrix<f64>,
     ) {
         let d = axes.ncols();
-        let mut turned: Vec<DMatrix<f64>> =
-            scatters.iter().map(|scatter| axes.tr_mul(&unpack(scatter, d)) * &axes).collect();
-        let variances_of = |turned: &[DMatrix<f64>]| {
-            let mut variances: Vec<Vec<f64>> =
-                turned.iter().map(|matrix| (0..d).map(|a| matrix[(a, a)]).collect()).collect();
-            variances.iter_mut().for_each(|own| keep_positive(own));
-            self.fit_variances(&mut variances, masses);
-            variances
-        };
-        for _ in 0..SWEEPS {
-            let variances = variances_of(&turned);
-            for (a, b) in crate::math::linear::pairs(d) {
-                let (mut along, mut across) = (0.0, 0.0);
-                for ((matrix, variances), mass) in turned.iter().zip(&variances).zip(masses) {
-                    let contrast = mass * (1.0 / variances[b] - 1.0 / variances[a]);
-                    along += contrast * (matrix[(a, a)] - matrix[(b, b)]);
-                    across += contrast * 2.0 * matrix[(a, b)];
-                }
-                let (sine, cosine) = (0.5 * across.atan2(along)).sin_cos();
-                let turn = |values: &mut [f64], first: usize, second: usize| {
-                    (values[first], values[second]) = (
-                        cosine * values[first] + sine * values[second],
-                        cosine * values[second] - sine * values[first],
-                    );
-                };
-                (0..d).for_each(|i| turn(axes.as_mut_slice(), a * d + i, b * d + i));
-                for matrix in &mut turned {
-                    (0..d).for_each(|i| turn(matrix.as_mut_slice(), a * d + i, b * d + i));
-                    (0..d).for_each(|i| turn(matrix.as_mut_slice(), i * d + a, i * d + b));
-                }
-            }
-        }
-        scatters
-            .iter_mut()
-            .zip(variances_of(&turned))
-            .for_each(|(out, variances)| *out = from_eigen(&variances, &axes));
-    }
+        let k = scatters.len();
+// Entry by entry with the components side by side, so that a turn works on whole rows.
+let mut turned = vec![0.0; d * d * k];
+for (j, scatter) in scatters.iter().enumerate() {
+let own = axes.transpose() * unpack(scatter, d) * &axes;
+turned[j..].iter_mut().step_by(k).zip(own.iter()).for_each(|(out, entry)| *out = *entry);
+}
+let place = |a: usize, b: usize| (a * d + b) * k;
+let variances_of = |turned: &[f64]| {
+let mut variances: Vec<Vec<f64>> = (0..k).map(|j| (0..d).map(|a| turned[place(a, a) + j]).collect()).collect();
+variances.iter_mut().for_each(|own| keep_positive(own));
+self.fit_variances(&mut variances, masses);
+variances
+};
+for _ in 0..SWEEPS {
+let variances = variances_of(&turned);
+let pulls: Vec<f64> = (0..d).flat_map(|a| variances.iter().zip(masses).map(move |(own, mass)| mass / own[a])).collect();
+let mut largest: f64 = 0.0;
+for (a, b) in crate::math::linear::pairs(d) {
+let (mut along, mut across) = (0.0, 0.0);
+for j in 0..k {
+let contrast = pulls[b * k + j] - pulls[a * k + j];
+along += contrast * (turned[place(a, a) + j] - turned[place(b, b) + j]);
+across += contrast * 2.0 * turned[place(a, b) + j];
+}
+let (sine, cosine) = (0.5 * across.atan2(along)).sin_cos();
+largest = largest.max((sine * across).abs());
+let turn = |values: &mut [f64], len: usize| {
+let (before, after) = values.split_at_mut(a * len);
+for (x, y) in after[..len].iter_mut().zip(&mut before[b * len..][..len]) {
+(*x, *y) = (cosine * *x + sine * *y, cosine * *y - sine * *x);
+}
+};
+turn(axes.as_mut_slice(), d);
+turn(&mut turned, d * k);
+turned.chunks_exact_mut(d * k).for_each(|row| turn(row, k));
+}
+if largest < SETTLED * masses.iter().sum::<f64>() {
+break;
+}
+}
+scatters.iter_mut().zip(variances_of(&turned)).for_each(|(out, variances)| *out = from_eigen(&variances, &axes));
+}
 }
 
 /// Rounding can leave a tiny eigenvalue at or below 0.

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
+
 use smallvec::SmallVec;
 
 use super::begin::first_faithful;
@@ -100,27 +100,7 @@ impl<'a> Estimator<'a> {
             Some(families) => checked_variants(families, checked, &self.options)?,
             None => self.auto_variants(checked)?,
         };
-        let mut fits = Vec::new();
-        for alike in variants.chunk_by(|a, b| a.request(&self.options) == b.request(&self.options))
-        {
-            let summary = Summary::new(checked, &alike[0].request(&self.options));
-            let run = |variant| {
-                self.run(
-                    variant,
-                    &Material {
-                        summary: &summary,
-                        checked: Some(checked),
-                        ranges: &checked.ranges,
-                    },
-                )
-            };
-            if let [variant] = alike {
-                fits.push(run(variant))
-            } else {
-                fits.par_extend(alike.par_iter().with_max_len(1).map(run))
-            }
-        }
-        let mut fit = Fit::best_of(fits)?;
+        let mut fit = Fit::best_of(self.fit_each(&variants, checked))?;
         fit.warnings.splice(0..0, checked.warnings.iter().cloned());
         Ok(fit)
     }
@@ -360,7 +340,9 @@ impl<'a> Estimator<'a> {
             least_merge: None,
         };
         let searched = self.begin(&mut ladder, &tiers[0], variant, material)?;
-        if searched && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt(&tiers[0])) {
+        if searched
+            && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt(&tiers[0]))
+        {
             let tier = reserve.get_or_init(|| tier.draw());
             sourced.truncate(if tier.fidelity == Fidelity::Exact { 1 } else { 2 });
             sourced.insert(1, (tier, reserve_source.get_or_init(|| source_of(tier))));

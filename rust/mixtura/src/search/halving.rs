@@ -35,10 +35,10 @@ pub(super) fn halvings(
     let scatter = weighted_products(&frame.0, &cells.weights);
     let longest = frame.along(eigen(&scatter, d).1.column(0).as_slice());
     let mut found = vec![longest];
-// Rows that are few for their columns show no oblique direction, but still show a gap in one column.
-if d > SPHERED_COLUMNS {
-found.extend(across_a_column(frame.0.clone(), &cells.weights));
-}
+    // Rows that are few for their columns show no oblique direction, but still show a gap in one column.
+    if d > SPHERED_COLUMNS {
+        found.extend(across_a_column(frame.0.clone(), &cells.weights));
+    }
     let Some(white) = frame.sphered(scatter, cells.mass()) else { return found };
     let mut distances = vec![0.0; cells.len()];
     squared_distances(&white.0, &vec![0.0; d], &mut distances);
@@ -82,8 +82,8 @@ fn across_many_columns(frame: Frame, weights: &[f64], nested: bool) -> Vec<Scrat
 
 /// The sides of a cut in the column that looks most like two groups.
 fn across_a_column(columns: Vec<Scratch>, weights: &[f64]) -> Option<Scratch> {
-let cuts = columns.into_iter().filter_map(|column| cut_between_groups(column, weights));
-cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides)
+    let cuts = columns.into_iter().filter_map(|column| cut_between_groups(column, weights));
+    cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sides)| sides)
 }
 
 /// What a direction is turned towards.

@@ -114,8 +114,9 @@ impl Ladder<'_> {
         let over_the_size_below = || Some(self.rung(k)?.merit - self.rung(k - 1)?.merit);
         let could_be_chance = |gain: f64| gain < chance_gain(added) * self.problem.unit_weight;
         // Among many components, a tree's leaves blur the gains that decide between them.
-let is_blurred = self.least_merge.is_some() && !tier.guide.cells.correlations.is_empty();
-let is_open = is_blurred || self.is_wanted(k + 1)
+        let is_blurred = self.least_merge.is_some() && !tier.guide.cells.correlations.is_empty();
+        let is_open = is_blurred
+            || self.is_wanted(k + 1)
             || self.least_merge.or_else(over_the_size_below).is_some_and(could_be_chance);
         match self.options.effort {
             Effort::Quick => false,

@@ -13,7 +13,7 @@ use crate::criterion::Evidence;
 use crate::em::{Iterate, Stop};
 use crate::error::Result;
 use crate::math::random::stream;
-use crate::tuning::ladder::OVERHEAD;
+use crate::tuning::ladder::{OVERHEAD, chance_gain};
 use crate::tuning::leap::{self, HOPE, STEPS, TOL_PER_ROW, WORTH_PER_ROW};
 
 impl Ladder<'_> {
@@ -34,7 +34,7 @@ impl Ladder<'_> {
         let (survey, layout) =
             (Survey::new(&tier.guide, &rung.iterate.model), &self.problem.layout);
         let mut start =
-            survey.split(((leap::GROWTH - 1) * k).min(next - k), |_, _| true, self.monitor)?;
+            survey.split(((leap::GROWTH - 1) * k).min(next - k), 0, |_, _| true, self.monitor)?;
         if layout.k(&start) == k {
             start = twinned(layout, &start);
         }
@@ -89,7 +89,8 @@ impl Ladder<'_> {
             let cost_of =
                 |index: usize| merges.get(index).map_or(f64::INFINITY, |merge| -merge.gain);
             self.least_merge = Some(cost_of(0));
-            let (chance, price) = (self.chance(k), self.price(tier, k));
+            let added = self.problem.n_params(k + 1) - self.problem.n_params(k);
+let (chance, price) = (self.chance(k), self.price(tier, k));
             let is_wanted = |made: usize, gain: f64| {
                 let cost = if k + made < largest {
                     cost_of(made).min(price)
@@ -98,7 +99,10 @@ impl Ladder<'_> {
                 };
                 gain > cost.max(chance) || (made < hopes && gain > chance + HOPE * (cost - chance))
             };
-            let start = survey.split(k, is_wanted, self.monitor)?;
+            // A heavy component can hold two groups and the tails of their neighbours, and then gains little
+// by a split until those take their tails back. Spare components are tried there.
+let spare = merges.partition_point(|merge| -merge.gain < chance_gain(added) * self.problem.unit_weight);
+let start = survey.split(k, if k == largest { spare.min(hopes) } else { 0 }, is_wanted, self.monitor)?;
             let made = self.problem.layout.k(&start) - k;
             if made == 0 {
                 self.merge_down(tier, survey, merges, k)?;

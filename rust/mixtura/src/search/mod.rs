@@ -32,6 +32,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod tier;
+mod variants;
 mod windows;
 
 pub(crate) use diagnosis::Diagnosis;

@@ -42,8 +42,9 @@ impl<'a> SearchTier<'a> {
                 continue;
             };
             let before = |fidelity: Fidelity| {
-                let has_rows = tier.rows.is_some() || (is_censored && tier.fidelity == Fidelity::Exact);
-linked.last().filter(|before| has_rows && before.fidelity == fidelity)
+                let has_rows =
+                    tier.rows.is_some() || (is_censored && tier.fidelity == Fidelity::Exact);
+                linked.last().filter(|before| has_rows && before.fidelity == fidelity)
             };
             let is_unsampled =
                 tier.fidelity == Fidelity::Exact && before(Fidelity::Loose).is_some();
