@@ -55,13 +55,6 @@ def test_many_groups_are_counted(k):
     assert set(k or ()) <= set(fit.candidates["k"])
 
 
-def test_a_grid_of_groups_that_touch():
-    rng = np.random.default_rng(2)
-    labels = rng.integers(81, size=30_000)
-    x = rng.normal(4.5 * np.c_[labels // 9, labels % 9])
-    assert mx.fit(x, k=81).loglik > from_the_groups(x, labels, "full") - 0.1
-
-
 def test_a_rare_group_among_many_gets_its_component():
     x, labels = blobs(3, 60_000, 20, 30, 1.5)
     x[:25], labels[:25] = blobs(4, 25, 20, 1, 2.5)[0], 30

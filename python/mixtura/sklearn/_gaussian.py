@@ -13,6 +13,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base.errors import warn
+from .._base.run import Run
 from .._models.mixture import Mixture
 from .._models.request import Request
 from ._common import Array, criterion, pass_on, seed_for_fitting, seed_of
@@ -169,7 +170,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def score_samples(self, X: Any) -> Array:
         """The logarithm of the density at each row."""
         mixture, rows = self.mixture_, self._rows(X)
-        return np.asarray(mixture.logpdf(rows), self._dtype(rows))
+        # The rows are already checked, and checking each column again would cost more than one row.
+        found = mixture._core.logpdf(np.require(rows, np.float64, "CA"), Run(None, False))
+        return np.asarray(found, self._dtype(rows))
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean log-likelihood of the rows."""

@@ -116,27 +116,29 @@ impl<'a> Summary<'a> {
             }
         };
         let mut tiers: Vec<Tier> = (0..count).map(tier).collect();
-let is_closed = |&row: &usize| ends(&exact, row, 0, request).iter().all(|end| end.is_finite());
-let closed: Vec<f64> = (0..exact.len()).filter(is_closed).map(|row| exact.weights[row]).collect();
-let share = TRUSTED_ROWS * (checked.mass / checked.rows_counted() as f64).min(1.0) / closed.iter().sum::<f64>();
-if levels.len() > 2 && closed.len() > FOR_TWO_ENDS * CENSORED_SIZES[0] && share < 1.0 {
-tiers[0].lighten(share);
-}
-Self { tiers, reserve: None,
-            resolutions,
-            distinct: distinct + exact.len(),
+        let is_closed =
+            |&row: &usize| ends(&exact, row, 0, request).iter().all(|end| end.is_finite());
+        let closed: Vec<f64> =
+            (0..exact.len()).filter(is_closed).map(|row| exact.weights[row]).collect();
+        let share = TRUSTED_ROWS * (checked.mass / checked.rows_counted() as f64).min(1.0)
+            / closed.iter().sum::<f64>();
+        if levels.len() > 2 && closed.len() > FOR_TWO_ENDS * CENSORED_SIZES[0] && share < 1.0 {
+            tiers[0].lighten(share);
         }
+        Self { tiers, reserve: None, resolutions, distinct: distinct + exact.len() }
     }
 }
 
 impl Tier<'_> {
-/// Makes a summary count as a sample of this share of the data.
-fn lighten(&mut self, share: f64) {
-let cells = self.cells.iter_mut().chain(&mut self.guide).map(|cells| &mut cells.weights);
-let all = cells.chain(&mut self.open).chain(self.intervals.iter_mut().map(|own| &mut own.weights));
-all.flatten().for_each(|weight| *weight *= share);
-self.fidelity = Fidelity::Loose;
-}
+    /// Makes a summary count as a sample of this share of the data.
+    fn lighten(&mut self, share: f64) {
+        let cells = self.cells.iter_mut().chain(&mut self.guide).map(|cells| &mut cells.weights);
+        let all = cells
+            .chain(&mut self.open)
+            .chain(self.intervals.iter_mut().map(|own| &mut own.weights));
+        all.flatten().for_each(|weight| *weight *= share);
+        self.fidelity = Fidelity::Loose;
+    }
 }
 
 /// An interval's ends on the axis; infinite where it reaches the end of the axis.

@@ -100,48 +100,58 @@ impl Covariance {
     ) {
         let d = axes.ncols();
         let k = scatters.len();
-// Entry by entry with the components side by side, so that a turn works on whole rows.
-let mut turned = vec![0.0; d * d * k];
-for (j, scatter) in scatters.iter().enumerate() {
-let own = axes.transpose() * unpack(scatter, d) * &axes;
-turned[j..].iter_mut().step_by(k).zip(own.iter()).for_each(|(out, entry)| *out = *entry);
-}
-let place = |a: usize, b: usize| (a * d + b) * k;
-let variances_of = |turned: &[f64]| {
-let mut variances: Vec<Vec<f64>> = (0..k).map(|j| (0..d).map(|a| turned[place(a, a) + j]).collect()).collect();
-variances.iter_mut().for_each(|own| keep_positive(own));
-self.fit_variances(&mut variances, masses);
-variances
-};
-for _ in 0..SWEEPS {
-let variances = variances_of(&turned);
-let pulls: Vec<f64> = (0..d).flat_map(|a| variances.iter().zip(masses).map(move |(own, mass)| mass / own[a])).collect();
-let mut largest: f64 = 0.0;
-for (a, b) in crate::math::linear::pairs(d) {
-let (mut along, mut across) = (0.0, 0.0);
-for j in 0..k {
-let contrast = pulls[b * k + j] - pulls[a * k + j];
-along += contrast * (turned[place(a, a) + j] - turned[place(b, b) + j]);
-across += contrast * 2.0 * turned[place(a, b) + j];
-}
-let (sine, cosine) = (0.5 * across.atan2(along)).sin_cos();
-largest = largest.max((sine * across).abs());
-let turn = |values: &mut [f64], len: usize| {
-let (before, after) = values.split_at_mut(a * len);
-for (x, y) in after[..len].iter_mut().zip(&mut before[b * len..][..len]) {
-(*x, *y) = (cosine * *x + sine * *y, cosine * *y - sine * *x);
-}
-};
-turn(axes.as_mut_slice(), d);
-turn(&mut turned, d * k);
-turned.chunks_exact_mut(d * k).for_each(|row| turn(row, k));
-}
-if largest < SETTLED * masses.iter().sum::<f64>() {
-break;
-}
-}
-scatters.iter_mut().zip(variances_of(&turned)).for_each(|(out, variances)| *out = from_eigen(&variances, &axes));
-}
+        // Entry by entry with the components side by side, so that a turn works on whole rows.
+        let mut turned = vec![0.0; d * d * k];
+        for (j, scatter) in scatters.iter().enumerate() {
+            let own = axes.transpose() * unpack(scatter, d) * &axes;
+            turned[j..]
+                .iter_mut()
+                .step_by(k)
+                .zip(own.iter())
+                .for_each(|(out, entry)| *out = *entry);
+        }
+        let place = |a: usize, b: usize| (a * d + b) * k;
+        let variances_of = |turned: &[f64]| {
+            let mut variances: Vec<Vec<f64>> =
+                (0..k).map(|j| (0..d).map(|a| turned[place(a, a) + j]).collect()).collect();
+            variances.iter_mut().for_each(|own| keep_positive(own));
+            self.fit_variances(&mut variances, masses);
+            variances
+        };
+        for _ in 0..SWEEPS {
+            let variances = variances_of(&turned);
+            let pulls: Vec<f64> = (0..d)
+                .flat_map(|a| variances.iter().zip(masses).map(move |(own, mass)| mass / own[a]))
+                .collect();
+            let mut largest: f64 = 0.0;
+            for (a, b) in crate::math::linear::pairs(d) {
+                let (mut along, mut across) = (0.0, 0.0);
+                for j in 0..k {
+                    let contrast = pulls[b * k + j] - pulls[a * k + j];
+                    along += contrast * (turned[place(a, a) + j] - turned[place(b, b) + j]);
+                    across += contrast * 2.0 * turned[place(a, b) + j];
+                }
+                let (sine, cosine) = (0.5 * across.atan2(along)).sin_cos();
+                largest = largest.max((sine * across).abs());
+                let turn = |values: &mut [f64], len: usize| {
+                    let (before, after) = values.split_at_mut(a * len);
+                    for (x, y) in after[..len].iter_mut().zip(&mut before[b * len..][..len]) {
+                        (*x, *y) = (cosine * *x + sine * *y, cosine * *y - sine * *x);
+                    }
+                };
+                turn(axes.as_mut_slice(), d);
+                turn(&mut turned, d * k);
+                turned.chunks_exact_mut(d * k).for_each(|row| turn(row, k));
+            }
+            if largest < SETTLED * masses.iter().sum::<f64>() {
+                break;
+            }
+        }
+        scatters
+            .iter_mut()
+            .zip(variances_of(&turned))
+            .for_each(|(out, variances)| *out = from_eigen(&variances, &axes));
+    }
 }
 
 /// Rounding can leave a tiny eigenvalue at or below 0.

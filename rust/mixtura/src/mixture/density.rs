@@ -10,6 +10,17 @@ use crate::column::Member;
 use crate::math::linear::dot;
 use crate::math::simd::InstructionSet;
 
+/// What the kernels prepared for a mixture, kept for its later calls: inverting the factors takes far
+/// longer than a few rows do. It is no part of the mixture's value.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Prepared(OnceLock<std::sync::Arc<[f64]>>);
+
+impl PartialEq for Prepared {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 /// A model made ready for the kernels.
 pub(crate) struct Density<'a> {
     pub set: InstructionSet,
@@ -29,6 +40,15 @@ impl<'a> Density<'a> {
     pub fn new(set: InstructionSet, layout: &'a Layout, model: &'a [f64]) -> Self {
         let diagonal = Diagonal::new(layout, model);
         Self { set, layout, model, diagonal, ready: OnceLock::new(), for_gaps: OnceLock::new() }
+    }
+
+    /// Takes its prepared numbers from `kept`, or leaves them there if it is the first.
+    pub(super) fn sharing(self, kept: &Prepared) -> Self {
+        if self.layout.is_correlated() {
+            let ready = kept.0.get_or_init(|| self.ready().into());
+            self.ready.get_or_init(|| ready[..].into());
+        }
+        self
     }
 
     fn ready(&self) -> &[f64] {

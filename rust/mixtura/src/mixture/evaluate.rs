@@ -138,7 +138,8 @@ impl Mixture {
         }
         let (layout, model) = Layout::of(self);
 
-        let density = Density::new(InstructionSet::current(), &layout, &model);
+        let density =
+            Density::new(InstructionSet::current(), &layout, &model).sharing(&self.prepared);
         fill_rows(rows.rows(), PIECE, width, out, |piece, out| {
             let mut block = Block::default();
             Posterior::borrow(|posterior| {

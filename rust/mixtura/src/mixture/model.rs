@@ -16,6 +16,7 @@ pub struct Mixture {
     /// The table's columns, and then the flags of any atoms.
     columns: Arc<[String]>,
     extras: Option<Arc<Extras>>,
+    pub(super) prepared: super::density::Prepared,
 }
 
 impl Mixture {
@@ -86,7 +87,7 @@ impl Mixture {
             }
             None => Atoms::names(atoms, &default_names(d)),
         };
-        Ok(Self { weights, components, columns, extras })
+        Ok(Self { weights, components, columns, extras, prepared: Default::default() })
     }
 
     /// The same mixture with these column names.

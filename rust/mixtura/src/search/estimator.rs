@@ -3,7 +3,6 @@
 use std::cell::OnceCell;
 use std::sync::{Arc, OnceLock};
 
-
 use smallvec::SmallVec;
 
 use super::begin::first_faithful;

@@ -90,7 +90,7 @@ impl Ladder<'_> {
                 |index: usize| merges.get(index).map_or(f64::INFINITY, |merge| -merge.gain);
             self.least_merge = Some(cost_of(0));
             let added = self.problem.n_params(k + 1) - self.problem.n_params(k);
-let (chance, price) = (self.chance(k), self.price(tier, k));
+            let (chance, price) = (self.chance(k), self.price(tier, k));
             let is_wanted = |made: usize, gain: f64| {
                 let cost = if k + made < largest {
                     cost_of(made).min(price)
@@ -100,9 +100,16 @@ let (chance, price) = (self.chance(k), self.price(tier, k));
                 gain > cost.max(chance) || (made < hopes && gain > chance + HOPE * (cost - chance))
             };
             // A heavy component can hold two groups and the tails of their neighbours, and then gains little
-// by a split until those take their tails back. Spare components are tried there.
-let spare = merges.partition_point(|merge| -merge.gain < chance_gain(added) * self.problem.unit_weight);
-let start = survey.split(k, if k == largest { spare.min(hopes) } else { 0 }, is_wanted, self.monitor)?;
+            // by a split until those take their tails back. Spare components are tried there.
+            let spare = merges.partition_point(|merge| {
+                -merge.gain < chance_gain(added) * self.problem.unit_weight
+            });
+            let start = survey.split(
+                k,
+                if k == largest { spare.min(hopes) } else { 0 },
+                is_wanted,
+                self.monitor,
+            )?;
             let made = self.problem.layout.k(&start) - k;
             if made == 0 {
                 self.merge_down(tier, survey, merges, k)?;

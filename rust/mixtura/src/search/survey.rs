@@ -55,11 +55,12 @@ impl<'a> Survey<'a> {
 
     /// The model after at most `count` splits, the best first, for as long as `is_wanted` accepts the
     /// number made so far and the next one's gain. A half can be split again, since one wide
-/// component often holds many groups. So many of the `heaviest` are split whatever they gain.
+    /// component often holds many groups. So many of the `heaviest` are split whatever they gain.
     pub fn split(
         &self,
         count: usize,
-        heaviest: usize, is_wanted: impl Fn(usize, f64) -> bool,
+        heaviest: usize,
+        is_wanted: impl Fn(usize, f64) -> bool,
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
         let components = self.model.chunks_exact(self.guide.problem.layout.stride());
@@ -75,12 +76,17 @@ impl<'a> Survey<'a> {
                 fresh.par_drain(..).with_max_len(1).map(judge).collect::<Result<Vec<_>>>()?,
             );
             judged.sort_by(|a, b| a.1[0].total_cmp(&b.1[0]));
-for _ in 0..std::mem::take(&mut heaviest) {
-fresh.extend(judged.pop_if(|((_, halves), _)| !halves.is_empty()).into_iter().flat_map(|((_, halves), _)| halves));
-made = fresh.len() / 2;
-}
-judged.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
-let top = judged.last().map_or(0.0, |((gain, _), _)| *gain);
+            for _ in 0..std::mem::take(&mut heaviest) {
+                fresh.extend(
+                    judged
+                        .pop_if(|((_, halves), _)| !halves.is_empty())
+                        .into_iter()
+                        .flat_map(|((_, halves), _)| halves),
+                );
+                made = fresh.len() / 2;
+            }
+            judged.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
+            let top = judged.last().map_or(0.0, |((gain, _), _)| *gain);
             let is_next = |gain: f64, made: usize| {
                 made < count
                     && gain > f64::NEG_INFINITY
