@@ -13,6 +13,7 @@ if __name__ == "__main__":
     for name in (
         "peers",
         "reliability",
+        "tables",
         "growth",
         "threads",
         "kernels",

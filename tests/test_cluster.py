@@ -144,7 +144,7 @@ def test_one_component_is_one_cluster():
     [
         (lambda fit: mx.cluster(fit, 6), "give 1 to 5"),
         (lambda fit: mx.cluster(fit).at(0), "clusters"),
-        (lambda fit: mx.cluster(fit, rule="ward"), '"entropy" or "demp"'),
+        (lambda fit: mx.cluster(fit, rule="ward"), '"entropy", "demp" or "peaks"'),
         (lambda fit: mx.cluster(fit.mixture), "result of mixtura.fit"),
         (lambda fit: mx.cluster(fit).agreement([1, 2]), "2 labels for 9000 rows"),
     ],

@@ -16,6 +16,8 @@ class Grid(NamedTuple):
 
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    #: Whether the last column is prose, and so starts at the left.
+    ends_in_text: bool = False
 
     @classmethod
     def of(cls, frame: pl.DataFrame) -> Grid:
@@ -77,6 +79,8 @@ def _cells(grid: Grid) -> list[list[str]]:
 def _text(grid: Grid) -> str:
     rows = [[_printable(cell) for cell in row] for row in _cells(grid)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    if grid.ends_in_text:
+        widths[-1] = 0
     return "\n".join(("  " + "  ".join(map(str.rjust, row, widths))).rstrip() for row in rows)
 
 

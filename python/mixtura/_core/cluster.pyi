@@ -6,19 +6,22 @@ from .._base.run import Run
 from .._inputs.column import Floats, Integers
 from .._inputs.data import Data
 from .._models.request import Options
-from . import Family, Mixture
+from . import Family, Fit, Mixture
 
 _Codes: TypeAlias = np.ndarray[Any, np.dtype[np.uint32]]
+_Step: TypeAlias = tuple[int, int, int, float, float, float]
 _Rates: TypeAlias = tuple[float, float | None, float | None, float | None]
 
 class Clustering:
+    @staticmethod
+    def restored(mixture: Mixture, rule: str, path: list[_Step], clusters: int) -> Clustering: ...
     @property
     def clusters(self) -> int: ...
     @property
     def rule(self) -> str: ...
     @property
     def entropy(self) -> float: ...
-    def path(self) -> list[tuple[int, int, int, float, float, float]]: ...
+    def path(self) -> list[_Step]: ...
     def membership(self) -> list[int]: ...
     def weights(self) -> Floats: ...
     def at(self, clusters: int) -> Clustering: ...
@@ -44,8 +47,22 @@ class Classifier:
     ) -> tuple[list[list[float]], float, float, list[_Rates]]: ...
 
 def merge(
-    mixture: Mixture, data: Data, rule: str, clusters: int | None, run: Run
+    mixture: Mixture,
+    data: Data,
+    truncation: tuple[float, float] | None,
+    rule: str,
+    clusters: int | None,
+    run: Run,
 ) -> Clustering: ...
+def read_table(
+    columns: list[tuple[str, Floats, Any]], weights: Floats | None, named: bool
+) -> tuple[list[int], list[Family], list[tuple[int, list[float]]], list[str]]: ...
+def segment(
+    data: Data, options: Options, clusters: int | None, run: Run
+) -> tuple[Fit, Clustering, list[str]]: ...
+def profiles(
+    mixture: Mixture, groups: list[int]
+) -> tuple[list[tuple[str, str | None, list[float], float]], list[list[str]]]: ...
 def classify(
     data: Data,
     labels: _Codes,

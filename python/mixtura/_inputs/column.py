@@ -37,18 +37,20 @@ class Column(NamedTuple):
         codes[present] = inverse
         return Column(codes, [int(x) if x.is_integer() else x for x in distinct.tolist()])
 
-    def recoded(self, levels: Sequence[Level], name: str) -> Column:
-        """The column as positions in `levels`, which must hold every value."""
+    def recoded(self, levels: Sequence[Level], name: str, unknown: str | None = None) -> Column:
+        """The column as positions in `levels`. Another value is an error, or as `unknown` says."""
         codes, own = self.categories()
         assert own is not None
         lookup = np.array([*level_positions(own, levels), np.nan])
         recoded = lookup[np.nan_to_num(codes, nan=-1).astype(np.intp)]
-        if len(unknown := np.flatnonzero(recoded < 0)):
+        if len(rows := np.flatnonzero(recoded < 0)) and unknown != "missing":
             raise row_error(
-                unknown[0],
-                f"column {name!r} holds {own[int(codes[unknown[0]])]!r}, which is not one of the "
-                f"levels {listed(levels)}; correct it or mark it as missing",
+                rows[0],
+                f"column {name!r} holds {own[int(codes[rows[0]])]!r}, which is not one of the "
+                f"levels {listed(levels)}; correct it or mark it as missing"
+                + (", as unknown='missing' does" if unknown else ""),
             )
+        recoded[rows] = np.nan
         return Column(recoded, levels)
 
     def numbers(self, name: str, remedy: str = "convert the column to numbers") -> Floats:
@@ -78,6 +80,12 @@ class Column(NamedTuple):
         is_mixed = len({isinstance(level, str) for level in self.levels}) > 1
         levels = np.array(self.levels, dtype=object if is_mixed else None)
         return levels[self.values.astype(np.intp)]
+
+
+def check_unknown(unknown: str) -> None:
+    """Refuse a way to treat new categories that there is not."""
+    if unknown not in ("error", "missing"):
+        raise DataError(f"unknown is {unknown!r:.60}; choose 'error' or 'missing'")
 
 
 def level_name(level: Any) -> str:

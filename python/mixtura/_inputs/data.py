@@ -19,7 +19,8 @@ from .source import Source, as_source, is_histogram
 from .table import Table
 
 _TEXT_REMEDY = (
-    "convert it to numbers, leave it out with columns=, or give it the family 'categorical'"
+    "convert it to numbers, leave it out with columns=, or give it the family 'categorical'; "
+    "mixtura.cluster(table) takes a table as it is"
 )
 
 
@@ -158,12 +159,14 @@ def _each_column(family: Any, names: list[str]) -> list[Family | None]:
     return families if len(families) > 1 else families * len(names)
 
 
-def _encode(column: Column, name: str, family: Family | None) -> tuple[Column, Family | None]:
+def _encode(
+    column: Column, name: str, family: Family | None, unknown: str | None = None
+) -> tuple[Column, Family | None]:
     """A column as its family reads it, and the family with the column's levels."""
     if not _is_categorical(family) and (family is not None or column.levels is None):
         return Column(column.numbers(name, _TEXT_REMEDY)), family
     if family is not None and family._levels is not None:
-        return column.recoded(family._levels, name), family
+        return column.recoded(family._levels, name, unknown), family
     is_coded, column = column.levels is None, column.categories()
     if is_coded and len(column.levels or ()) > MOST_CODES:
         raise DataError(

@@ -93,16 +93,17 @@ class NamedColumn(NamedTuple):
     values: Column | None
 
 
-def every_column(data: Any) -> list[NamedColumn]:
-    """All the columns of any kind of table, each with what it holds."""
+def every_column(data: Any, indices: Sequence[int] | None = None) -> list[NamedColumn]:
+    """These columns of any kind of table, or all, each with what it holds."""
     source = as_source(data)
     kinds = source.kinds()
-    usable = [index for index, kind in enumerate(kinds) if kind in ("number", "boolean", "text")]
+    indices = range(len(kinds)) if indices is None else indices
+    usable = [index for index in indices if kinds[index] in ("number", "boolean", "text")]
     table = source.table(usable) if usable else None
     found = {index: table.column(at) for at, index in enumerate(usable) if table}
     columns = []
-    for index, (name, kind) in enumerate(zip(source.names, kinds, strict=True)):
-        values = found.get(index)
+    for index in indices:
+        name, kind, values = source.names[index], kinds[index], found.get(index)
         if values and values.levels:
             is_date = all(re.match(_DATE, str(level)) for level in values.levels)
             kind, values = ("date", None) if is_date else ("text", values)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.errors import DataError
 from .._inputs.batches import LazyStream, counting_from
-from .._inputs.column import declared_order, is_instance
+from .._inputs.column import check_unknown, declared_order, is_instance
 from .._inputs.dask import DaskStream, in_whole_rows, is_array
 from .._inputs.frames import is_dask, kind_of, like, native
 
@@ -29,20 +29,22 @@ def lazy_on_lazy_data(method: Method) -> Method:
     """Makes a Mixture's method return a plan when it is given a LazyFrame or a Dask collection."""
 
     @wraps(method)
-    def dispatch(self: Any, data: Any, *, threads: int | None = None) -> Any:
+    def dispatch(
+        self: Any, data: Any, *, threads: int | None = None, unknown: str = "error"
+    ) -> Any:
         inner = native(data)
         if not (is_instance(inner, "polars", "LazyFrame") or is_dask(inner)):
-            return method(self, data, threads=threads)
-        return like(data, _plan(self, method.__name__, inner, threads))
+            return method(self, data, threads=threads, unknown=unknown)
+        return like(data, _plan(_Task(self, method.__name__, threads, unknown), inner))
 
     return cast(Method, dispatch)
 
 
-def _plan(mixture: Mixture, method: str, data: Any, threads: int | None) -> Any:
+def _plan(task: _Task, data: Any) -> Any:
     """The plan that applies a method to every batch, as a collection of the data's kind."""
-    task = _Task(mixture, method, threads)
+    check_unknown(task.unknown)
     header = (DaskStream(data) if is_dask(data) else LazyStream(data)).header()
-    needed = [header.names[index] for index in mixture._positions(header)]
+    needed = [header.names[index] for index in task.mixture._positions(header)]
     if not is_dask(data):
         return _on_lazy_frame(task, data, needed)
     return _on_array(task, in_whole_rows(data)) if is_array(data) else _on_frame(task, data, needed)
@@ -53,9 +55,10 @@ class _Task:
     mixture: Mixture
     method: str
     threads: int | None
+    unknown: str = "error"
 
     def __call__(self, batch: Any) -> Any:
-        return getattr(self.mixture, self.method)(batch, threads=self.threads)
+        return getattr(self.mixture, self.method)(batch, threads=self.threads, unknown=self.unknown)
 
     @property
     def names(self) -> list[str]:

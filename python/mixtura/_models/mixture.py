@@ -19,6 +19,7 @@ from .._inputs.column import (
     Selection,
     as_array,
     as_numbers,
+    check_unknown,
     find_columns,
     listed,
 )
@@ -43,7 +44,8 @@ class Mixture(Report):
     also take `mean` and `sd`. Weights are scaled to add up to 1, and are equal if left out.
 
     Methods that take data match a data frame's columns by name and an array's by position.
-    NaN and null cells are missing: a row counts through its other cells. On a LazyFrame or a Dask
+    NaN and null cells are missing: a row counts through its other cells. A category that the
+    mixture lacks is an error or, with `unknown="missing"`, such a cell. On a LazyFrame or a Dask
     collection, `predict`, `predict_proba`, `pdf`, `logpdf` and `impute` return another.
     """
 
@@ -91,8 +93,18 @@ class Mixture(Report):
 
     @property
     def weights(self) -> Floats:
-        """The components' shares, `(k,)`."""
+        """The components' shares, `(k,)`. With `noise` they add up to 1."""
         return self._core.weights()
+
+    @property
+    def noise(self) -> float:
+        """The weight of the uniform background; 0 if there is none."""
+        return self._core.noise or 0.0
+
+    @property
+    def atoms(self) -> dict[str, list[float]]:
+        """For each column that has some, the values with a probability of their own."""
+        return {self.columns[column]: values for column, values in self._core.atoms()}
 
     @property
     def means(self) -> Floats:
@@ -109,43 +121,45 @@ class Mixture(Report):
         return tidy_frame([self._core]).drop("mixture")
 
     @lazy_on_lazy_data
-    def logpdf(self, data: Any, *, threads: int | None = None) -> Any:
+    def logpdf(self, data: Any, *, threads: int | None = None, unknown: str = "error") -> Any:
         """The logarithm of the density at each row; for counts, of the probability."""
-        table, is_single = self._rows(data)
+        table, is_single = self._rows(data, unknown)
         with table.naming_lines():
             values = self._core.logpdf(table.cells, Run(threads, False))
         return values[0] if is_single else values
 
     @lazy_on_lazy_data
-    def pdf(self, data: Any, *, threads: int | None = None) -> Any:
+    def pdf(self, data: Any, *, threads: int | None = None, unknown: str = "error") -> Any:
         """The density at each row; for counts, the probability."""
-        return np.exp(self.logpdf(data, threads=threads))
+        return np.exp(self.logpdf(data, threads=threads, unknown=unknown))
 
     @lazy_on_lazy_data
-    def predict(self, data: Any, *, threads: int | None = None) -> Any:
-        """The most probable component of each row, counted from 0."""
-        table, is_single = self._rows(data)
+    def predict(self, data: Any, *, threads: int | None = None, unknown: str = "error") -> Any:
+        """The most probable component of each row, counted from 0; -1 for noise."""
+        table, is_single = self._rows(data, unknown)
         with table.naming_lines():
             labels = self._core.predict(table.cells, Run(threads, False))
         return labels[0] if is_single else labels
 
     @lazy_on_lazy_data
-    def predict_proba(self, data: Any, *, threads: int | None = None) -> Any:
+    def predict_proba(
+        self, data: Any, *, threads: int | None = None, unknown: str = "error"
+    ) -> Any:
         """Each row's probability of belonging to each component, `(n, k)`."""
-        table, is_single = self._rows(data)
+        table, is_single = self._rows(data, unknown)
         with table.naming_lines():
             shares = self._core.predict_proba(table.cells, Run(threads, False))
         return shares[0] if is_single else shares
 
     @lazy_on_lazy_data
-    def impute(self, data: Any, *, threads: int | None = None) -> Any:
+    def impute(self, data: Any, *, threads: int | None = None, unknown: str = "error") -> Any:
         """A copy of the data in which each missing cell holds its expectation given the row.
 
         A missing category gets its most probable level. A data frame comes back as a data frame
         of the same kind, index, order and types, except that integers become floats if they must.
         """
         frame = in_memory(data)
-        table, is_single = self._rows(frame)
+        table, is_single = self._rows(frame, unknown)
         with table.naming_lines():
             rows = self._core.impute(table.cells, Run(threads, False))
         if is_frame(frame):
@@ -173,6 +187,15 @@ class Mixture(Report):
     def marginal(self, columns: Selection) -> Mixture:
         """The mixture of these columns alone, its components ordered by the first of them."""
         return self._of(self._core.marginal(find_columns(self.columns, columns, "the mixture has")))
+
+    def condition(self, given: Mapping[str | int, Any]) -> Mixture:
+        """The mixture of the other columns, given the values of these: `{"age": 40}`."""
+        if not isinstance(given, Mapping):
+            raise DataError(f"given is {given!r:.60}; give a dictionary such as {{'age': 40}}")
+        row: dict[str, list[Any]] = {name: [None] for name in self.columns}
+        for key, value in given.items():
+            row[self.columns[find_columns(self.columns, [key], "the mixture has")[0]]] = [value]
+        return self._of(self._core.condition([own[0] for own in self._table(row).columns]))
 
     def cdf(self, x: Any) -> Any:
         """P(X ≤ x), for one column."""
@@ -229,8 +252,9 @@ class Mixture(Report):
         """The first component's family in each column."""
         return [Family._of(core) for core in self._core.families()]
 
-    def _table(self, data: Any) -> Table:
+    def _table(self, data: Any, unknown: str = "error") -> Table:
         """The mixture's columns of the data, with categories in the mixture's own codes."""
+        check_unknown(unknown)
         source = as_source(data)
         indices = self._positions(source)
         levels = [family._levels for family in self._families]
@@ -240,7 +264,7 @@ class Mixture(Report):
             columns = [
                 Column(table.column(index).numbers(name))
                 if own is None
-                else table.column(index).recoded(own, name)
+                else table.column(index).recoded(own, name, unknown)
                 for index, (name, own) in enumerate(zip(table.names, levels, strict=True))
             ]
         return table.with_columns(columns)
@@ -256,14 +280,14 @@ class Mixture(Report):
             )
         return list(range(self.d))
 
-    def _rows(self, data: Any) -> tuple[Table, bool]:
+    def _rows(self, data: Any, unknown: str = "error") -> tuple[Table, bool]:
         """The table of the data, and whether they were one row on its own."""
         is_level = isinstance(data, str) and data in (self._families[0]._levels or ())
         if is_level or isinstance(data, int | float | np.number | list | tuple | np.ndarray):
             data = as_array(data)
             if data.ndim == (self.d > 1) and not data.dtype.names:
-                return self._table(data.reshape(1, -1)), True
-        return self._table(data), False
+                return self._table(data.reshape(1, -1), unknown), True
+        return self._table(data, unknown), False
 
     def _along(self, function: str, x: Any, *tail: int) -> Any:
         """A one-column function of values of any shape."""

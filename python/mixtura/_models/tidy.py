@@ -27,7 +27,8 @@ def describe(mixture: _core.Mixture) -> str:
     families = set(_core.tidy([mixture])["family"])
     noun = f"{families.pop()} component" if len(families) == 1 else "component"
     subject = mixture.columns[0] if mixture.d == 1 else counted(mixture.d, "column")
-    return f"{counted(mixture.k, noun)} of {subject}"
+    noise = "" if mixture.noise is None else f", and {number(100 * mixture.noise, 3)}% noise"
+    return f"{counted(mixture.k, noun)} of {subject}{noise}"
 
 
 def parameter_grid(mixture: _core.Mixture) -> Grid:

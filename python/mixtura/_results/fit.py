@@ -13,6 +13,7 @@ from .._base.errors import DataError, warn
 from .._base.run import Progress, Run
 from .._inputs.data import Data
 from .._models.mixture import Mixture
+from .._models.profiles import profile_frame
 from .._models.request import Options, Request
 from .._models.tidy import describe, parameter_grid
 from .estimates import intervals
@@ -133,6 +134,10 @@ class Fit(Report):
     def table(self) -> pl.DataFrame:
         """A row per component and column: weight, family, its parameters, mean and sd."""
         return self.mixture.table()
+
+    def profiles(self) -> pl.DataFrame:
+        """Each component's mean in each column, or its probability of each level or atom."""
+        return profile_frame(self.mixture._core, range(self.k), "component")
 
     def intervals(self, level: float = 0.95, **options: Any) -> pl.DataFrame:
         """Standard errors and confidence intervals, from the observed information."""

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use mixtura::{
-    Covariances, Criterion, Effort, Factors, Families, Family, Missing, Options, Prior, Sizes,
+    Atoms, Covariances, Criterion, Effort, Factors, Families, Family, Missing, Options, Prior, Sizes,
     Start,
 };
 use serde_json::{Map, Value};
@@ -111,6 +111,10 @@ pub struct SearchFlags {
     #[arg(long, value_name = "COMPONENT:NAME,...", value_delimiter = ',', value_parser = fixed)]
     #[arg(requires = "start")]
     fixed: Vec<(usize, String)>,
+    /// Values with a probability of their own: 0 for every column, or gain:0,gain:99999
+    #[arg(long, value_name = "[COLUMN:]VALUE,...", value_delimiter = ',', value_parser = atom)]
+    #[arg(allow_hyphen_values = true)]
+    atoms: Vec<(Option<String>, f64)>,
 }
 
 #[derive(Args)]
@@ -185,7 +189,7 @@ pub struct ModelFlags {
 impl ModelFlags {
     /// The options of the fit, and the columns' families, which the data will complete.
     pub fn resolve(&self, seed: u64) -> Result<(Options, Vec<ColumnFamily>)> {
-        let SearchFlags { k, criterion, components, start, fixed } = &self.search;
+        let SearchFlags { k, criterion, components, start, fixed, .. } = &self.search;
         let mut options = self.em.options(seed);
         options.k = k.clone().map_or(Sizes::Auto, |k| Sizes::Among(k.0));
         options.criterion = criterion.unwrap_or_default();
@@ -199,6 +203,19 @@ impl ModelFlags {
         };
         options.families = Families::PerComponent(families);
         Ok((options, Vec::new()))
+    }
+
+    /// The atoms of the columns with these names.
+    pub fn atoms(&self, names: &[String]) -> Result<Vec<Atoms>> {
+        let given = &self.search.atoms;
+        if let Some(name) = given.iter().flat_map(|own| &own.0).find(|own| !names.contains(own)) {
+            refuse!("--atoms names {name:?}, which is not fitted; the columns are {names:?}");
+        }
+        let of_column = |(column, name): (usize, &String)| {
+            let own = given.iter().filter(|own| own.0.as_ref().is_none_or(|own| own == name));
+            Atoms { column, values: own.map(|own| own.1).collect() }
+        };
+        Ok(names.iter().enumerate().map(of_column).filter(|own| !own.values.is_empty()).collect())
     }
 
     /// The file of `--start`, if that is what it names.
@@ -251,6 +268,12 @@ fn fixed(text: &str) -> Result<(usize, String), &'static str> {
     const HINT: &str = "write a component, counted from 0, and a parameter, such as 0:mean";
     let (component, name) = text.split_once(':').ok_or(HINT)?;
     Ok((component.trim().parse().map_err(|_| HINT)?, name.trim().to_owned()))
+}
+
+fn atom(text: &str) -> Result<(Option<String>, f64), &'static str> {
+    let (column, value) = text.rsplit_once(':').map_or((None, text), |own| (Some(own.0), own.1));
+    let value = value.trim().parse().map_err(|_| "write a number, or a column and one: gain:0")?;
+    Ok((column.map(str::to_owned), value))
 }
 
 fn missing(text: &str) -> Result<Missing, &'static str> {

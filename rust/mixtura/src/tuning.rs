@@ -329,9 +329,14 @@ pub(crate) mod guard {
 
 /// The prior that is learnt.
 pub(crate) mod prior {
-    /// The most rows that the centre of the data is worth to a mean: means lie about three of a
-    /// component's spreads from it. Fewer are learnt where they lie farther.
-    pub const MEAN_ROWS: f64 = 0.1;
+    /// The most rows that the centre of the data is worth to a mean: means lie about seven of a
+    /// component's spreads from it. Fewer are learnt where they lie farther. More would let chance
+    /// clumps of a few rows pass as components.
+    pub const MEAN_ROWS: f64 = 0.02;
+    /// Rows for each column. With fewer than the first the common covariance has no correlations,
+    /// and from the second it always has them; between them the evidence decides.
+    pub const FULL_PRIOR_ROWS: (f64, f64) = (2.0, 200.0);
+
     /// The least strength, and the greatest for each row of the data, at which covariances are tied.
     pub const STRENGTHS: (f64, f64) = (1.0, 4.0);
     /// The spread of a value within its step of rounding, in floors: √(2π / 12).
@@ -340,4 +345,51 @@ pub(crate) mod prior {
     pub const ROUNDS: (usize, usize) = (12, 2);
     /// They end once the log of the evidence changes by less than this.
     pub const SETTLED: f64 = 0.05;
+}
+
+/// How the columns of a raw table are read.
+pub(crate) mod reading {
+    /// A column of numbers with no more values than this is categories.
+    pub const FEW_VALUES: usize = 4;
+    /// Text with more categories than this would outweigh the other columns in parameters.
+    pub const MOST_LEVELS: usize = 100;
+    /// Whole numbers are counts from this share of zeros; with fewer, a normal serves and can be
+    /// correlated with other columns.
+    pub const COUNT_ZEROS: f64 = 0.1;
+    /// A heap has this share of the rows, and this many times as many as any value near it.
+    pub const HEAP: (f64, f64) = (0.05, 4.0);
+    /// The gain for each row from which a column is taken on the log scale: about a skewness of 1.
+    pub const LOG_GAIN: f64 = 0.1;
+}
+
+/// How a raw table is fitted.
+pub(crate) mod segment {
+    /// The rows on which its components are chosen and joined.
+    pub const ROWS: usize = 4000;
+    /// The gain for each row that is left in the last run of EM on all the rows.
+    pub const TOL_PER_ROW: f64 = 2e-5;
+
+    /// The most components. Rows that repeat in some columns could otherwise each earn their own.
+    pub fn most_components(rows: f64) -> usize {
+        (rows.sqrt() as usize + 2).min(30)
+    }
+}
+
+/// When a valley parts two clusters.
+pub(crate) mod valley {
+    /// The kernel's width, in the clusters' own spreads, and the places at which it is applied.
+    pub const BANDWIDTH: f64 = 0.5;
+    pub const PLACES: usize = 13;
+    /// The density must fall to this share of the lower peak, and by this many standard errors.
+    pub const DEEP: f64 = 0.8;
+    pub const SURE: f64 = 1.2;
+    /// Without a valley, clusters are apart below this overlap and above this squared distance:
+    /// those of equal normals three standard deviations apart.
+    pub const CLEAR: (f64, f64) = (0.1, 9.0);
+    /// Clusters that share less of their rows are apart, whatever lies between them.
+    pub const LEAST_OVERLAP: f64 = 1e-3;
+    /// Fewer rows are strays, and join the nearest cluster.
+    pub const FEWEST_ROWS: f64 = 4.0;
+    /// The rows at which a cluster's own spread counts as much as the common one.
+    pub const TRUSTED_ROWS: f64 = 10.0;
 }

@@ -30,6 +30,7 @@ type Notes = (Vec<String>, bool, Vec<(Vec<usize>, f64)>);
 type Scores = (Vec<Vec<f64>>, f64, f64, Vec<(f64, Option<f64>, Option<f64>, Option<f64>)>);
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    crate::segment::register(module)?;
     module.add_class::<PyClustering>()?;
     module.add_class::<PyClassifier>()?;
     module.add_function(wrap_pyfunction!(merge, module)?)?;
@@ -43,20 +44,35 @@ fn merge(
     py: Python<'_>,
     mixture: &PyMixture,
     data: DataArg,
+    truncation: Option<(f64, f64)>,
     rule: &str,
     clusters: Option<usize>,
     run: Run,
 ) -> PyResult<PyClustering> {
     let (data, rule) = (data.data()?, rule.parse().or_raise()?);
-    run.call(py, |monitor| cluster::merge(&mixture.0, &data, rule, clusters, monitor))
-        .map(PyClustering)
+    run.call(py, |monitor| {
+        cluster::merge_within(&mixture.0, truncation, &data, rule, clusters, monitor)
+    })
+    .map(PyClustering)
 }
 
 #[pyclass(name = "Clustering", module = "mixtura._core.cluster", frozen)]
-struct PyClustering(Clustering);
+pub struct PyClustering(pub Clustering);
 
 #[pymethods]
 impl PyClustering {
+    #[staticmethod]
+    fn restored(
+        mixture: &PyMixture,
+        rule: &str,
+        path: Vec<(usize, usize, usize, f64, f64, f64)>,
+        clusters: usize,
+    ) -> PyResult<Self> {
+        Clustering::restored(mixture.0.clone(), rule.parse().or_raise()?, &path, clusters)
+            .map(Self)
+            .or_raise()
+    }
+
     #[getter]
     fn clusters(&self) -> usize {
         self.0.clusters()

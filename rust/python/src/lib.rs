@@ -19,6 +19,7 @@ mod variational;
 mod cluster;
 mod infer;
 mod rebmix;
+mod segment;
 mod stream;
 
 use pyo3::prelude::*;

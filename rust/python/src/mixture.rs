@@ -1,6 +1,6 @@
 //! The model.
 
-use mixtura::{Columns, Component, Mixture, Monitor};
+use mixtura::{Columns, Mixture, Monitor};
 use numpy::{PyArray2, PyArray3, ToPyArray};
 use pyo3::prelude::*;
 
@@ -74,15 +74,28 @@ impl PyMixture {
 
     fn means<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
         filled(py, [self.k(), self.d()], |out| {
-            self.tabulate(out, |component, column| component.marginal(column).mean())
+            self.tabulate(out, |j, column| self.0.moments(j, column).0)
         })
     }
 
     fn covariances<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray3<f64>>> {
         let d = self.d();
         filled(py, [self.k(), d, d], |out| {
-            self.tabulate(out, |component, entry| component.covariance(entry / d, entry % d))
+            self.tabulate(out, |j, entry| self.0.covariance(j, entry / d, entry % d))
         })
+    }
+
+    #[getter]
+    fn noise(&self) -> Option<f64> {
+        self.0.noise()
+    }
+
+    fn atoms(&self) -> Vec<(usize, Vec<f64>)> {
+        self.0.atoms().iter().map(|own| (own.column, own.values.clone())).collect()
+    }
+
+    fn condition(&self, row: Vec<f64>) -> PyResult<Self> {
+        guarded(|| self.0.condition(&row))?.map(Self).or_raise()
     }
 
     fn marginal(&self, columns: Vec<usize>) -> PyResult<Self> {
@@ -195,10 +208,10 @@ impl PyMixture {
     }
 
     /// Gives each component an equal share of `out`, and fills it by position.
-    fn tabulate(&self, out: &mut [f64], entry: impl Fn(&Component, usize) -> f64) -> PyResult<()> {
+    fn tabulate(&self, out: &mut [f64], entry: impl Fn(usize, usize) -> f64) -> PyResult<()> {
         let width = out.len() / self.k();
         guarded(|| {
-            for (share, component) in out.chunks_mut(width).zip(self.0.components()) {
+            for (component, share) in out.chunks_mut(width).enumerate() {
                 share
                     .iter_mut()
                     .enumerate()

@@ -21,6 +21,7 @@ from ..._inputs.column import (
     as_array,
     as_list,
     as_numbers,
+    check_unknown,
     find_columns,
     listed,
 )
@@ -101,7 +102,8 @@ class Classifier(Report):
     """Predicts the class with the largest prior times density.
 
     A data frame's columns are matched by name, and only those in `chunks` are needed. An array's
-    are matched by position. A row counts through the cells that are not missing.
+    are matched by position. A row counts through the cells that are not missing. A new category
+    is an error or, with `unknown="missing"`, a missing cell.
     """
 
     def __init__(self, core: _core.cluster.Classifier, classes: Array | None = None) -> None:
@@ -154,15 +156,17 @@ class Classifier(Report):
         rows = [([self.columns[c] for c in chunk], error) for chunk, error in self._selection]
         return pl.DataFrame(rows, {"columns": pl.List(pl.String), "error": float}, orient="row")
 
-    def predict(self, data: Any, *, threads: int | None = None) -> Any:
+    def predict(self, data: Any, *, threads: int | None = None, unknown: str = "error") -> Any:
         """The most probable class of each row."""
-        table, is_single = self._rows(data)
+        table, is_single = self._rows(data, unknown)
         labels = self._classes[self._codes(table, threads)]
         return labels[0] if is_single else labels
 
-    def predict_proba(self, data: Any, *, threads: int | None = None) -> Any:
+    def predict_proba(
+        self, data: Any, *, threads: int | None = None, unknown: str = "error"
+    ) -> Any:
         """Each row's probability of belonging to each class, `(n, classes)`."""
-        table, is_single = self._rows(data)
+        table, is_single = self._rows(data, unknown)
         with table.naming_lines():
             shares = self._core.predict_proba(table.cells, Run(threads, False))
         return shares[0] if is_single else shares
@@ -214,16 +218,17 @@ class Classifier(Report):
         with table.naming_lines():
             return table, labels_in(source, labels)[0].among(self._classes)
 
-    def _rows(self, data: Any) -> tuple[Table, bool]:
+    def _rows(self, data: Any, unknown: str = "error") -> tuple[Table, bool]:
         """The table of the data, and whether they were one row on its own."""
         if isinstance(data, int | float | np.number | list | tuple | np.ndarray):
             data = as_array(data)
             if data.ndim == (len(self.columns) > 1) and not data.dtype.names:
-                return self._table(as_source(data.reshape(1, -1))), True
-        return self._table(as_source(data)), False
+                return self._table(as_source(data.reshape(1, -1)), unknown), True
+        return self._table(as_source(data), unknown), False
 
-    def _table(self, source: Source) -> Table:
+    def _table(self, source: Source, unknown: str = "error") -> Table:
         """All the columns, in the classifier's own codes. Those not in use are NaN."""
+        check_unknown(unknown)
         names = self.columns
         used = {i: Family._of(core) for i, core in enumerate(self._core.families()) if core}
         indices = self._positions(source, list(used))
@@ -231,7 +236,7 @@ class Classifier(Report):
         table = source.table(indices, [index for index in indices if index not in text], text)
         with table.naming_lines():
             read = {
-                column: _encode(table.column(index), table.names[index], family)[0]
+                column: _encode(table.column(index), table.names[index], family, unknown)[0]
                 for index, (column, family) in enumerate(used.items())
             }
         if len(read) == len(names):

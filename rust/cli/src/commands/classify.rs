@@ -169,7 +169,7 @@ fn confusion(
     for column in others {
         match column {
             Column::Text { codes, levels } => {
-                labels = encode(codes, levels, classifier.classes(), key)?
+                labels = encode(codes, levels, classifier.classes(), key, false)?
             }
             Column::Numbers(weights) => data = data.with_weights(weights)?,
             Column::Flags(_) => {}

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use mixtura::Fit;
-use mixtura::cluster::{Clustering, Merge, Rule, merge};
+use mixtura::cluster::{Clustering, Merge, Rule, merge_within};
 use serde_json::{Value, json};
 
 use super::fitting::{Fitting, fit};
+use super::segment;
 use crate::failure::Result;
 use crate::output::{Cell, Output, labelled_names};
 use crate::report::{Report, counted, fit_json, number, percent};
@@ -15,6 +16,7 @@ use crate::session::Session;
 
 const EXAMPLES: &str = "\
 Examples:
+  mixtura cluster customers.csv --auto
   mixtura cluster cells.csv -o labelled.csv
   mixtura cluster iris.csv --clusters 3 --rule demp --truth species";
 
@@ -22,10 +24,13 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Flags {
+    /// Take the table as it is: choose its columns and their families, and join what is one group
+    #[arg(long, conflicts_with_all = ["rule", "family", "k", "covariance", "criterion", "components", "start", "fixed", "factors", "prior", "noise", "truncation", "missing", "min_sd", "tol", "max_iter", "binned", "censored"])]
+    auto: bool,
     /// Number of clusters [default: merge until the next pair overlaps by less than 5%]
     #[arg(long, value_name = "N")]
     clusters: Option<usize>,
-    /// What picks the next pair: entropy, or demp (misclassification)
+    /// What picks the next pair: entropy, demp (misclassification), or peaks (no valley between)
     #[arg(long, default_value = "entropy")]
     rule: Rule,
     /// A column of known classes, to compare the clusters with
@@ -46,13 +51,36 @@ impl Flags {
         if output.is_some() {
             reader.keep_cells();
         }
-        let (dataset, options) = self.fitting.read(&mut reader, key.as_slice(), session)?;
+        let (dataset, fit, segments) = if self.auto {
+            let (dataset, found) = segment::segments(
+                &self.fitting,
+                &mut reader,
+                key.as_slice(),
+                self.clusters,
+                session,
+            )?;
+            (dataset, found.fit.clone(), Some(found))
+        } else {
+            let (dataset, options) = self.fitting.read(&mut reader, key.as_slice(), session)?;
+            key.map(|_| dataset.classes()).transpose()?;
+            let fit = fit(&dataset, &options, session)?;
+            (dataset, fit, None)
+        };
         let truth = key.map(|_| dataset.classes()).transpose()?;
-        let fit = fit(&dataset, &options, session)?;
         let monitor = session.stage("Merging");
         let mut labels = vec![0; dataset.table.rows()];
         let (clustering, agreement) = dataset.lend(|data| {
-            let clustering = merge(fit.mixture(), data, self.rule, self.clusters, &monitor)?;
+            let clustering = match &segments {
+                Some(found) => found.clustering.clone(),
+                None => merge_within(
+                    fit.mixture(),
+                    fit.options().truncation,
+                    data,
+                    self.rule,
+                    self.clusters,
+                    &monitor,
+                )?,
+            };
             clustering.predict(data, &mut labels, &monitor)?;
             let agreement = truth.map(|(truth, _)| clustering.agreement(data, truth, &monitor));
             Ok((clustering, agreement.transpose()?))
@@ -74,14 +102,31 @@ impl Flags {
                 return Ok(());
             }
         }
+        let notes = segments.as_ref().map_or(&[][..], |found| &found.notes);
         session.present(
-            || Ok(as_json(&fit, &clustering, &labels, agreement)),
-            || Ok(as_text(&fit, &clustering, &labels, agreement)),
+            || Ok(as_json(&fit, &clustering, &labels, agreement, notes)),
+            || {
+                let mut report = segments
+                    .as_ref()
+                    .map_or_else(|| as_text(&fit, &clustering, &labels), segment::report);
+                if let Some(agreement) = agreement.map(percent) {
+                    report.paragraph(&format!(
+                        "The clusters agree with the classes on {agreement} of the rows."
+                    ));
+                }
+                Ok(report)
+            },
         )
     }
 }
 
-fn as_json(fit: &Fit, clustering: &Clustering, labels: &[i64], agreement: Option<f64>) -> Value {
+fn as_json(
+    fit: &Fit,
+    clustering: &Clustering,
+    labels: &[i64],
+    agreement: Option<f64>,
+    notes: &[String],
+) -> Value {
     let step = |&Merge { clusters, from, into, entropy, decrease, overlap, .. }: &Merge| {
         json!({
             "clusters": clusters, "from": from, "into": into,
@@ -98,10 +143,11 @@ fn as_json(fit: &Fit, clustering: &Clustering, labels: &[i64], agreement: Option
         "path": clustering.path().iter().map(step).collect::<Value>(),
         "fit": fit_json(fit),
         "labels": labels,
+    "notes": notes,
     })
 }
 
-fn as_text(fit: &Fit, clustering: &Clustering, labels: &[i64], agreement: Option<f64>) -> Report {
+fn as_text(fit: &Fit, clustering: &Clustering, labels: &[i64]) -> Report {
     let mut report = Report::of_fit(fit);
     let clusters = counted(clustering.clusters() as f64, "cluster");
     report.heading(&format!("{clusters} by the {} rule", clustering.rule().name()));
@@ -126,12 +172,6 @@ fn as_text(fit: &Fit, clustering: &Clustering, labels: &[i64], agreement: Option
     });
     if fit.k() > 1 {
         report.table(&["clusters", "merge", "overlap", "entropy", "decrease", ""], steps);
-    }
-    if let Some(agreement) = agreement {
-        report.paragraph(&format!(
-            "The clusters agree with the classes on {} of the rows.",
-            percent(agreement)
-        ));
     }
     report
 }

@@ -47,10 +47,12 @@ impl Fitting {
         keys: &[usize],
         session: &Session,
     ) -> Result<(Plan, Options)> {
-        let (options, families) = self.model.resolve(session.seed())?;
+        let (mut options, families) = self.model.resolve(session.seed())?;
         let selection =
             Selection { data: &self.data, intervals: &self.intervals, families: &families, keys };
-        Ok((selection.plan(reader, &options, session)?, options))
+        let plan = selection.plan(reader, &options, session)?;
+        options.atoms = self.model.atoms(&plan.names)?;
+        Ok((plan, options))
     }
 }
 

@@ -11,6 +11,7 @@ mod order;
 mod predict;
 mod rebmix;
 mod sample;
+mod segment;
 mod show;
 
 use clap::{CommandFactory, Parser, Subcommand};

@@ -29,6 +29,9 @@ pub struct Flags {
     /// The file's columns that stand for the model's, in its order [default: those of the same names]
     #[arg(long, short, value_name = "NAME,...")]
     columns: Vec<String>,
+    /// A category that the model never saw: stop with an error, or take the cell as missing
+    #[arg(long, value_name = "RULE", default_value = "error", value_parser = ["error", "missing"])]
+    unknown: String,
     /// Write to a file, and not to standard output
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -41,12 +44,16 @@ impl Flags {
         let output = session.create(self.output.as_deref(), &[&self.model, &self.file.file])?;
         let model = Model::load(&self.model)?;
         let mut reader = self.file.open(session)?;
-        let columns =
+        let mut columns =
             ModelColumns::find(model.columns(), &mut reader, &self.columns, &[], session)?;
+        columns.skips_unknown = self.unknown == "missing";
         let outcomes = model.outcomes();
         let texts: Vec<String> = outcomes.iter().map(level_name).collect();
-        let cell = |outcome: usize| {
-            outcomes[outcome].as_f64().map_or(Cell::Text(&texts[outcome]), Cell::Number)
+        let cell = |label: i64| match usize::try_from(label) {
+            Ok(outcome) => {
+                outcomes[outcome].as_f64().map_or(Cell::Text(&texts[outcome]), Cell::Number)
+            }
+            Err(_) => Cell::Number(-1.0),
         };
         let names = labelled_names(reader.names(), "label", texts.iter());
         reader.keep_cells();
@@ -62,7 +69,7 @@ impl Flags {
         let mut batch = label_batch(&mut reader)?;
         let mut rows = session.rows(output, names, session.wants_json())?;
         while let Some((table, labels, probabilities)) = batch {
-            rows.write_labelled(&table, |row| cell(labels[row] as usize), &probabilities)?;
+            rows.write_labelled(&table, |row| cell(labels[row]), &probabilities)?;
             drop((table, labels, probabilities));
             batch = label_batch(&mut reader)?;
         }

@@ -50,16 +50,17 @@ pub fn encode(
     texts: &[String],
     levels: &[Value],
     column: &str,
+    skips_unknown: bool,
 ) -> mixtura::Result<Vec<f64>> {
     let names: Vec<String> = levels.iter().map(level_name).collect();
     let positions = positions(texts, &names);
     let value = |(row, code): (usize, &Option<u32>)| {
         match code.map(|code| code as usize) {
         None => Ok(f64::NAN),
-        Some(code) => positions[code].map(|at| at as f64).ok_or_else(|| Error::Row {
+        Some(code) => positions[code].map(|at| at as f64).or(skips_unknown.then_some(f64::NAN)).ok_or_else(|| Error::Row {
             row,
             problem: format!(
-                "column {column:?} holds {:?}, which is not one of the model's levels; correct it, or name it with --na",
+                "column {column:?} holds {:?}, which is not one of the model's levels; correct it, name it with --na, or give predict --unknown missing",
                 texts[code]
             ),
         }),

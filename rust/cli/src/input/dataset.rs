@@ -64,7 +64,7 @@ impl Plan {
             (_, 0) => {}
             (0, _) => options.families = Families::Auto,
             (some, all) if some == all => options.families = Families::PerColumn(named),
-            _ => refuse!("--family auto chooses for every column; give it alone"),
+            _ => options.families = Families::Partly(self.families.clone()),
         }
         Ok(())
     }
@@ -103,7 +103,7 @@ impl Plan {
         if let (Some(family), Column::Text { levels, .. }) = (&mut family, &column) {
             **family = categories::with_levels(family.clone(), levels, name)?;
         }
-        numbers(column, family.as_deref(), name)
+        numbers(column, family.as_deref(), name, false)
     }
 }
 
@@ -112,6 +112,7 @@ pub(super) fn numbers(
     column: Column,
     family: Option<&Family>,
     name: &str,
+    skips_unknown: bool,
 ) -> mixtura::Result<Vec<f64>> {
     match column {
         Column::Numbers(values) => Ok(values),
@@ -120,7 +121,7 @@ pub(super) fn numbers(
         }
         Column::Text { codes, levels: texts } => {
             let levels = family.and_then(Family::levels).unwrap_or_default();
-            categories::encode(&codes, &texts, levels, name)
+            categories::encode(&codes, &texts, levels, name, skips_unknown)
         }
     }
 }

@@ -99,6 +99,8 @@ impl Model {
 /// Where the columns that a model reads are in a file.
 pub struct ModelColumns {
     pub chosen: Vec<(usize, Kind)>,
+    /// Whether a category that the model never saw counts as missing.
+    pub skips_unknown: bool,
     wanted: Wanted,
 }
 
@@ -142,7 +144,11 @@ impl ModelColumns {
             session.note(format!("took the columns {found:?} for the model's {names:?}"));
         }
         let choice = |(at, family)| (at, kind_for(reader, at, Some(family)));
-        Ok(Self { chosen: columns.into_iter().zip(&families).map(choice).collect(), wanted })
+        Ok(Self {
+            chosen: columns.into_iter().zip(&families).map(choice).collect(),
+            skips_unknown: false,
+            wanted,
+        })
     }
 
     pub fn columns(&self) -> Vec<usize> {
@@ -161,7 +167,7 @@ impl ModelColumns {
             .as_ref()
             .and_then(|_| read.next())
         {
-            Some((column, name)) => numbers(column, family.as_ref(), name),
+            Some((column, name)) => numbers(column, family.as_ref(), name, self.skips_unknown),
             None => Ok(vec![f64::NAN; rows]),
         };
         let values: mixtura::Result<_> = self.wanted.iter().map(values).collect();

@@ -51,7 +51,7 @@ impl Selection<'_> {
         others.extend(weights.map(|column| (column, Kind::Number)));
         others.extend(self.keys.iter().map(|&column| (column, Kind::Text)));
         let taken: Vec<usize> = others.iter().map(|&(column, _)| column).collect();
-        let (columns, families) = match (shape, &options.start) {
+        let (columns, mut families) = match (shape, &options.start) {
             (Shape::Binned | Shape::UpperEdges | Shape::Intervals, _) => {
                 (Vec::new(), self.listed(&["x".into()])?)
             }
@@ -76,6 +76,12 @@ impl Selection<'_> {
         }
         if names.is_empty() {
             names.push("x".into());
+        }
+        // Text that is left to "auto" is categories.
+        for (family, &at) in families.iter_mut().zip(&columns) {
+            if family.is_none() && reader.kind(at) == Kind::Text {
+                *family = Some(Family::named("categorical")?);
+            }
         }
         let family = |index: usize| families.get(index).and_then(Option::as_ref);
         let values = columns

@@ -9,7 +9,7 @@ use super::{Merge, Rule, check_labels, fill_by_pieces, first_largest};
 use crate::data::Data;
 use crate::error::{Result, refuse};
 use crate::math::assignment::cheapest_assignment;
-use crate::mixture::Mixture;
+use crate::mixture::{Mixture, Profile};
 use crate::runtime::Monitor;
 use crate::search::Fit;
 
@@ -19,7 +19,8 @@ const DISTINCT: f64 = 0.05;
 
 /// Merges the components of a mixture that was fitted to `data`, two clusters at a time.
 ///
-/// Without `clusters`, merging stops before the first pair whose [`Merge::overlap`] is below 5%.
+/// Without `clusters`, merging stops before the first pair whose [`Merge::overlap`] is below 5% or,
+/// by [`Rule::Peaks`], once a valley lies between every pair.
 ///
 /// ```
 /// use mixtura::cluster::{Rule, merge};
@@ -42,13 +43,7 @@ pub fn merge(
     clusters: Option<usize>,
     monitor: &Monitor,
 ) -> Result<Clustering> {
-    merge_observed(
-        Observed { mixture: mixture.clone(), truncation: None },
-        data,
-        rule,
-        clusters,
-        monitor,
-    )
+    merge_within(mixture, None, data, rule, clusters, monitor)
 }
 
 /// [`merge`] for a fit's mixture, under the fit's truncation limits.
@@ -59,24 +54,25 @@ pub fn merge_fit(
     clusters: Option<usize>,
     monitor: &Monitor,
 ) -> Result<Clustering> {
-    let observed =
-        Observed { mixture: fit.mixture().clone(), truncation: fit.options().truncation };
-    merge_observed(observed, data, rule, clusters, monitor)
+    merge_within(fit.mixture(), fit.options().truncation, data, rule, clusters, monitor)
 }
 
-fn merge_observed(
-    observed: Observed,
+/// [`merge`] for a mixture that was fitted under these truncation limits.
+#[doc(hidden)]
+pub fn merge_within(
+    mixture: &Mixture,
+    truncation: Option<(f64, f64)>,
     data: &Data,
     rule: Rule,
     clusters: Option<usize>,
     monitor: &Monitor,
 ) -> Result<Clustering> {
-    let mixture = &observed.mixture;
+    let observed = Observed { mixture: mixture.clone(), truncation };
     check_columns(mixture, data)?;
     clusters.map_or(Ok(()), |clusters| check_count(clusters, mixture.k()))?;
-    let path = merge_path(&observed, data, rule, monitor)?;
-    let by_default =
-        mixture.k() - path.iter().take_while(|merge| merge.overlap >= DISTINCT).count();
+    let (path, joined) = merge_path(&observed, data, rule, monitor)?;
+    let overlapping = || path.iter().take_while(|merge| merge.overlap >= DISTINCT).count();
+    let by_default = mixture.k() - joined.unwrap_or_else(overlapping);
     Ok(Clustering { observed, rule, path, clusters: clusters.unwrap_or(by_default) })
 }
 
@@ -99,6 +95,39 @@ pub struct Clustering {
 }
 
 impl Clustering {
+    /// A clustering whose path was kept, each merge as the fields of a [`Merge`] in their order.
+    #[doc(hidden)]
+    pub fn restored(
+        mixture: Mixture,
+        rule: Rule,
+        path: &[(usize, usize, usize, f64, f64, f64)],
+        clusters: usize,
+    ) -> Result<Self> {
+        if path.len() + 1 != mixture.k() || path.iter().any(|own| own.1.max(own.2) >= mixture.k()) {
+            refuse!("the path of merges does not match the mixture; cluster the data again");
+        }
+        let merge = |&(clusters, from, into, entropy, decrease, overlap)| Merge {
+            clusters,
+            from,
+            into,
+            entropy,
+            decrease,
+            overlap,
+        };
+        Self {
+            observed: Observed { mixture, truncation: None },
+            rule,
+            path: path.iter().map(merge).collect(),
+            clusters,
+        }
+        .at(clusters)
+    }
+
+    /// What each cluster is like in each column.
+    pub fn profiles(&self) -> Vec<Profile> {
+        self.observed.mixture.profiles(&self.membership())
+    }
+
     /// The mixture whose components are merged.
     pub fn mixture(&self) -> &Mixture {
         &self.observed.mixture
@@ -155,7 +184,8 @@ impl Clustering {
         weights
     }
 
-    /// Writes each row's most probable cluster, or -1 for a row of weight 0 that none can produce.
+    /// Writes each row's most probable cluster, or -1 for noise and for a row of weight 0 that none
+    /// can produce.
     pub fn predict(&self, data: &Data, out: &mut [i64], monitor: &Monitor) -> Result<()> {
         check_columns(&self.observed.mixture, data)?;
         let membership = self.membership();
@@ -164,7 +194,9 @@ impl Clustering {
             self.add_up(data, rows, &membership, &mut shares)?;
             for (out, shares) in out.iter_mut().zip(shares.chunks_exact(self.clusters)) {
                 let label = first_largest(shares.iter().copied());
-                *out = if shares[label] > 0.0 { label as i64 } else { -1 };
+                let noise =
+                    self.mixture().noise().map_or(0.0, |_| 1.0 - shares.iter().sum::<f64>());
+                *out = if shares[label] > noise { label as i64 } else { -1 };
             }
             Ok(())
         })

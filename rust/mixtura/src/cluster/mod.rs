@@ -4,15 +4,22 @@ mod classifier;
 mod clustering;
 mod confusion;
 mod path;
+mod reading;
 mod responsibilities;
 mod saved;
+mod segment;
 mod split;
+#[cfg(test)]
+mod tests;
 mod train;
+mod valley;
 
 pub use classifier::Classifier;
-pub use clustering::{Clustering, merge, merge_fit};
+pub use clustering::{Clustering, merge, merge_fit, merge_within};
 pub use confusion::Confusion;
 pub use path::{Merge, Rule};
+pub use reading::{RawColumn, Reading, read_table};
+pub use segment::{Segments, segment};
 pub use split::split;
 pub use train::{Design, Selected, Training, classify};
 

@@ -4,7 +4,10 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::responsibilities::{Observed, counted_weight, responsibilities};
+use super::valley::{Between, Landscape};
 use super::{PIECE, first_largest};
 use crate::data::Data;
 use crate::error::{Result, refuse};
@@ -22,6 +25,8 @@ pub enum Rule {
     Entropy,
     /// The pair with the highest directly estimated misclassification probability (Hennig 2010).
     Demp,
+    /// Pairs with no valley in the density of the rows between them first, by how much they overlap.
+    Peaks,
 }
 
 impl Rule {
@@ -30,6 +35,7 @@ impl Rule {
         match self {
             Self::Entropy => "entropy",
             Self::Demp => "demp",
+            Self::Peaks => "peaks",
         }
     }
 }
@@ -41,7 +47,8 @@ impl std::str::FromStr for Rule {
         match name.to_ascii_lowercase().as_str() {
             "entropy" => Ok(Self::Entropy),
             "demp" => Ok(Self::Demp),
-            _ => refuse!("there is no rule {name:?}; use \"entropy\" or \"demp\""),
+            "peaks" => Ok(Self::Peaks),
+            _ => refuse!("there is no rule {name:?}; use \"entropy\", \"demp\" or \"peaks\""),
         }
     }
 }
@@ -72,15 +79,16 @@ struct Pair {
     decrease: f64,
     /// The mass of `into` where `from` is more probable, and the reverse.
     mistaken: [f64; 2],
+    between: Between,
 }
 
-/// Every merge, from `k` clusters down to one.
+/// Every merge, from `k` clusters down to one. By peaks, also how many of them join one group.
 pub(super) fn merge_path(
     observed: &Observed,
     data: &Data,
     rule: Rule,
     monitor: &Monitor,
-) -> Result<Vec<Merge>> {
+) -> Result<(Vec<Merge>, Option<usize>)> {
     let (mixture, k) = (&observed.mixture, observed.mixture.k());
     let n: f64 = (0..data.rows()).map(|row| counted_weight(data, row)).sum();
     if !(n > 0.0 && n.is_finite()) {
@@ -93,14 +101,24 @@ pub(super) fn merge_path(
         from: a.max(b),
         decrease: 0.0,
         mistaken: [0.0; 2],
+        between: Between::default(),
     };
     let mut owners: Vec<usize> = (0..k).collect();
     let mut masses: Vec<f64> = mixture.weights().iter().map(|weight| n * weight).collect();
     let mut new: Vec<Pair> =
         (0..k).flat_map(|a| (a + 1..k).map(move |b| unmeasured(a, b))).collect();
     let (mut pairs, mut path) = (Vec::new(), Vec::new());
+    let landscape = (rule == Rule::Peaks).then(|| Landscape::new(mixture, data)).transpose()?;
+    let mut joined = 0;
     monitor.plan(k - 1);
     for clusters in (1..k).rev() {
+        if let Some(landscape) = &landscape {
+            let members =
+                |owner: usize| -> Vec<usize> { (0..k).filter(|&j| owners[j] == owner).collect() };
+            new.par_iter_mut().for_each(|pair| {
+                pair.between = landscape.between([&members(pair.into), &members(pair.from)])
+            });
+        }
         let piece = |rows| measure(observed, data, rows, &owners, &new, monitor);
         pairs.extend(reduce(0..data.rows(), PIECE, &piece, &|a, b| Ok(added(a?, &b?)))?);
         let overlap = |pair: &Pair| {
@@ -109,8 +127,12 @@ pub(super) fn merge_path(
             // A cluster without weight is lost in any other.
             shares.into_iter().map(|share| share.min(1.0)).fold(0.0, f64::max)
         };
+        let joins = pairs.iter().any(|pair: &Pair| pair.between.is_one_group);
+        joined += usize::from(joins && joined == path.len());
         let score = |pair: &Pair| match rule {
             Rule::Entropy => pair.decrease,
+            Rule::Peaks if joins && !pair.between.is_one_group => f64::NEG_INFINITY,
+            Rule::Peaks => pair.between.closeness,
             // Where no row is mistaken, the entropy still tells the nearest pair.
             Rule::Demp if overlap(pair) == 0.0 => -1.0 / pair.decrease.max(1e-300),
             Rule::Demp => overlap(pair),
@@ -131,7 +153,7 @@ pub(super) fn merge_path(
         merge.entropy = entropy;
         entropy += merge.decrease;
     }
-    Ok(path)
+    Ok((path, landscape.map(|_| joined)))
 }
 
 fn added(mut pairs: Vec<Pair>, others: &[Pair]) -> Vec<Pair> {

@@ -68,6 +68,11 @@ pub fn classify(
         None => vec![(0..d).collect()],
     };
     check_chunks(groups.iter().map(Vec::as_slice), data.names())?;
+    let partly =
+        matches!(options.families, Families::Partly(_)).then_some("\"auto\" beside other families");
+    if let Some(name) = options.extra().or(partly) {
+        refuse!("a classifier does not take {name}; leave it out");
+    }
     if options.truncation.is_some() || matches!(options.start, Start::Mixtures(_)) {
         refuse!("a classifier takes neither truncation nor a starting mixture; leave it out");
     }

@@ -31,6 +31,8 @@ pub(crate) struct Block {
     /// The channels that each row lacks, one row after another, and where each row's begin.
     missing: Vec<usize>,
     starts: Vec<usize>,
+    /// For each row, the first of the consecutive rows that have the same gaps.
+    runs: Vec<usize>,
     /// 0 in the padding.
     pub weights: Box<Strip>,
     pub unweighted: bool,
@@ -47,6 +49,7 @@ impl Default for Block {
             present: Vec::new(),
             missing: Vec::new(),
             starts: Vec::new(),
+            runs: Vec::new(),
             weights: Box::new(Strip::ZERO),
             unweighted: true,
             unit_rows: None,
@@ -124,6 +127,18 @@ impl Block {
             }
         }
         self.starts.push(count);
+        self.runs.clear();
+        let of = |row: usize| &self.missing[self.starts[row]..self.starts[row + 1]];
+        for row in 0..self.starts.len() - 1 {
+            let goes_on = row > 0 && of(row).iter().eq(of(row - 1));
+            self.runs.push(if goes_on { self.runs[row - 1] } else { row });
+        }
+    }
+
+    /// A number for the gaps that these rows share, unless they differ.
+    #[inline(always)]
+    pub fn run(&self, rows: Range<usize>) -> Option<usize> {
+        Some(self.runs[rows.end - 1]).filter(|&first| first <= rows.start)
     }
 
     /// Those of the `channels` that a row of a block with gaps lacks, ascending.

@@ -2,6 +2,7 @@
 //!
 //! With m cells missing, their covariance is the inverse of an m × m block of the precision matrix.
 //! Each lane of a vector inverts its own row's block, so rows need not share a pattern of gaps.
+//! A run of rows that do share one needs a single inverse.
 
 use super::Member;
 use crate::math::linear::{at, dot, entries, packed_len};
@@ -42,24 +43,24 @@ fn complete_with<S: Lanes>(
     let (precision, first) = (member.for_gaps, member.channels.start);
     let mut blocks = Blocks { missing: [&[]; WIDEST], first, size: 0, inverses: Scratch::zeros(0) };
     let (mut by_row, mut pulls) = (Scratch::zeros(d * lanes), Scratch::zeros(d * lanes));
-    let (mut ln_ratio, mut mass) = (zero, zero);
+    let (mut ln_ratio, mut mass, mut last_run) = (zero, zero, None);
     for i in vectors(simd, rows) {
         if unseen.as_ref().is_some_and(|([shares, _], _)| {
             shares.0[i * lanes..][..lanes].iter().all(|&own| own < NEGLIGIBLE)
         }) {
             continue;
         }
-        let mut missing: [&[usize]; WIDEST] = [&[]; WIDEST];
-        for (lane, missing) in missing[..lanes].iter_mut().enumerate() {
-            *missing = member.block.missing(i * lanes + lane, &member.channels);
-        }
-        if !missing.iter().zip(blocks.missing).all(|(new, old)| new.iter().eq(old)) {
+        let run = member.block.run(i * lanes..(i + 1) * lanes);
+        if std::mem::replace(&mut last_run, run) != run || run.is_none() {
             if let Some((_, sums)) = &mut unseen {
                 blocks.add_covariances(std::mem::replace(&mut mass, zero), sums);
             }
-            blocks.missing = missing;
+            for (lane, missing) in blocks.missing[..lanes].iter_mut().enumerate() {
+                *missing = member.block.missing(i * lanes + lane, &member.channels);
+            }
             ln_ratio = blocks.invert(simd, precision, d);
         }
+        let missing = blocks.missing;
         if blocks.size == 0 {
             continue;
         }
@@ -67,15 +68,25 @@ fn complete_with<S: Lanes>(
         if let Some(([shares, scales], _)) = &unseen {
             mass += shares.load(simd, i) * scales.load(simd, i);
         }
-        for (lane, row) in by_row.chunks_exact_mut(d).enumerate() {
-            row.iter_mut()
-                .zip(&*offsets)
-                .for_each(|(out, column)| *out = column.0[i * lanes + lane]);
-        }
-        pulls[..blocks.size * lanes].fill(0.0);
-        for (lane, row) in by_row.chunks_exact(d).enumerate() {
-            for (s, channel) in missing[lane].iter().enumerate() {
-                pulls[s * lanes + lane] = dot(row, &precision[(channel - first) * d..]);
+        if run.is_some() {
+            for (s, channel) in missing[0].iter().enumerate() {
+                let mut pull = zero;
+                for (column, &entry) in offsets.iter().zip(&precision[(channel - first) * d..]) {
+                    pull = column.load(simd, i).mul_add(entry, pull);
+                }
+                pull.store(&mut pulls, s);
+            }
+        } else {
+            for (lane, row) in by_row.chunks_exact_mut(d).enumerate() {
+                row.iter_mut()
+                    .zip(&*offsets)
+                    .for_each(|(out, column)| *out = column.0[i * lanes + lane]);
+            }
+            pulls[..blocks.size * lanes].fill(0.0);
+            for (lane, row) in by_row.chunks_exact(d).enumerate() {
+                for (s, channel) in missing[lane].iter().enumerate() {
+                    pulls[s * lanes + lane] = dot(row, &precision[(channel - first) * d..]);
+                }
             }
         }
         for s in 0..blocks.size {
@@ -83,6 +94,10 @@ fn complete_with<S: Lanes>(
             for t in 0..blocks.size {
                 expected =
                     blocks.entry(simd, s, t).mul_add(Vector::load(simd, &pulls, t), expected);
+            }
+            if run.is_some() {
+                offsets[missing[0][s] - first].store(i, expected);
+                continue;
             }
             expected.write(&mut each);
             for lane in (0..lanes).filter(|&lane| s < missing[lane].len()) {

@@ -132,6 +132,7 @@ impl<'a> Refitter<'a> {
         let source = exact_source(&checked, problem, &self.monitor);
         let mut iterate = start.clone();
         problem.climb(&source, &mut iterate, Stop::new(options.tol, options.max_iter))?;
+        problem.widen_to_predict(&source, &mut iterate)?;
         if !iterate.converged() || is_impossible(iterate.loglik) {
             return Err(not_converged(options));
         }

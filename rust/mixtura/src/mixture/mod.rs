@@ -16,9 +16,12 @@ mod pair;
 mod placement;
 mod posterior;
 mod product;
+mod profile;
 mod sample;
 mod saved;
 mod table;
+#[cfg(test)]
+mod tests;
 mod univariate;
 
 pub(crate) use crate::column::Block;
@@ -38,6 +41,7 @@ pub(crate) mod exports {
     pub use super::extras::Atoms;
     pub use super::model::Mixture;
     pub use super::product::Product;
+    pub use super::profile::Profile;
     pub use super::saved::{FamilyResolver, read_model};
     pub use super::table::ParameterRow;
 }

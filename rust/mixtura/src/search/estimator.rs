@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use smallvec::SmallVec;
 
 use super::begin::first_faithful;
-use super::ladder::{Ladder, lookahead};
+use super::ladder::{Ladder, Rung, lookahead};
 use super::plan::{
     Limit, auto_families, checked_variants, given_families, most_components, most_factors,
 };
@@ -45,6 +45,8 @@ pub(crate) struct Estimator<'a> {
     pub(super) monitor: &'a Monitor,
     /// Models to try beside the usual starts.
     pub(super) extra_starts: Vec<Vec<f64>>,
+    /// The most components that are chosen without being asked for.
+    ceiling: usize,
     /// The first variant fitted, and its layout. Fits in groups, which mostly have the same, share them.
     first: OnceLock<(Arc<Variant>, Layout)>,
 }
@@ -65,8 +67,13 @@ impl<'a> Estimator<'a> {
             options,
             monitor,
             extra_starts: Vec::new(),
+            ceiling: MOST_CHOSEN,
             first: OnceLock::new(),
         }
+    }
+
+    pub fn at_most(self, ceiling: usize) -> Self {
+        Self { ceiling, ..self }
     }
 
     pub fn with_extra_starts(self, extra_starts: Vec<Vec<f64>>) -> Self {
@@ -248,7 +255,7 @@ impl<'a> Estimator<'a> {
                 });
                 return Ok((
                     None,
-                    most.min(if is_sharp { distinct } else { distinct / 2 }).clamp(1, MOST_CHOSEN),
+                    most.min(if is_sharp { distinct } else { distinct / 2 }).clamp(1, self.ceiling),
                 ));
             }
             (Sizes::Auto, Some(implied)) => implied,
@@ -357,6 +364,15 @@ impl<'a> Estimator<'a> {
         ladder.polish(last)?;
         if searched && problem.prior.is_none() {
             ladder.level_up(last)?;
+        }
+        if let Some((k, mut rung)) = ladder
+            .best()
+            .filter(|_| problem.prior.is_some())
+            .and_then(|k| Some((k, ladder.rungs[k].take()?)))
+        {
+            problem.widen_to_predict(last.source, &mut rung.iterate)?;
+            ladder.rungs[k] =
+                Some(Rung { loss: rung.loss, ..ladder.rate(last, rung.iterate, true)? });
         }
         let mass = material.checked.map_or(last.source.mass(), |checked| checked.mass);
         self.assemble(&ladder, variant, (material, mass), warnings)

@@ -12,6 +12,7 @@ use crate::error::{Result, refuse};
 use crate::family::{Axis, Family, Link};
 
 use crate::mixture::{Layout, Mixture};
+use crate::tuning::prior::FULL_PRIOR_ROWS;
 
 /// Correlated normal columns beyond this would need matrices of many megabytes a component.
 const MAX_CORRELATED: usize = 1024;
@@ -90,9 +91,13 @@ impl Variant {
         {
             return Ok(vec![Self { joint: Some(joint.clone()), ..plain }]);
         }
+        let is_normal_but_for_flags = !options.atoms.is_empty()
+            && row[..d - options.atoms.len()].iter().all(Family::is_normal);
         let covariances = match options.covariance {
             Covariances::Default
-                if started.is_some() || (is_normal && (d == 1 || first.is_none())) =>
+                if started.is_some()
+                    || is_normal_but_for_flags
+                    || (is_normal && (d == 1 || first.is_none())) =>
             {
                 vec![Covariance::FULL]
             }
@@ -336,11 +341,15 @@ pub(crate) fn checked_variants(
         checked.check_within(limits, families[0][0].is_discrete())?;
     }
     let mut variants = Variant::expand(families, options)?;
-    // Fewer rows than this cannot show the correlations that components have in common.
-    variants.retain(|own| {
-        !own.has_full_prior
-            || checked.rows_counted()
-                > 2 * own.joint.as_ref().map_or(0, |joint| joint.columns.len())
+    let rows_each = |own: &Variant| {
+        own.joint
+            .as_ref()
+            .map_or(0.0, |joint| checked.rows_counted() as f64 / joint.columns.len() as f64)
+    };
+    let has_choice = variants.iter().any(|own| own.has_full_prior);
+    variants.retain(|own| match own.has_full_prior {
+        true => rows_each(own) > FULL_PRIOR_ROWS.0,
+        false => !has_choice || rows_each(own) < FULL_PRIOR_ROWS.1,
     });
     if options.prior.is_some() && variants[0].request(options).has_edges {
         refuse!("prior cannot be combined with the uniform or the dirac family; leave one out");

@@ -32,6 +32,7 @@ fn on_groups(means: &[f64], check: impl Fn(&mut Ladder, &SearchTier)) {
         unit_weight: 1.0,
         truncation: None,
         stiffness: 1.0,
+        prior: None,
     };
     let monitor = &Monitor::default();
     let scorer = &Scorer::new(options.criterion, None, &problem.layout, false).unwrap();

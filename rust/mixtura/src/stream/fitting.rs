@@ -155,6 +155,7 @@ impl Sketch {
                 if let Some(rows) = rows {
                     iterate = polish(problem, summary, rows, iterate, stop, MOST_PLAIN_PASSES)?;
                 }
+                problem.widen_to_predict(rows.unwrap_or(summary), &mut iterate)?;
                 scored(iterate)
             };
             let better = |a, b| if loss(&b) < loss(&a) { b } else { a };

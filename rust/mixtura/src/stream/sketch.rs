@@ -204,6 +204,11 @@ pub(super) fn check_streamable(options: &Options) -> Result<()> {
     {
         refuse!("{name} needs the rows in memory; load them whole, or leave it out");
     }
+    if matches!(options.families, Families::Partly(_)) {
+        refuse!(
+            "\"auto\" beside other families needs the rows in memory; load them whole, or name every family"
+        );
+    }
     if options.criterion.needs_histogram() {
         refuse!(
             "the criterion {} needs the rows in memory; load them whole, or use another criterion",

@@ -9,7 +9,7 @@ mod wishart;
 
 use self::pseudo_rows::PseudoRows;
 use self::wishart::{Group, Strengths};
-use super::Problem;
+use super::{Iterate, Problem, Source, Wanted};
 use crate::data::Cells;
 use crate::error::{Result, refuse};
 use crate::math::special::ln_gamma;
@@ -123,6 +123,23 @@ impl Beliefs {
         let grown = model[layout.pinned.len()..].chunks(layout.stride());
         let of_others = grown.flat_map(|flat| self.others.iter().map(|own| own.ln_prior(flat)));
         wishart::ln_prior(self, layout, model, learnt) + of_others.sum::<f64>()
+    }
+}
+
+impl Problem {
+    /// Under a prior, widens a final model's covariances to those that it expects of new rows. With
+    /// few rows for their columns, the ones that EM climbs on are too narrow. The objective stays.
+    pub fn widen_to_predict(&self, source: &dyn Source, iterate: &mut Iterate) -> Result<()> {
+        let (Some(prior), layout) = (&self.prior, &self.layout) else { return Ok(()) };
+        let (mut found, mut learnt) =
+            (source.statistics(Wanted::Sums, layout, &iterate.model)?, Learnt::default());
+        prior.learn(layout, &iterate.model, &mut found.sums, self.unit_weight, &mut learnt);
+        for flat in iterate.model[layout.pinned.len()..].chunks_mut(layout.stride()) {
+            wishart::widen(prior, &learnt, flat[0] * source.mass() / self.unit_weight, flat);
+        }
+        let loglik = source.statistics(Wanted::Likelihood, layout, &iterate.model)?.loglik;
+        iterate.of_prior += std::mem::replace(&mut iterate.loglik, loglik) - loglik;
+        Ok(())
     }
 }
 

@@ -303,7 +303,7 @@ pub(super) fn learn(
         strengths.excess = beliefs
             .strength
             .unwrap_or((strengths.excess * change).min(STRENGTHS.1 * n).max(STRENGTHS.0));
-        strengths.of_mean = (found.means / found.distances).min(MEAN_ROWS).max(1e-12);
+        strengths.of_mean = f64::max(1e-12, (found.means / found.distances).min(MEAN_ROWS));
     }
     for (((group, all), precisions), own) in
         groups.iter().zip(&moments).zip(&precisions).zip(&learnt.groups)
@@ -370,4 +370,17 @@ pub(super) fn ln_prior(
         -0.5 * all.iter().zip(&own.added).map(misfit).sum::<f64>()
     };
     beliefs.groups.iter().zip(&learnt.groups).map(of_group).sum()
+}
+
+/// Widens a component of so many `rows` to the covariance of its posterior predictive t.
+pub(super) fn widen(beliefs: &Beliefs, learnt: &super::Learnt, rows: f64, flat: &mut [f64]) {
+    let known = rows + learnt.strengths.map_or(0.0, |own| own.excess);
+    for group in &beliefs.groups {
+        // That t has no covariance until it has more than two degrees of freedom.
+        let (d, freedom) = (group.d(), (known - 2.0).max(0.5 * known));
+        let factor = ((known + (d - 1) as f64) / freedom * (1.0 + 1.0 / rows.max(1.0))).sqrt();
+        flat[group.part.numbers.clone()][d..][..packed_len(d)]
+            .iter_mut()
+            .for_each(|entry| *entry *= factor);
+    }
 }
