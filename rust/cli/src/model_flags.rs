@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use mixtura::{
-    Atoms, Covariances, Criterion, Effort, Factors, Families, Family, Missing, Options, Prior, Sizes,
-    Start,
+    Atoms, Covariances, Criterion, Effort, Factors, Families, Family, Missing, Options, Prior,
+    Sizes, Start,
 };
 use serde_json::{Map, Value};
 

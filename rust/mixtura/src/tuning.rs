@@ -366,6 +366,9 @@ pub(crate) mod reading {
 pub(crate) mod segment {
     /// The rows on which its components are chosen and joined.
     pub const ROWS: usize = 4000;
+    /// A table with more cells gets a quick search. Its many rows smooth the likelihood, and the
+    /// components that a longer search moves are mostly joined afterwards.
+    pub const QUICK_CELLS: usize = 30_000;
     /// The gain for each row that is left in the last run of EM on all the rows.
     pub const TOL_PER_ROW: f64 = 2e-5;
 

@@ -9,8 +9,8 @@ use crate::em::{Iterate, Stop};
 use crate::error::{Result, refuse};
 use crate::mixture::Domain;
 use crate::runtime::Monitor;
-use crate::search::{Estimator, Fit, Options};
-use crate::tuning::segment::{ROWS, TOL_PER_ROW, most_components};
+use crate::search::{Effort, Estimator, Fit, Options};
+use crate::tuning::segment::{QUICK_CELLS, ROWS, TOL_PER_ROW, most_components};
 
 /// A table's groups, and the fit whose components they join.
 #[derive(Clone, Debug)]
@@ -43,8 +43,10 @@ pub fn segment(
     let searched = Data { observations: Observations::Points(table), names: data.names.clone() };
     let ceiling = most_components(plain.mass.max(rows.len() as f64).min(ROWS as f64))
         .max(clusters.unwrap_or(1));
+    let is_large = searched.rows() * searched.d() > QUICK_CELLS;
     let search = |options: Options| {
-        let options = Arc::new(options);
+        let effort = if is_large { Effort::Quick } else { options.effort };
+        let options = Arc::new(Options { effort, ..options });
         Estimator::new(options.clone(), data.names(), monitor)
             .at_most(ceiling)
             .fit(&options.admit(&searched)?)

@@ -30,7 +30,8 @@ fn each_column_is_read_for_what_it_is() {
 fn an_interval_is_shared_out_by_its_probability() {
     let component = |mean: f64| serde_json::json!({"weight": 1, "marginals": [{"family": "normal", "mean": mean, "sd": 1}]});
     let model = serde_json::json!({"components": [component(0.0), component(1.0)]});
-    let (mixture, monitor) = (Mixture::from_json(model.to_string().as_bytes()).unwrap(), Monitor::default());
+    let (mixture, monitor) =
+        (Mixture::from_json(model.to_string().as_bytes()).unwrap(), Monitor::default());
     let data = Data::censored(&[1.0], &[f64::INFINITY]).unwrap();
     let mut shares = [0.0; 2];
     let clustering = merge(&mixture, &data, Rule::Entropy, Some(2), &monitor).unwrap();
