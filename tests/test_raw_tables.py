@@ -91,6 +91,9 @@ def test_the_command_line_agrees(customers, tmp_path):
     command = [sys.executable, "-m", "mixtura", "cluster", tmp_path / "table.csv", "--auto"]
     done = subprocess.run([*command, "--json"], capture_output=True, check=True)
     assert ari(json.loads(done.stdout)["labels"], found.labels) == 1
+    assert ari(mx.cluster(tmp_path / "table.csv").labels, found.labels) == 1
+    printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout
+    assert "region = north in" in printed and "..." not in printed
 
 
 def test_a_number_of_clusters_can_be_asked_for(customers):

@@ -195,7 +195,13 @@ class Mixture(Report):
         row: dict[str, list[Any]] = {name: [None] for name in self.columns}
         for key, value in given.items():
             row[self.columns[find_columns(self.columns, [key], "the mixture has")[0]]] = [value]
-        return self._of(self._core.condition([own[0] for own in self._table(row).columns]))
+        try:
+            return self._of(self._core.condition([own[0] for own in self._table(row).columns]))
+        except DataError as error:
+            if "_row" not in vars(error):
+                raise
+            cause = str(error).removeprefix("row 0: ").rpartition("; ")[0]
+            raise DataError(f"{cause}; give a value that the mixture can have") from None
 
     def cdf(self, x: Any) -> Any:
         """P(X ≤ x), for one column."""

@@ -15,6 +15,7 @@ from ..._inputs.column import Selection, as_array, as_numbers, contiguous, liste
 from ..._inputs.data import Data
 from ..._inputs.family import Family
 from ..._inputs.source import NamedColumn, as_source, every_column
+from ..._inputs.table import Table
 from ..._models.request import Options, Request
 from ..fit import Fit
 
@@ -49,29 +50,31 @@ def segment(
     weighting = source.find(request.weights) if isinstance(request.weights, str) else []
     everything = [at for at in range(len(source.names)) if at not in weighting]
     places = everything if named is None else source.find(named)
-    columns = dict(zip(places, every_column(source, places), strict=True))
-    notes = _unusable(list(columns.values()), named)
-    usable = [(at, name, values) for at, (name, _, values) in columns.items() if values]
-    weights = source.table(weighting, weighting).columns[0] if weighting else request.weights
-    chosen, families, atoms, read = _core.cluster.read_table(
+    # A file can be read only once.
+    columns, weights = every_column(source, places + weighting), request.weights
+    if weighting:
+        name, _, own = columns.pop()
+        if own is None:
+            raise DataError(f"column {name!r} holds no numbers; name another as the weights")
+        weights = own.numbers(name)
+    weights = None if weights is None else contiguous(as_numbers(weights, "weights"))
+    notes = _unusable(columns, named)
+    usable = [(at, name, own) for at, (name, _, own) in zip(places, columns, strict=True) if own]
+    chosen, cores, atoms, read = _core.cluster.read_table(
         [(name, contiguous(own.values), own.levels) for _, name, own in usable],
-        None if weights is None else contiguous(as_numbers(weights, "weights")),
+        weights,
         named is not None,
     )
-    places = [usable[at][0] for at in chosen]
-    names = [source.names[at] for at in places]
-    request = replace(
-        request,
-        family=[Family._of(core) for core in families],
-        columns=names if source.named else places,
-        covariance="full",
-        prior="auto",
-        atoms={names[column]: values for column, values in atoms},
-    )
-    data = request.prepare(source)
-    options = request.options(data)
-    with data.naming_lines():
-        fit, clustering, done = _core.cluster.segment(data, options, clusters, request.run())
+    kept, families = [usable[at] for at in chosen], [Family._of(core) for core in cores]
+    places, names = [own[0] for own in kept], [own[1] for own in kept]
+    coded = [
+        own if family._levels is None else own.recoded(family._levels, name)
+        for (_, name, own), family in zip(kept, families, strict=True)
+    ]
+    data = Data(Table(names, coded), names, [*families], weights)
+    options = replace(request, covariance="full", prior="auto").options(data)
+    options = replace(options, atoms=tuple(atoms))
+    fit, clustering, done = _core.cluster.segment(data, options, clusters, request.run())
     origin = Origin(notes + read + done, len(source.names), places)
     return Fit(fit, data, partial(_fit_again, data, options, clusters)), clustering, origin
 

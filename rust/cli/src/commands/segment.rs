@@ -71,13 +71,13 @@ pub fn report(Segments { fit, clustering, notes, .. }: &Segments) -> Report {
         counted(fit.mixture().d() as f64, "column")
     ));
     let profiles = clustering.profiles();
-    let row = |(cluster, weight): (usize, f64)| {
-        vec![cluster.to_string(), percent(weight), Profile::traits(&profiles, cluster).join("; ")]
-    };
-    report.table(
-        &["cluster", "share", "what sets it apart (overall)"],
-        clustering.weights().into_iter().enumerate().map(row),
-    );
-    report.paragraph(&notes.join(" "));
+    // A table's cells are too narrow for the traits.
+    report.paragraph("  cluster    share  set apart by (overall in brackets)");
+    for (cluster, weight) in clustering.weights().into_iter().enumerate() {
+        let traits = Profile::traits(&profiles, cluster).join("; ");
+        report.line(&format!("  {cluster:>7}  {:>7}  {traits}", percent(weight)));
+    }
+    report.line("");
+    notes.iter().for_each(|note| report.line(note));
     report
 }
