@@ -127,7 +127,7 @@ impl Blocks<'_> {
         Vector::load(simd, &self.inverses, at(s, t))
     }
 
-    /// Gathers and sweeps the blocks (Goodnight 1979). Returns minus the log of each lane's peak.
+    /// Inverts the blocks by the sweep operator. Returns minus the log of each lane's peak.
     #[inline(always)]
     fn invert<S: Lanes>(&mut self, simd: S, precision: &[f64], d: usize) -> Vector<S> {
         let (lanes, mut constants) = (S::F64_LANES, [0.0; WIDEST]);

@@ -1,8 +1,8 @@
 //! A prior on the components, as pseudo-sums beside those of an E-step, and the evidence under it.
 //!
 //! EM climbs the likelihood times the prior. Models are compared by their *evidence*: the
-//! likelihood with the parameters integrated out at the current responsibilities (Cheeseman and
-//! Stutz 1996), which is the variational bound there.
+//! likelihood with the parameters integrated out at the current responsibilities (the
+//! Cheeseman-Stutz approximation), which is the variational bound there.
 
 mod pseudo_rows;
 mod wishart;
