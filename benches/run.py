@@ -12,6 +12,8 @@ ARGUMENTS = {"peers": ["--chart", str(FOLDER.parent / "target" / "peers.png")]}
 if __name__ == "__main__":
     for name in (
         "peers",
+        "wide",
+        "cliffs",
         "reliability",
         "tables",
         "growth",

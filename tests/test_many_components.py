@@ -8,6 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 import mixtura as mx
+from mixtura.sklearn import GaussianMixture as DropIn
 
 EFFORTS = ["quick", "normal", "thorough"]
 
@@ -53,6 +54,13 @@ def test_many_groups_are_counted(k):
     fit = mx.fit(x, k=k, covariance="diag")
     assert fit.k == 40 and adjusted_rand_score(labels, fit.mixture.predict(x)) > 0.99
     assert set(k or ()) <= set(fit.candidates["k"])
+
+
+def test_a_grid_of_groups_that_touch():
+    rng = np.random.default_rng(2)
+    labels = rng.integers(81, size=30_000)
+    x = rng.normal(4.5 * np.c_[labels // 9, labels % 9])
+    assert mx.fit(x, k=81).loglik > from_the_groups(x, labels, "full") - 0.1
 
 
 def test_a_rare_group_among_many_gets_its_component():
@@ -128,3 +136,26 @@ def test_cutoffs_of_many_components_are_where_the_leader_changes(family):
     cutoffs = np.asarray(mixture.cutoffs())
     inside = cutoffs[(grid[0] < cutoffs) & (cutoffs < grid[-1])]
     np.testing.assert_allclose(inside, grid[changes], atol=grid[1] - grid[0])
+
+
+def test_rows_in_intervals_of_their_own_show_their_groups_and_no_more():
+    truth = mx.Mixture("weibull", weights=[0.4, 0.6], shape=[2, 6], scale=[2, 6])
+    x, (below, above) = (
+        truth.sample(20_000),
+        np.random.default_rng(10).exponential(0.7, (2, 20_000)),
+    )
+    lower, upper = np.maximum(x - below, 0), x + above
+    fit = mx.fit(mx.Censored(lower, upper), "weibull")
+    assert fit.k == 2 and fit.converged
+    assert fit.loglik == pytest.approx(
+        np.log(fit.mixture.cdf(upper) - fit.mixture.cdf(lower)).sum()
+    )
+    assert fit.loglik > np.log(truth.cdf(upper) - truth.cdf(lower)).sum()
+
+
+def test_the_drop_in_follows_attributes_that_change_between_calls():
+    x = blobs(11, 300, 3, 2, 4)[0]
+    model = DropIn(2).fit(x)
+    before = model.score_samples(x)
+    model.means_ += 1
+    np.testing.assert_allclose(model.score_samples(x + 1), before)

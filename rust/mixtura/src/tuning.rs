@@ -136,7 +136,7 @@ pub(crate) mod shortlist {
     /// The lists must make a step this many times as quick to pay for themselves.
     pub const LEAST_SAVING: f64 = 1.6;
     /// On rows, so many plain steps come first: a model that is nearly there needs no lists.
-    pub const PLAIN_STEPS: usize = 5;
+    pub const PLAIN_STEPS: usize = 8;
     /// The most values that the rows' copy and their claims may take: about 400 MB.
     pub const MOST_VALUES: usize = 3 << 24;
     /// The room that a row's claims take, in values.

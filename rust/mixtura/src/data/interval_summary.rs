@@ -16,9 +16,13 @@ const CENSORED_SIZES: [usize; 2] = [40, 512];
 /// Intervals with two ends keep this many times as many.
 const FOR_TWO_ENDS: usize = 3;
 
+/// The fine summary keeps this many times the root of their number. With fewer, what a component
+/// gains from the merging alone could pay for it.
+const FINE_BY_ROOT: f64 = 20.0;
+
 /// The coarse summary counts as at most so many closed intervals. At their full weight, each merged
 /// one would look like a spike that deserves a component.
-const TRUSTED_ROWS: f64 = 1000.0;
+const TRUSTED_ROWS: f64 = 300.0;
 
 /// The least spread as a share of the narrowest bin. Below it the likelihood is flat.
 const SHARE_OF_A_BIN: f64 = 0.1;
@@ -257,7 +261,10 @@ fn grouped(intervals: &Intervals, request: &Request, target: usize) -> Intervals
                 .centre_and_spread()
                 .1
                 .max(points.subset(1, 0, &points.weights).centre_and_spread().1);
-            let (order, ends) = tree::arrange(&points, &[scale; 2], FOR_TWO_ENDS * target);
+            let is_fine = target > CENSORED_SIZES[0];
+            let least = if is_fine { (FINE_BY_ROOT * points.mass().sqrt()) as usize } else { 0 };
+            let (order, ends) =
+                tree::arrange(&points, &[scale; 2], least.max(FOR_TWO_ENDS * target));
             let kind: Vec<_> = order.iter().map(|&index| kind[index]).collect();
             [0].iter().chain(&ends).zip(&ends).for_each(|(&first, &end)| keep(&kind[first..end]));
         } else {

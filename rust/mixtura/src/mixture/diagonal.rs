@@ -1,7 +1,7 @@
-//! The E-step for many independent normal columns, as two matrix products.
+//! The E-step for many independent normal columns.
 //!
 //! Column by column, each log-density would be read and written once for every column. Here a tile
-//! of rows and components stays in registers while the columns pass.
+//! of rows stays in registers while the columns pass.
 
 use super::{Block, Layout};
 use crate::family::Features;
@@ -15,11 +15,14 @@ const FEWEST_COLUMNS: usize = 4;
 /// Up to this many of its spreads from the origin, x / sd - mean / sd loses under four digits.
 const NEAR: f64 = 5000.0;
 
-/// Vectors of rows, or columns, that are worked on together.
+/// The vectors of rows whose log-densities are worked out together.
+const VECTORS: usize = 8;
+
+/// The columns whose sums are worked out together.
 const TILE: usize = 4;
 
-/// The columns of a tile that stay in the nearest cache while all the components pass.
-const PANEL: usize = 48;
+/// The columns that are read together: about as many as a processor can fetch ahead.
+const PANEL: usize = 20;
 
 /// Rows are left out of a component's sums if their share is below this times its weight.
 const NEGLIGIBLE: f64 = 1e-10;
@@ -67,26 +70,15 @@ impl Diagonal {
         terms.iter_mut().zip(&self.peaks).for_each(|(term, &peak)| term.0.fill(peak));
         vectorised!(set, |simd| for columns in chunks(0..self.d, PANEL) {
             let features = &block.features[columns.clone()];
-            let lines = |j: usize| &self.lines[j * self.d..][columns.clone()];
-            for tile in 0..vectors(simd, block.rows).end.div_ceil(TILE) {
-                let (pairs, odd) = terms.as_chunks_mut();
-                for (pair, out) in pairs.iter_mut().enumerate() {
-                    subtract_squares(
-                        simd,
-                        features,
-                        tile,
-                        [lines(2 * pair), lines(2 * pair + 1)],
-                        out,
-                    );
-                }
-                if let Some(out) = odd.first_chunk_mut() {
-                    subtract_squares(simd, features, tile, [lines(2 * pairs.len())], out);
+            for tile in 0..vectors(simd, block.rows).end.div_ceil(VECTORS) {
+                for (lines, out) in self.lines.chunks_exact(self.d).zip(&mut *terms) {
+                    subtract_squares(simd, features, tile, &lines[columns.clone()], out);
                 }
             }
         });
-    }
+}
 
-    /// Adds each component's mass, and for each column the mass and the normal family's score.
+/// Adds each component's mass, and for each column the mass and the normal family's score.
     pub fn accumulate(
         &self,
         set: InstructionSet,
@@ -141,35 +133,21 @@ impl Diagonal {
     }
 }
 
-/// Subtracts half the squares of the standardised values from `N` components' terms, for one tile of
+/// Subtracts half the squares of the standardised values from a component's terms, for one tile of
 /// rows. The last tile may run past the rows, where nothing reads.
 #[inline(always)]
-fn subtract_squares<S: Lanes, const N: usize>(
-    simd: S,
-    features: &[Features],
-    tile: usize,
-    mut lines: [&[[f64; 2]]; N],
-    out: &mut [Strip; N],
-) {
-    let first = tile.min(BLOCK / S::F64_LANES / TILE - 1) * TILE;
-    let mut squares = [[splat(simd, 0.0); TILE]; N];
-    for own in &mut lines {
-        *own = &own[..features.len()];
-    }
-    for column in 0..features.len() {
-        for j in 0..N {
-            let [slope, intercept] = lines[j][column];
-            for t in 0..TILE {
-                let z = features[column].centre.load(simd, first + t).mul_add(slope, intercept);
-                squares[j][t] = z.mul_add(z, squares[j][t]);
-            }
-        }
-    }
-    for j in 0..N {
-        for t in 0..TILE {
-            out[j].store(first + t, squares[j][t].mul_add(-0.5, out[j].load(simd, first + t)));
-        }
-    }
+fn subtract_squares<S: Lanes>(simd: S, features: &[Features], tile: usize, lines: &[[f64; 2]], out: &mut Strip) {
+let first = tile.min(BLOCK / S::F64_LANES / VECTORS - 1) * VECTORS;
+let mut squares = [splat(simd, 0.0); VECTORS];
+for (column, &[slope, intercept]) in features.iter().zip(lines) {
+for (t, square) in squares.iter_mut().enumerate() {
+let z = column.centre.load(simd, first + t).mul_add(slope, intercept);
+*square = z.mul_add(z, *square);
+}
+}
+for (t, square) in squares.into_iter().enumerate() {
+out.store(first + t, square.mul_add(-0.5, out.load(simd, first + t)));
+}
 }
 
 /// A component's shares of a block's rows, and the vectors in which they count.

@@ -4,12 +4,13 @@ use std::fmt;
 
 use serde_json::{Map, Value};
 
-use super::{Covariances, Factors, Families, Options, Sizes, Start};
+use super::{Covariances, Effort, Factors, Families, Options, Sizes, Start};
 use crate::column::{self, Cover};
 use crate::data::{Checked, Observations, Request};
 use crate::em::Covariance;
 use crate::error::{Result, refuse};
 use crate::family::{Axis, Family, Link};
+use crate::tuning::summary::TREE_COLUMNS;
 
 use crate::mixture::{Layout, Mixture};
 use crate::tuning::prior::FULL_PRIOR_ROWS;
@@ -173,6 +174,12 @@ impl Variant {
             has_edges: laws()
                 .any(|law| law.parameters().iter().any(|parameter| parameter.link == Link::Edge)),
             components: match &options.k {
+                // A quick search makes do with half the sample.
+                Sizes::Among(sizes)
+                    if options.effort == Effort::Quick && self.d() > TREE_COLUMNS =>
+                {
+                    sizes.iter().max().map_or(1, |k| k.div_ceil(2))
+                }
                 Sizes::Among(sizes) => sizes.iter().copied().max().unwrap_or(1),
                 Sizes::Auto => {
                     if self.d() == 1 {

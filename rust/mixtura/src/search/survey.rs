@@ -8,7 +8,7 @@ use super::claims::{Claim, claims};
 use super::frame::is_worth_sphering;
 use super::guide::Guide;
 use super::moves::Move;
-use crate::data::Cells;
+use crate::data::{Cells, Resolution};
 use crate::em::{Iterate, Problem, Stop, TierSource};
 use crate::error::Result;
 use crate::math::pool::Scratch;
@@ -35,8 +35,12 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub fn new(guide: &'a Guide<'a>, model: &[f64]) -> Self {
-        let (problem, claims) =
-            (Problem { prior: None, ..guide.problem.clone() }, claims(guide, None, model, OWN));
+        let mut problem = Problem { prior: None, ..guide.problem.clone() };
+        // Among many columns, looking up each one's floor would take as long as the steps.
+        if !is_worth_sphering(&problem) && !problem.resolutions[0].is_given() {
+            problem.resolutions = problem.resolutions.iter().map(Resolution::levelled).collect();
+        }
+        let claims = claims(guide, None, model, OWN);
         Self { guide, problem, model: guide.whole.layout.grown(model), claims }
     }
 
@@ -186,9 +190,24 @@ impl<'a> Survey<'a> {
         let source = TierSource::of_cells(&cells, layout, monitor);
         let both = layout.reweighted([a, b].concat(), 1.0 / (a[0] + b[0]));
         let before = Guide::new(&cells, problem, None).merit_alone(&source, both)?;
-        let mut merged = Iterate::new(heavier);
+        let mut merged = Iterate::new(heavier.clone());
         problem.climb(&source, &mut merged, Stop::new(LOCAL_TOL, 1))?;
         let gain = merged.merit(problem, cells.mass()) - before;
-        Ok(Move { old: pair.into(), new: merged.model, gain })
+        // A thin component that lies across many others is best simply dropped.
+        let by_dropping = -self.loss_without(pair[usize::from(a[0] >= b[0])]);
+        let (new, gain) =
+            if by_dropping > gain { (heavier, by_dropping) } else { (merged.model, gain) };
+        Ok(Move { old: pair.into(), new, gain })
+    }
+
+    /// What the log-likelihood loses if the other components take over from `j` as they are.
+    fn loss_without(&self, j: usize) -> f64 {
+        let (cells, weight) = (self.guide.cells, self.model[j * self.problem.layout.stride()]);
+        let kept =
+            |claim: &Claim| cells.weights[claim.cell] * (1.0 - claim.share).max(claim.rival.1).ln();
+        let claimed: f64 =
+            self.claims[j].iter().map(|claim| cells.weights[claim.cell] * claim.share).sum();
+        let unclaimed = (cells.mass() * weight - claimed).max(0.0);
+        cells.mass() * (-weight).ln_1p() + unclaimed - self.claims[j].iter().map(kept).sum::<f64>()
     }
 }
