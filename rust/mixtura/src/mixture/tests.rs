@@ -28,7 +28,7 @@ fn a_component_is_the_product_of_its_parts_with_any_cells_missing() {
     let mixture = read(json!({"version": 2, "components": [{"weight": 1, "parts": [
         {"model": "correlated", "columns": [0, 2], "families": ["normal", "normal"],
          "mean": [0, 0], "cholesky": [1, 0.6, 0.8]},
-        {"column": 1, "family": "exponential", "rate": 2},
+        {"column": 1, "family": "exponential", "scale": 0.5},
     ]}]}));
     let (waiting, gap) = (2.0 * (-1.0_f64).exp(), f64::NAN);
     let rows = [[1.0, 0.5, 1.0], [gap, 0.5, 1.0], [1.0, gap, gap]];
