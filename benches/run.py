@@ -20,6 +20,7 @@ if __name__ == "__main__":
         "threads",
         "kernels",
         "inference",
+        "coverage",
         "rebmix",
         "files",
         "startup",

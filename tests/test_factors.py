@@ -40,7 +40,7 @@ def test_the_numbers_of_factors_and_components_are_chosen():
     assert (fit.k, fit.factors) == (2, 2)
 
 
-def test_missing_cells_and_marginals_match_the_full_covariance():
+def test_missing_cells_and_conditioning_match_the_full_covariance():
     x = draw(300, 9, 2, 2)[0]
     x[np.random.default_rng(1).random(x.shape) < 0.2] = np.nan
     fit = mx.fit(x, k=2, factors=2)
@@ -56,7 +56,7 @@ def test_missing_cells_and_marginals_match_the_full_covariance():
     assert fit.loglik == pytest.approx(sum(map(ln_density, x)), abs=1e-7)
     full = mx.Mixture.gaussian(model.weights, model.means, model.covariances)
     np.testing.assert_allclose(model.impute(x), full.impute(x), atol=1e-9)
-    ours, expected = (own.marginal(["x0", "x4"]) for own in (model, full))
+    ours, expected = (own.condition({"x0": 1.0, "x4": -2.0}) for own in (model, full))
     np.testing.assert_allclose(ours.covariances, expected.covariances, atol=1e-9)
     assert mx.Mixture.from_dict(model.to_dict()) == model
 
@@ -65,3 +65,9 @@ def test_lognormal_columns_are_normal_in_their_logarithms():
     x = draw(400, 7, 2, 1)[0]
     logged, plain = mx.fit(np.exp(x), "lognormal", 1, factors=2), mx.fit(x, k=1, factors=2)
     assert logged.loglik == pytest.approx(plain.loglik - x.sum(), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::mixtura.MixturaWarning")
+def test_spare_factors_do_not_buy_a_component_on_a_few_rows():
+    x, labels = draw(100, 150, 2, 2)
+    assert adjusted_rand_score(labels, mx.fit(x, k=2, factors=8).mixture.predict(x)) == 1

@@ -179,7 +179,9 @@ def test_files(tmp_path):
 def test_bundled_data():
     shapes = {name: mx.datasets.load(name).shape for name in mx.datasets.names()}
     assert shapes == {
+        "abortion": (1563, 7),
         "acidity": (155, 1),
+        "fans": (70, 2),
         "faithful": (272, 2),
         "galaxies": (82, 1),
         "iris": (150, 5),

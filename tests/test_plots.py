@@ -199,7 +199,7 @@ def test_censored_data_are_held_against_kaplan_meier(ax):
     x, remaining = curve(ax)
     expected = stats.ecdf(stats.CensoredData.right_censored(time, censored)).sf
     np.testing.assert_allclose(remaining[2::2], expected.evaluate(x[2::2]), atol=1e-12)
-    assert legend(ax) == ["Kaplan-Meier", "censored", "mixture"]
+    assert legend(ax) == ["Kaplan-Meier", "censored", "mixture", "95% limits"]
     assert "Turnbull" in legend(mx.fit(mx.Censored(time, time + 1), k=1).plot())
 
 
@@ -284,7 +284,7 @@ def test_the_users_own_legend_entries_stay(fit, ax):
 def test_mistakes_are_told_what_applies(fit, faithful):
     with pytest.raises(mx.DataError, match="'density', 'cdf', 'qq'.*'criterion'"):
         fit.plot("pairs")
-    with pytest.raises(mx.DataError, match="'pairs', 'contours', 'criterion'.*columns="):
+    with pytest.raises(mx.DataError, match="'contours', 'profiles', 'criterion'.*columns="):
         faithful.plot("qq")
     with pytest.raises(TypeError, match="no option 'bin'; it has bins"):
         fit.plot(bin=3)

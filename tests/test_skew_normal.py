@@ -7,6 +7,7 @@ from scipy import stats
 import mixtura as mx
 
 
+@pytest.mark.filterwarnings("ignore:the shape runs off")
 @pytest.mark.parametrize("shape", [-6, -1, 0, 0.7, 3, 40])
 @pytest.mark.parametrize("n", [40, 600])
 def test_one_component_is_as_likely_as_scipys(shape, n):
@@ -27,7 +28,8 @@ def test_a_start_leaves_shape_0_and_crosses_it(shape):
 def test_data_too_skewed_end_on_the_half_normal():
     x = np.random.default_rng(0).exponential(size=300)
     limit = stats.halfnorm(*stats.halfnorm.fit(x)).logpdf(x).sum()
-    fit = mx.fit(x, "skew_normal", k=1)
+    with pytest.warns(mx.MixturaWarning, match="half-normal"):
+        fit = mx.fit(x, "skew_normal", k=1)
     assert fit.converged and limit - 0.02 < fit.loglik < limit
 
 

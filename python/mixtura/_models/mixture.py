@@ -30,7 +30,7 @@ from .._inputs.source import Source, as_source, default_names
 from .._inputs.table import Table
 from .construct import gaussian_model, one_column_model
 from .lazy import lazy_on_lazy_data
-from .tidy import describe, parameter_grid, tidy_frame
+from .tidy import describe, flattened, parameter_sections, tidy_frame
 
 if TYPE_CHECKING:
     import polars as pl
@@ -116,9 +116,13 @@ class Mixture(Report):
         """The components' covariance matrices, `(k, d, d)`."""
         return self._core.covariances()
 
-    def table(self) -> pl.DataFrame:
-        """A row per component and column: weight, family, its parameters, mean and sd."""
-        return tidy_frame([self._core]).drop("mixture")
+    def table(self, *, flat: bool = False) -> pl.DataFrame:
+        """A row per component and column: weight, family, its parameters, mean and sd.
+
+        With `flat`, each level of a category has a row too, and the table can be written as CSV.
+        """
+        frame = tidy_frame([self._core]).drop("mixture")
+        return flattened(frame) if flat else frame
 
     @lazy_on_lazy_data
     def logpdf(self, data: Any, *, threads: int | None = None, unknown: str = "error") -> Any:
@@ -230,6 +234,11 @@ class Mixture(Report):
         """
         return self._core.cutoffs(Run(None, False))
 
+    def modes(self) -> Floats:
+        """The peaks of the density in ascending order: `(m,)`, or `(m, d)` for normal columns."""
+        modes = np.array(_core.infer.modes(self._core, Run(None, False))).reshape(-1, self.d)
+        return modes[:, 0] if self.d == 1 else modes
+
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the mixture, and return the matplotlib axes."""
         from .._plot import plot_mixture
@@ -322,4 +331,4 @@ class Mixture(Report):
         return pl.DataFrame(dict(zip(self.columns, columns, strict=True)))
 
     def _sections(self) -> list[str | Grid]:
-        return [f"Mixture: {describe(self._core)}", parameter_grid(self._core)]
+        return [f"Mixture: {describe(self._core)}", *parameter_sections(self._core)]

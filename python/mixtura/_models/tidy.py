@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _COMMON = ("component", "column", "weight", "family", "mean", "sd")
 _MOST_LEVELS = 6
+_SCREEN = 100
 
 
 def tidy_frame(mixtures: list[_core.Mixture]) -> pl.DataFrame:
@@ -20,6 +21,14 @@ def tidy_frame(mixtures: list[_core.Mixture]) -> pl.DataFrame:
     import polars as pl
 
     return pl.DataFrame(_core.tidy(mixtures), strict=False)
+
+
+def flattened(frame: pl.DataFrame) -> pl.DataFrame:
+    """Such a table with a row for each level of a category, and so no lists."""
+    if "levels" not in frame.columns:
+        return frame
+    frame = frame.explode("levels", "probabilities")
+    return frame.rename({"levels": "level", "probabilities": "probability"})
 
 
 def describe(mixture: _core.Mixture) -> str:
@@ -31,12 +40,18 @@ def describe(mixture: _core.Mixture) -> str:
     return f"{counted(mixture.k, noun)} of {subject}{noise}"
 
 
-def parameter_grid(mixture: _core.Mixture) -> Grid:
-    """The table without what every row shares."""
-    columns = _core.tidy([mixture])
-    del columns["mixture"]
+def parameter_sections(mixture: _core.Mixture) -> list[str | Grid]:
+    """The components to read. Several columns make a grid of columns by components."""
     if mixture.d == 1:
-        del columns["column"]
+        return [_parameter_grid(mixture)]
+    (header, *rows), omitted = _core.infer.overview(mixture, _SCREEN)
+    return [Grid(header, rows), *([f"{omitted}; table() has everything."] if omitted else [])]
+
+
+def _parameter_grid(mixture: _core.Mixture) -> Grid:
+    """The table of one column, without what every row shares."""
+    columns = _core.tidy([mixture])
+    del columns["mixture"], columns["column"]
     if "levels" in columns:
         pairs = zip(columns.pop("levels"), columns["probabilities"], strict=True)
         columns["probabilities"] = [levels and _shares(levels, p) for levels, p in pairs]

@@ -3,8 +3,10 @@
 from .fits import plot_fit, plot_mixture
 from .groups import plot_classifier, plot_clusters
 from .inference import plot_bootstrap, plot_lrt, plot_order
+from .pictures import pictures
 
 __all__ = [
+    "pictures",
     "plot_bootstrap",
     "plot_classifier",
     "plot_clusters",

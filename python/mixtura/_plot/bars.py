@@ -88,9 +88,10 @@ def _given(view: View, bins: Any) -> Floats:
 
 def _width(view: View, observed: Observed) -> float:
     """Like Scott's rule, from the spread within the peaks and not that between them."""
-    deciles = observed.quantile(np.linspace(0.05, 0.95, 10)).clip(view.low, view.high)
+    deciles = observed.seen_quantile(np.linspace(0.05, 0.95, 10)).clip(view.low, view.high)
     spread = 3 * np.median(np.diff(view.scaled(deciles)))
-    return float(2 * spread / observed.size ** (1 / 3))
+    count = observed.size * (observed.cumulative[-2] if observed.horizon < np.inf else 1)
+    return float(2 * spread / max(count, 1) ** (1 / 3))
 
 
 def _rounding(view: View, observed: Observed) -> float | None:

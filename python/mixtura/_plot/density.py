@@ -81,11 +81,15 @@ def draw_density(
 
 
 def draw_limits(ax: Axes, view: View) -> style.Entries:
-    """Mark the limits of truncation."""
+    """Mark the limits of truncation, and shade what lies beyond the last censored value."""
     low, high = view.frame
     limits = [limit for limit in view.line.limits if low <= limit <= high]
     marks = [ax.axvline(limit, color=style.GREY, linestyle=":") for limit in limits]
-    return [(mark, "truncation") for mark in marks[:1]]
+    entries: style.Entries = [(mark, "truncation") for mark in marks[:1]]
+    if view.observed is not None and (horizon := view.observed.horizon) < high:
+        shade = ax.axvspan(max(horizon, low), high, color=style.GREY, alpha=0.15, linewidth=0)
+        entries.append((shade, "extrapolated"))
+    return entries
 
 
 def _look(line: Line, x: Floats) -> dict[str, Any]:

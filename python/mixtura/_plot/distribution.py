@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .._inputs.column import Floats
 from . import style
+from .band import Band
 from .density import draw_limits
 from .model import Line
 from .observed import Observed
@@ -22,16 +24,26 @@ _MOST_MARKS = 150
 def plot_cdf(
     line: Line, observed: Observed | None, ax: Any, *, log: bool | None = None, xlim: Limits = None
 ) -> Axes:
-    return _cumulative(View.of(line, observed, log, xlim), ax, rising=True)
+    return _cumulative(View.of(line, observed, log, xlim), ax, True, [])
 
 
 def plot_survival(
-    line: Line, observed: Observed | None, ax: Any, *, log: bool | None = None, xlim: Limits = None
+    limits: Band,
+    line: Line,
+    observed: Observed | None,
+    ax: Any,
+    *,
+    log: bool | None = None,
+    xlim: Limits = None,
+    band: bool | None = None,
+    level: float = 0.95,
 ) -> Axes:
-    return _cumulative(View.of(line, observed, log, xlim), ax, rising=False)
+    view, panel = View.of(line, observed, log, xlim), style.axes(ax)
+    shade = limits.draw(panel, view, band, level, lambda survival: survival)
+    return _cumulative(view, panel, False, shade)
 
 
-def _cumulative(view: View, ax: Any, rising: bool) -> Axes:
+def _cumulative(view: View, ax: Any, rising: bool, shade: style.Entries) -> Axes:
     def oriented(below: Floats) -> Floats:
         return below if rising else 1 - below
 
@@ -54,7 +66,7 @@ def _cumulative(view: View, ax: Any, rising: bool) -> Axes:
     panel.update_datalim([(view.low, float(not rising))])
     panel.autoscale(axis="y")
     panel.set_ylabel("cumulative probability" if rising else "survival probability")
-    style.legend(panel, [*entries, (curve, "mixture"), *draw_limits(panel, view)])
+    style.legend(panel, [*entries, (curve, "mixture"), *shade, *draw_limits(panel, view)])
     return panel
 
 
@@ -72,25 +84,30 @@ def _path(observed: Observed, view: View) -> tuple[Floats, Floats]:
 def plot_qq(
     line: Line, observed: Observed, ax: Any, *, log: bool | None = None, xlim: Limits = None
 ) -> Axes:
-    view = View.of(line, observed, log, xlim)
-    at = observed.thinned(_MOST_POINTS)
-    before, after, values = observed.cumulative[at], observed.cumulative[at + 1], observed.upper[at]
-    # An exact value stands for the middle of its step, and an interval's upper end for the top.
-    probability = np.where(observed.lower[at] == values, (before + after) / 2, after)
-    kept = (after > before) & (probability < 1 - 1e-12) & np.isfinite(values)
-    expected, values = line.ppf(probability[kept]), values[kept]
+    values, probability = observed.positions(_MOST_POINTS)
+    view, expected = View.of(line, observed, log, xlim), line.ppf(probability)
     if line.is_discrete and observed.form == "bins":
         values = np.floor(values)
+    beyond = expected > observed.horizon
+    if observed.horizon < np.inf and xlim is None and len(values):
+        # The censored values have no dots, and may lie far beyond all that have.
+        view = replace(view, high=max(min(view.high, values.max()), np.nextafter(view.low, np.inf)))
     panel = style.axes(ax)
-    panel.plot(expected, values, "o", color=style.BLUE, markersize=3.5, alpha=0.8)
+    panel.plot(expected[~beyond], values[~beyond], "o", color=style.BLUE, markersize=3.5, alpha=0.8)
     low, high = view.frame
     panel.plot([low, high], [low, high], color=style.ink(), linewidth=1)
     view.apply(panel, "x")
     view.apply(panel, "y")
-    shown = expected[(low <= values) & (values <= high) & np.isfinite(expected)]
+    shown = expected[~beyond & (low <= values) & (values <= high) & np.isfinite(expected)]
     if len(shown := shown[shown > view.floor]) and xlim is None:
         ends = view.scaled(np.array([min(low, shown.min()), max(high, shown.max())]))
         panel.set_xlim(view.unscaled(ends + np.diff(ends) * [-0.02, 0.02]))
+    if beyond.any():
+        edge = np.full(beyond.sum(), panel.get_xlim()[1])
+        [marks] = panel.plot(
+            edge, values[beyond], ">", color=style.RED, markersize=5, clip_on=False
+        )
+        style.legend(panel, [(marks, "extrapolated, beyond the axis")])
     name = style.text(line.name, 35)
     style.name_axes(panel, f"{name}, mixture's quantiles", f"{name}, observed")
     style.note(panel, view.remarks())

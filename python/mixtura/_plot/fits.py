@@ -6,10 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeGuard
 
+import numpy as np
+
 from .._base.errors import DataError
 from .._inputs.data import Data
 from .._inputs.labels import encode, values_of
 from .._inputs.observations import Censored
+from .band import Band
 from .criterion import plot_criterion
 from .density import plot_density
 from .distribution import plot_cdf, plot_qq, plot_survival
@@ -17,6 +20,8 @@ from .kinds import Kinds, draw, take_columns
 from .model import Line, Model
 from .observed import observe
 from .pairs import Points, draw_pairs, most_probable, views_of
+from .probability import plot_probability
+from .profiles import plot_profiles
 from .rebmix import plot_bins, plot_empirical
 from .risk import plot_hazard, plot_posterior
 from .rows import row_weights
@@ -34,7 +39,9 @@ def plot_fit(fit: Fit, kind: str | None = None, ax: Any = None, **options: Any) 
     data = data_of(fit)
     model = Model.of(fit.mixture, data.truncation if data else None)
     names = take_columns(model.names, options)
-    kinds, hint = _kinds(model, data, names)
+    kinds, hint = _kinds(
+        model, data, names, Band(fit), kind is None and not _asks_for_rows(ax, options)
+    )
     kinds["criterion"] = partial(plot_criterion, fit)
     if _is_rebmix(fit):
         kinds |= {"empirical": partial(plot_empirical, fit, names), "bins": partial(plot_bins, fit)}
@@ -45,7 +52,13 @@ def plot_mixture(mixture: Mixture, kind: str | None = None, ax: Any = None, **op
     """What `Mixture.plot` draws: the mixture alone, or against the rows in the option `data`."""
     rows, model = options.pop("data", None), Model.of(mixture)
     data = None if rows is None else Data(mixture._table(rows), mixture.columns, [])
-    kinds, hint = _kinds(model, data, take_columns(model.names, options))
+    kinds, hint = _kinds(
+        model,
+        data,
+        take_columns(model.names, options),
+        Band(),
+        kind is None and not _asks_for_rows(ax, options),
+    )
     return draw(kinds, kind, ax, options, hint)
 
 
@@ -58,22 +71,41 @@ def _is_rebmix(fit: Fit) -> TypeGuard[RebmixFit]:
     return hasattr(fit, "empirical_density")
 
 
-def _kinds(model: Model, data: Data | None, names: list[str] | None) -> tuple[Kinds, str]:
+def is_mostly_categories(mixture: Mixture) -> bool:
+    """Whether a scatter of the rows would show little."""
+    return 2 * sum(family._levels is not None for family in mixture._families) > mixture.d
+
+
+def _asks_for_rows(ax: Any, options: dict[str, Any]) -> bool:
+    """Whether the arguments suit the pairs alone."""
+    return bool(np.ndim(ax) or options.keys() & {"labels", "log"})
+
+
+def _kinds(
+    model: Model, data: Data | None, names: list[str] | None, band: Band, is_open: bool
+) -> tuple[Kinds, str]:
+    [mixture] = model.terms[0].mixtures
+    profiles: Kinds = {"profiles": partial(plot_profiles, mixture, names)}
     if len(names or model.names) == 1:
-        return _one_column(model.line((names or model.names)[0]), data), ""
+        return _one_column(model.line((names or model.names)[0]), data, band) | profiles, ""
     pairs = partial(_plot_pairs, model, data, names)
-    return {"pairs": partial(pairs, False), "contours": partial(pairs, True)}, _ONE_COLUMN
+    scatters: Kinds = {"pairs": partial(pairs, False), "contours": partial(pairs, True)}
+    leads = is_open and is_mostly_categories(mixture)
+    return profiles | scatters if leads else scatters | profiles, _ONE_COLUMN
 
 
-def _one_column(line: Line, data: Data | None) -> Kinds:
+def _one_column(line: Line, data: Data | None, band: Band) -> Kinds:
     plots: dict[str, Callable[..., Any]] = {"density": plot_density}
+    survival = {"survival": partial(plot_survival, band)}
     if data is not None and isinstance(data.source, Censored):
-        plots = {"survival": plot_survival} | plots
+        plots = survival | plots
     observed = observe(data, line)
     if line.levels is None:
         plots |= {"cdf": plot_cdf} | ({"qq": plot_qq} if observed else {})
         if not line.is_angle:
-            plots |= {"survival": plot_survival, "hazard": plot_hazard}
+            plots |= survival | {"hazard": plot_hazard}
+        if not (line.is_angle or line.is_discrete):
+            plots["probability"] = partial(plot_probability, band)
     plots["posterior"] = plot_posterior
     return {kind: partial(plot, line, observed) for kind, plot in plots.items()}
 

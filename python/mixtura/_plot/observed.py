@@ -63,11 +63,29 @@ class Observed:
         """The range of all but the outer 2%, or three observations, on either side."""
         tail = np.clip(3 / self.size, 0.02, 0.2)
         shares = np.array([tail, 1 - tail])
-        # Where most values are censored, the few others must not be taken for outliers.
+        ends = np.r_[self.quantile(shares), self.seen_quantile(shares)]
+        return np.array([ends.min(), ends.max()])
+
+    def seen_quantile(self, probability: Floats) -> Floats:
+        """The same without the open intervals, which may hold nearly everything."""
         first = self.cumulative[1] if np.isinf(self.lower[0]) else 0
         last = self.cumulative[-2] if np.isinf(self.upper[-1]) else 1
-        ends = self.quantile(np.r_[shares, first + shares * (last - first)])
-        return np.array([ends.min(), ends.max()])
+        return self.quantile(first + probability * (last - first))
+
+    def positions(self, most: int) -> tuple[Floats, Floats]:
+        """Some values, and the share up to each, as they go on a Q-Q or a probability plot."""
+        at = self.thinned(most)
+        before, after, values = self.cumulative[at], self.cumulative[at + 1], self.upper[at]
+        # An exact value stands for the middle of its step, and an interval's upper end for the top.
+        probability = np.where(self.lower[at] == values, (before + after) / 2, after)
+        kept = (after > before) & (probability < 1 - 1e-12) & np.isfinite(values)
+        return values[kept], probability[kept]
+
+    @property
+    def horizon(self) -> float:
+        """The value beyond which censored data show nothing."""
+        is_open = self.form not in ("data", "bins") and np.isinf(self.upper[-1])
+        return float(self.lower[-1]) if is_open else np.inf
 
     def thinned(self, most: int) -> Integers:
         """The positions of all intervals or of about `most`, which keep the tails in detail."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from .._inputs.column import Floats, Integers
 from .._inputs.data import Data
@@ -108,12 +109,22 @@ def draw_pairs(
             draw_contours(panel, both, across, up, colors=[style.ink()])
         else:
             draw_outlines(panel, both, across, up)
+            if style.is_crowded(len(model.labels)) and len(model.terms) == 1:
+                _number_groups(panel, both)
         entries = keys(model.labels if labels is None else labels)
         if points is None:
             return [] if whole else entries
         return entries + draw_points(panel, points, points.along(across), points.along(up))
 
     return draw_grid(ax, views, single, pair, remarks + (points.remarks if points else []))
+
+
+def _number_groups(ax: Axes, pair: Model) -> None:
+    [(_, [mixture], groups)] = pair.terms
+    halo = [withStroke(linewidth=2, foreground=ax.get_facecolor())]
+    for group, (x, y) in zip(groups, mixture.means, strict=True):
+        look: dict[str, Any] = {"fontsize": "x-small", "path_effects": halo, "clip_on": True}
+        ax.text(x, y, str(group), ha="center", va="center", zorder=6, **look)
 
 
 def keys(labels: list[str]) -> style.Entries:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from . import style
+from .density import draw_limits
 from .model import Line, posterior
 from .observed import Observed
 from .view import Limits, View
@@ -38,12 +39,16 @@ def plot_hazard(
             own = rate * shares[:, line.terms[0].groups == group].sum(axis=1)
             entries.append((panel.plot(x, own, lw=1.2, **style.stroke(group), **look)[0], label))
     view.apply(panel)
+    seen = x <= (observed.horizon if observed and xlim is None else np.inf)
+    x, rate = x[seen], rate[seen]
     if view.is_log and rate.any():
-        panel.set(yscale="log", ylim=(max(rate.min(), rate.max() * 1e-12) / 3, rate.max() * 2))
+        panel.set(yscale="log", ylim=(max(rate.min(), rate.max() * 1e-6) / 3, rate.max() * 2))
     else:
-        # Early failures have a rate without bound at 0, which would flatten the rest.
-        later = rate[x >= view.low + 0.01 * (view.high - view.low)]
+        # Early failures may have a rate without bound at 0, which would flatten the rest.
+        is_peak = np.r_[False, np.diff(rate) > 0][: len(rate)]
+        later = rate[(x >= view.low + 0.01 * (view.high - view.low)) | is_peak]
         panel.set_ylim(0, 1.08 * min(rate.max(initial=0), 1.5 * later.max(initial=0)) or 1)
+    entries += draw_limits(panel, view)
     panel.set_ylabel("hazard")
     style.legend(panel, entries)
     return panel

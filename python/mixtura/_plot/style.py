@@ -25,7 +25,13 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#56B4E9",
     "#D55E00",
 )
-_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#8C8420")
+_SAFE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#8C8420")
+# No more are safe for every reader, so beyond them dashes and markers differ too.
+_COLOURS = (
+    *_SAFE,
+    *("#332288", "#882255", "#88CC44", "#AA44DD", "#7A4B22", "#00CCCC", "#EE3377"),
+    *("#115522", "#DDCC33", "#9999EE", "#FF9988", "#556677", "#AA0000"),
+)
 _MARKERS = "os^Dv<>ph"
 _DASHES = ("-", "--", ":", "-.")
 GREY = "#888888"
@@ -49,6 +55,11 @@ def colour(group: int) -> str:
     return _COLOURS[group % len(_COLOURS)]
 
 
+def is_crowded(groups: int) -> bool:
+    """Whether there are too many groups to tell apart by colour alone."""
+    return groups > len(_SAFE)
+
+
 def marker(group: int) -> str:
     return _MARKERS[group % len(_MARKERS)]
 
@@ -59,16 +70,16 @@ def whole() -> dict[str, Any]:
 
 
 def stroke(group: int) -> dict[str, Any]:
-    """A group's line, which changes its dashes each time that the colours run out."""
-    return {"color": colour(group), "linestyle": _DASHES[group // len(_COLOURS) % len(_DASHES)]}
+    """A group's line, whose dashes change after each run of as many as there are safe colours."""
+    return {"color": colour(group), "linestyle": _DASHES[group // len(_SAFE) % len(_DASHES)]}
 
 
-def axes(ax: Any, polar: bool = False) -> Axes:
+def axes(ax: Any, polar: bool = False, size: tuple[float, float] | None = None) -> Axes:
     """The user's axes, or those of a new figure."""
     if ax is None:
         from matplotlib import pyplot
 
-        return pyplot.figure(layout="constrained").add_subplot(polar=polar)
+        return pyplot.figure(figsize=size, layout="constrained").add_subplot(polar=polar)
     if not isinstance(ax, Axes):
         raise DataError(f"ax is a {type(ax).__name__}; give one matplotlib Axes, or None")
     return ax
@@ -123,7 +134,11 @@ def legend_above(ax: Axes, entries: Entries) -> None:
     (bottom, top), _ = ax.get_ylim(), ax.get_xlim()
     box, to_axes = legend(ax, entries, loc="upper right", frameon=False), ax.transAxes.inverted()
     width, height = np.add(box.get_window_extent().transformed(to_axes).size, 0.04)
-    bars = [bar.get_bbox().corners() for bar in ax.patches if isinstance(bar, Rectangle)]
+    bars = [
+        bar.get_bbox().corners()
+        for bar in ax.patches
+        if isinstance(bar, Rectangle) and bar.get_data_transform() == ax.transData
+    ]
     curves = [np.asarray(c.get_xydata()) for c in ax.lines if c.get_transform() == ax.transData]
     x, y = (ax.transData + to_axes).transform(np.concatenate(bars + curves)).T
     places = {"upper right": 1 - width, "upper left": 0.0, "upper center": (1 - width) / 2}

@@ -133,6 +133,9 @@ class View:
         if self.observed is None:
             return []
         share = 1 - self.observed.between(np.array(self.frame))[0]
+        if self.observed.horizon < np.inf:
+            # Units that outlast the data have no value to show.
+            share -= 1 - self.observed.cumulative[-2]
         if share < 1e-9:
             return []
         count, is_estimate = share * self.observed.total, self.observed.form not in ("data", "bins")
@@ -151,7 +154,7 @@ def _extent(
 ) -> tuple[Floats, Callable[[Floats], Floats], Floats]:
     """Ascending values to show, their quantile function, and the range that holds their bulk."""
     if observed is not None and len(ends := observed.ends()):
-        return ends, observed.quantile, observed.core()
+        return ends, observed.seen_quantile, observed.core()
     if line.atoms is not None:
         values = line.atoms
     else:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from .._base.arguments import whole_number
+from .._base.arguments import Seed, real_number, seed_number, whole_number
 from .._base.display import Grid, Report, counted
 from .._base.errors import DataError, warn
 from .._base.run import Progress, Run
@@ -15,8 +16,12 @@ from .._inputs.data import Data
 from .._models.mixture import Mixture
 from .._models.profiles import profile_frame
 from .._models.request import Options, Request
-from .._models.tidy import describe, parameter_grid
+from .._models.tidy import describe, parameter_sections
+from . import write_up
 from .estimates import intervals
+from .report.call import call_of
+from .report.page import Page
+from .report.sections import Writer
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,6 +36,8 @@ class Fit(Report):
     It refers to the data and does not copy them, so leave them unchanged while it is in use.
     A pickle holds the data too; `fit.mixture` alone is small.
     """
+
+    _request: Request | None = None
 
     def __init__(
         self, core: CoreFit, data: Data | None, redo: Callable[[], CoreFit] | None = None
@@ -129,11 +136,16 @@ class Fit(Report):
             return self
         core = self._core_at(k, Run(threads, progress))
         warn(*(message for message in core.warnings if message not in self.warnings))
-        return Fit(core, self._data, partial(self._core_at, k))
+        fit = Fit(core, self._data, partial(self._core_at, k))
+        fit._call = self._call and f"{self._call}.at({k})"
+        return fit
 
-    def table(self) -> pl.DataFrame:
-        """A row per component and column: weight, family, its parameters, mean and sd."""
-        return self.mixture.table()
+    def table(self, *, flat: bool = False) -> pl.DataFrame:
+        """A row per component and column: weight, family, its parameters, mean and sd.
+
+        With `flat`, each level of a category has a row too, and the table can be written as CSV.
+        """
+        return self.mixture.table(flat=flat)
 
     def profiles(self) -> pl.DataFrame:
         """Each component's mean in each column, or its probability of each level or atom."""
@@ -144,6 +156,110 @@ class Fit(Report):
         data = self._data
         return intervals(self._core, data, level, **options)
 
+    def compare(
+        self,
+        replicates: int | None = None,
+        *,
+        seed: Seed = 0,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> pl.DataFrame:
+        """A row for the best model of each k, converged, with its criteria and its entropy.
+
+        The sizes are those that were tried or, if k was given, those up to one more. With
+        `replicates`, `statistic` and `pvalue` test each against k - 1, as `lrt` does.
+        """
+        return write_up.compare(
+            self, replicates, seed, Run(threads, progress, "Comparing")
+        ).announced()
+
+    def classification(self, *, threads: int | None = None) -> pl.DataFrame:
+        """For the rows assigned to each component, their mean probability of being in each."""
+        return write_up.classification(self, Run(threads, False)).frame
+
+    def goodness(
+        self,
+        replicates: int = 199,
+        *,
+        seed: Seed = 0,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> pl.DataFrame:
+        """Tests of whether the model fits at all, the one to prefer first.
+
+        The p-values come from data that are simulated from the model and fitted again.
+        """
+        run = Run(threads, progress, "Simulating")
+        return write_up.goodness(self, replicates, seed, run)[0].announced()
+
+    def pair_residuals(
+        self,
+        replicates: int = 199,
+        *,
+        seed: Seed = 0,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> pl.DataFrame:
+        """For each pair of columns that the components take as independent, the association left.
+
+        `residual` is X² of the pair's table over its degrees of freedom; the largest comes first.
+        """
+        table = write_up.goodness(self, replicates, seed, Run(threads, progress, "Simulating"))[1]
+        if table.frame.is_empty():
+            raise DataError(
+                "pair residuals need 2 to 100 columns of which some are independent within a "
+                "component, and no noise or atoms; use goodness()"
+            )
+        return table.announced()
+
+    def quantiles(
+        self,
+        probabilities: Any,
+        level: float = 0.95,
+        *,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> pl.DataFrame:
+        """One column's quantiles, with limits by profile likelihood; 0.1 is the B10 life.
+
+        A limit that the data do not give is infinite, or the end of the family's range.
+        """
+        run = Run(threads, progress, "Quantiles")
+        return write_up.profile(self, probabilities, "probability", level, run).announced()
+
+    def survival(
+        self,
+        times: Any,
+        level: float = 0.95,
+        *,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> pl.DataFrame:
+        """P(X > t) at each time, with limits by profile likelihood."""
+        run = Run(threads, progress, "Survival")
+        return write_up.profile(self, times, "time", level, run).announced()
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        replicates: int = 199,
+        level: float = 0.95,
+        seed: Seed = 0,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        """Write one HTML file with the data, plots, tables, tests and warnings, and the call."""
+        if not 0 < (level := real_number(level, "level")) < 1:
+            raise DataError(f"level is {level}; give a number between 0 and 1, such as 0.95")
+        page = Page(f"Mixture of {describe(self.mixture._core)}" if title is None else str(title))
+        count, run = (
+            whole_number(replicates, "replicates", least=2),
+            Run(threads, progress, "Report"),
+        )
+        Writer(self, page, count, level, seed_number(seed), run).write(path)
+
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the fit, and return the matplotlib axes."""
         from .._plot import plot_fit
@@ -151,8 +267,13 @@ class Fit(Report):
         return plot_fit(self, kind, ax, **options)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"_candidates": self._candidates}
-        return {name: value for name, value in state.items() if name != "_core"}
+        state = vars(self) | {"_candidates": self._candidates, "_call": self._call}
+        return {name: value for name, value in state.items() if name not in ("_core", "_request")}
+
+    @cached_property
+    def _call(self) -> str | None:
+        """The source of the call that made this fit, if it is known."""
+        return None if self._request is None else call_of("fit", vars(self._request), Request)
 
     @cached_property
     def _core(self) -> CoreFit:
@@ -198,7 +319,7 @@ class Fit(Report):
         scores.setdefault(criterion, self.score)
         lines: list[str | Grid] = [
             f"Fit: {describe(model)} ({', '.join(facts)})",
-            parameter_grid(model),
+            *parameter_sections(model),
             ", ".join(f"{name} {_score(value)}" for name, value in scores.items()),
         ]
         sizes = self._candidates["k"]
@@ -219,7 +340,9 @@ def fit_in_memory(data: Any, request: Request) -> Fit:
     options = request.options(prepared)
     core = fit_core(prepared, options, request.run())
     warn(*core.warnings)
-    return Fit(core, prepared, partial(fit_core, prepared, options))
+    fit = Fit(core, prepared, partial(fit_core, prepared, options))
+    fit._request = request
+    return fit
 
 
 def fit_core(data: Data, options: Options, run: Run | None = None) -> CoreFit:

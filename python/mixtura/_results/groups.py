@@ -16,7 +16,7 @@ from .._inputs.data import Data
 from .._inputs.keys import as_key, number_groups, plain_keys, restored_keys
 from .._inputs.source import as_source
 from .._models.request import Options, Request
-from .._models.tidy import tidy_frame
+from .._models.tidy import flattened, tidy_frame
 from .fit import Fit, fit_core
 
 if TYPE_CHECKING:
@@ -114,10 +114,14 @@ class GroupFits(Report, Mapping[Any, Fit]):
         if isinstance(state["_keys"], list):
             self._keys = restored_keys(state["_keys"])
 
-    def table(self) -> pl.DataFrame:
-        """The `by` columns, then a row per component and column of each group's mixture."""
+    def table(self, *, flat: bool = False) -> pl.DataFrame:
+        """The `by` columns, then a row per component and column of each group's mixture.
+
+        With `flat`, each level of a category has a row too, and the table can be written as CSV.
+        """
         fits = self._each_fit()
         frame = tidy_frame([f.mixture._core if isinstance(f, Fit) else f.mixture for f in fits])
+        frame = flattened(frame) if flat else frame
         return self._with_keys(frame.drop("mixture"), frame["mixture"].to_list())
 
     def summary(self) -> pl.DataFrame:

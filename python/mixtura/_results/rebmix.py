@@ -17,6 +17,7 @@ from .._inputs.column import Selection, as_list, listed
 from .._inputs.data import Data, prepare
 from .._inputs.family import Family
 from .fit import Fit
+from .report.call import call_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -90,6 +91,7 @@ class RebmixFit(Fit):
             return self
         found = self._found_at(k, Run(threads, progress))
         fit = RebmixFit(found, self._data, self._settings, partial(self._found_at, k))
+        fit._call = self._call and f"{self._call}.at({k})"
         warn(*(message for message in fit.warnings if message not in self.warnings))
         return fit
 
@@ -184,6 +186,7 @@ def rebmix(
         DataError: the data or an argument cannot be used; the message gives the remedy.
         FitError: no solution gives every row some density.
     """
+    call = call_of("rebmix", locals(), rebmix)
     prepared = prepare(data, family, columns=columns, weights=weights)
     settings = replace(
         _preprocessing(prepared, preprocessing, bins, origin, bounds),
@@ -197,6 +200,7 @@ def rebmix(
     )
     found = _find(prepared, settings, Run(threads, progress, "REBMIX"))
     fit = RebmixFit(found, prepared, settings, partial(_find, prepared, settings))
+    fit._call = call
     warn(*fit.warnings)
     return fit
 

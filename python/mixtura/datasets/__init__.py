@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 __all__ = ["credit", "load", "names", "path"]
 
 _CREDITS = {
+    "abortion": (
+        "Whether 1,563 adults in the United States would allow an abortion, for each of seven "
+        "reasons. The General Social Survey of 2018 (NORC), unweighted, without those who answered "
+        "none. Taken from the R package stevedata."
+    ),
     "acidity": (
         "ln(acid-neutralising capacity + 50) of 155 lakes. Crawford, DeGroot, Kadane and Small "
         "(1992), Technometrics 34, 441-453. Taken from the R package mclust."
@@ -22,6 +27,10 @@ _CREDITS = {
         "272 eruptions of the Old Faithful geyser: their length and the wait for the next, in "
         "minutes. Azzalini and Bowman (1990), Applied Statistics 39, 357-365; Härdle (1991). "
         "Taken from the R package datasets."
+    ),
+    "fans": (
+        "Hours in service of the fans of 70 diesel engines, of which 58 were still running. Nelson "
+        "(1982), Applied Life Data Analysis. Taken from the R package survival."
     ),
     "galaxies": (
         "Velocities of 82 galaxies in km/s. Postman, Huchra and Geller (1986), Astronomical "

@@ -98,7 +98,7 @@ pub struct SearchFlags {
     k: Option<WholeNumbers>,
     /// What chooses the model [default: bic]
     ///
-    /// One of aic, aic3, aic4, aicc, bic, caic, hqc, mdl2, mdl5, awe, clc, icl, icl-bic, pc, d, sse.
+    /// One of aic, aic3, aic4, aicc, bic, sabic, caic, hqc, mdl2, mdl5, awe, clc, icl, icl-bic, pc, d, sse.
     #[arg(long, value_name = "NAME")]
     criterion: Option<Criterion>,
     /// On one column, a family for each component, such as exponential,lognormal

@@ -43,9 +43,11 @@ pub enum Criterion {
     D,
     /// Half the sum of squared errors of a histogram's counts.
     Sse,
+    /// BIC adjusted for the sample size (Sclove 1987), as latent class analyses report it.
+    Sabic,
 }
 
-const NAMES: [(Criterion, &str); 16] = [
+const NAMES: [(Criterion, &str); 17] = [
     (Criterion::Aic, "AIC"),
     (Criterion::Aic3, "AIC3"),
     (Criterion::Aic4, "AIC4"),
@@ -62,6 +64,7 @@ const NAMES: [(Criterion, &str); 16] = [
     (Criterion::Pc, "PC"),
     (Criterion::D, "D"),
     (Criterion::Sse, "SSE"),
+    (Criterion::Sabic, "SABIC"),
 ];
 
 /// What the criteria are computed from. The last four are read only by the criteria that need them.
@@ -104,6 +107,7 @@ impl Criterion {
             Self::Aicc if n > m + 1.0 => deviance + 2.0 * m * n / (n - m - 1.0),
             Self::Aicc => f64::INFINITY,
             Self::Bic => deviance + m * n.ln(),
+            Self::Sabic => deviance + m * ((n + 2.0) / 24.0).ln(),
             Self::Caic => deviance + m * (1.0 + n.ln()),
             Self::Hqc => deviance + 2.0 * m * n.ln().max(1.0).ln(),
             Self::Mdl2 => deviance + 2.0 * m * n.ln(),

@@ -7,6 +7,7 @@ use mixtura::Fit;
 
 use super::fit_groups;
 use super::fitting::{Fitting, fit};
+use super::write_up::{Table, WriteUp};
 use crate::failure::Result;
 use crate::input::{Streamed, find_all};
 use crate::output::Output;
@@ -18,6 +19,7 @@ Examples:
   mixtura fit data.csv
   mixtura fit lives.xlsx --columns hours --family weibull -k 2 --censored running
   mixtura fit parts.csv --family load=lognormal,cracks=poisson -k 1-8 -o model.json
+  mixtura fit answers.csv --family categorical -k 1-5 --compare --goodness
   mixtura fit histogram.csv --binned lower,upper,count
   mixtura fit fish.csv --columns length --by lake --json";
 
@@ -41,6 +43,8 @@ pub struct Flags {
     /// Hold the file in memory, however large
     #[arg(long, conflicts_with = "stream", help_heading = "Data")]
     in_memory: bool,
+    #[command(flatten)]
+    write_up: WriteUp,
 }
 
 impl Flags {
@@ -51,10 +55,10 @@ impl Flags {
         let (plan, mut options) = self.fitting.plan(&mut reader, &keys, session)?;
         let is_large =
             || keys.is_empty() && Streamed::is_worthwhile(&self.fitting.file.file, &plan, &options);
-        if self.stream || !self.in_memory && is_large() {
+        if self.stream || !self.in_memory && !self.write_up.is_wanted() && is_large() {
             let mut file = Streamed::new(reader, plan, &mut options, session)?;
             let fit = file.fit(&options, session)?;
-            return deliver(&fit, output, session, |report| {
+            return deliver(&fit, &[], output, session, |report| {
                 session.stage("Drawing");
                 report.streamed_pictures(&fit, &mut file)
             });
@@ -64,7 +68,8 @@ impl Flags {
             return fit_groups::run(&dataset, &options, session);
         }
         let fit = fit(&dataset, &options, session)?;
-        deliver(&fit, output, session, |report| {
+        let tables = self.write_up.tables(&fit, &dataset, session)?;
+        deliver(&fit, &tables, output, session, |report| {
             report.pictures(&fit, &dataset);
             Ok(())
         })
@@ -74,6 +79,7 @@ impl Flags {
 /// Saves a fit and prints it. With `-o -` the model is all that is printed.
 fn deliver(
     fit: &Fit,
+    tables: &[Table],
     output: Option<Output>,
     session: &Session,
     draw: impl FnOnce(&mut Report) -> Result<()>,
@@ -82,11 +88,16 @@ fn deliver(
         return Ok(());
     }
     session.present(
-        || Ok(fit_json(fit)),
+        || {
+            let mut result = fit_json(fit);
+            tables.iter().for_each(|table| table.add_to_json(&mut result));
+            Ok(result)
+        },
         || {
             let mut report = Report::of_fit(fit);
             report.candidates(fit);
             draw(&mut report)?;
+            tables.iter().for_each(|table| table.add_to_report(&mut report));
             Ok(report)
         },
     )

@@ -13,6 +13,7 @@ mod rebmix;
 mod sample;
 mod segment;
 mod show;
+mod write_up;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;

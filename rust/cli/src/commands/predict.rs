@@ -6,9 +6,9 @@ use clap::Args;
 use mixtura::Columns;
 use mixtura_table::Reader;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, refuse};
 use crate::input::{FileFlags, Model, ModelColumns, level_name};
-use crate::output::{Cell, labelled_names};
+use crate::output::{Cell, labelled_names, push_unique};
 use crate::session::Session;
 
 const EXAMPLES: &str = "\
@@ -32,6 +32,9 @@ pub struct Flags {
     /// A category that the model never saw: stop with an error, or take the cell as missing
     #[arg(long, value_name = "RULE", default_value = "error", value_parser = ["error", "missing"])]
     unknown: String,
+    /// Add the logarithm of the mixture's density; the lower it is, the more unusual the row
+    #[arg(long)]
+    logpdf: bool,
     /// Write to a file, and not to standard output
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -55,7 +58,17 @@ impl Flags {
             }
             Err(_) => Cell::Number(-1.0),
         };
-        let names = labelled_names(reader.names(), "label", texts.iter());
+        let mut names = labelled_names(reader.names(), "label", texts.iter());
+        let scored = match &model {
+            _ if !self.logpdf => None,
+            Model::Mixture(mixture) => Some(mixture),
+            Model::Classifier(_) => {
+                refuse!("--logpdf needs a mixture, and this is a classifier; leave it out")
+            }
+        };
+        if scored.is_some() {
+            push_unique(&mut names, "logpdf");
+        }
         reader.keep_cells();
         let label_batch = |reader: &mut Reader| -> Result<_> {
             let Some(mut table) = reader.next_batch(&columns.chosen)? else { return Ok(None) };
@@ -63,7 +76,15 @@ impl Flags {
             let found = model.predict(&Columns::new(&values)?);
             let (labels, probabilities) =
                 found.map_err(|error| Failure::located(error, &table.lines))?;
-            Ok(Some((table, labels, probabilities)))
+            let Some(mixture) = scored else { return Ok(Some((table, labels, probabilities))) };
+            let mut scores = vec![0.0; labels.len()];
+            mixture.logpdf(&Columns::new(&values)?, &mut scores)?;
+            let each = probabilities.chunks(mixture.k()).zip(&scores);
+            Ok(Some((
+                table,
+                labels,
+                each.flat_map(|(own, score)| own.iter().chain([score])).copied().collect(),
+            )))
         };
         // A fault in a small file is then found before anything is printed.
         let mut batch = label_batch(&mut reader)?;

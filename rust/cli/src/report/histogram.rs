@@ -7,6 +7,8 @@ use crate::input::{Dataset, Shape};
 /// The share of a mixture that a picture may leave out at each end.
 const TAIL: f64 = 0.002;
 
+const EVERYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+
 /// Even bins of a round width over the bulk of one column.
 pub struct Histogram {
     pub(super) mixture: Mixture,
@@ -29,7 +31,7 @@ impl Histogram {
         n: f64,
         truncation: Option<(f64, f64)>,
     ) -> Option<Self> {
-        Self::with_step(mixture, column, n, truncation, 0.0)
+        Self::with_step(mixture, column, n, truncation, (0.0, EVERYWHERE))
     }
 
     fn with_step(
@@ -37,12 +39,13 @@ impl Histogram {
         column: usize,
         n: f64,
         truncation: Option<(f64, f64)>,
-        least_step: f64,
+        (least_step, observed): (f64, (f64, f64)),
     ) -> Option<Self> {
         let mixture = mixture.marginal(&[column]).ok()?;
         let family = mixture.components()[0].marginal(0).family().clone();
         let truncation = truncation.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-        let seen = mixture.cdf(&[truncation.0, truncation.1]).ok()?;
+        let seen =
+            mixture.cdf(&[truncation.0.max(observed.0), truncation.1.min(observed.1)]).ok()?;
         let shares = [TAIL, 1.0 - TAIL].map(|share| seen[0] + share * (seen[1] - seen[0]));
         let ends = mixture.ppf(&shares).ok()?;
         let most = super::picture::width() as f64 - 2.0;
@@ -71,7 +74,13 @@ impl Histogram {
         let mut histogram = match dataset.shape {
             Shape::Points => {
                 let step = rounding_step(&dataset.columns[column]);
-                Self::with_step(mixture, column, fit.n(), truncation, step)
+                Self::with_step(mixture, column, fit.n(), truncation, (step, EVERYWHERE))
+            }
+            Shape::Intervals | Shape::RightCensored => {
+                // Beyond the last time seen, the curve comes from the family alone.
+                let ends = dataset.columns.iter().flatten().copied().filter(|end| end.is_finite());
+                let observed = (f64::NEG_INFINITY, ends.fold(f64::NEG_INFINITY, f64::max));
+                Self::with_step(mixture, column, f64::INFINITY, truncation, (0.0, observed))
             }
             _ => Self::new(mixture, column, f64::INFINITY, truncation),
         }?;

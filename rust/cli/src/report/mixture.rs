@@ -9,6 +9,9 @@ use crate::input::level_name;
 /// With more columns than this, correlations are left to `--json`.
 const MOST_CORRELATED: usize = 4;
 
+/// A title counts the columns whose names together are longer than this.
+const LONGEST_NAMES: usize = 60;
+
 /// The share of a mixture, at each end, in which cut-offs are not shown.
 const FAR: f64 = 1e-6;
 
@@ -26,15 +29,26 @@ impl Report {
             _ => "component".to_owned(),
         };
         let components = counted(mixture.k() as f64, &noun);
-        Self::new(&format!("Mixture of {components} for {}", mixture.columns().join(", ")))
+        let names = Some(mixture.columns().join(", "))
+            .filter(|all| mixture.d() == 1 || all.len() <= LONGEST_NAMES);
+        let subject = names.unwrap_or_else(|| counted(mixture.d() as f64, "column"));
+        Self::new(&format!("Mixture of {components} for {subject}"))
     }
 
-    /// A row for each component and column, then the correlations or the cut-offs.
+    /// The components, then the correlations or the cut-offs.
     pub fn components(&mut self, mixture: &Mixture) {
-        self.mixtures(&[], [(Vec::new(), mixture)]);
-        self.levels(mixture);
-        self.correlations(mixture);
-        self.cutoffs(mixture);
+        if mixture.d() == 1 {
+            self.mixtures(&[], [(Vec::new(), mixture)]);
+            self.levels(mixture);
+            return self.cutoffs(mixture);
+        }
+        let (mut grid, omitted) = mixture.overview(super::picture::width() + 4);
+        let header = grid.remove(0);
+        self.table(&header, grid);
+        match omitted {
+            Some(omitted) => self.paragraph(&format!("{omitted}; --json prints everything.")),
+            None => self.correlations(mixture),
+        }
     }
 
     /// Far out the widest component always leads again, which is left unsaid.

@@ -5,7 +5,7 @@ use mixtura::Fit;
 
 use super::histogram::round_step;
 use super::numbers::rounded;
-use super::{Histogram, Report, number};
+use super::{Histogram, Report, number, percent};
 use crate::failure::Result;
 use crate::input::{Dataset, Streamed};
 
@@ -92,7 +92,14 @@ impl Report {
 fn caption(histogram: &Histogram) -> String {
     let name = &histogram.mixture.columns()[0];
     if histogram.total == 0.0 {
-        return format!("{name}: the mixture ({CURVE})");
+        let end = histogram.value_at(histogram.counts.len() as f64);
+        let beyond = histogram.mixture.sf(&[end]).map_or(0.0, |found| found[0]);
+        let beyond = if beyond > 0.01 {
+            format!("; {} of it lies to the right", percent(beyond))
+        } else {
+            String::new()
+        };
+        return format!("{name}: the mixture ({CURVE}){beyond}");
     }
     let outside = histogram.total - histogram.counts.iter().sum::<f64>();
     let outside = if outside > 1e-6 * histogram.total {

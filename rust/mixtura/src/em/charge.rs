@@ -81,18 +81,18 @@ impl Problem {
     /// Some few rows always lie close together. A component on them gives back what it gains by
     /// being narrower than the others, so it wins only if they stand apart.
     fn charge_for_few_rows(&self, model: &[f64], mass: f64) -> f64 {
-        let (layout, rows) = (&self.layout, self.rows_in(mass));
+        // Each factor passes through one more of a component's rows, and so takes up a share of them.
+        let (layout, uses) = (&self.layout, 1.0 + self.layout.factors().unwrap_or(0) as f64);
+        let rows = self.rows_in(mass) / uses;
         let is_enough = |weight: f64| weight * rows >= rows_for_a_spread(layout.d);
         if self.prior.is_some() || layout.weights(&model[layout.pinned.len()..]).all(is_enough) {
             return 0.0;
         }
-        let Some(typical) = self.typical_spreads(model, mass) else { return 0.0 };
+        let Some(typical) = self.typical_spreads(model, mass / uses) else { return 0.0 };
         let of_component = |(j, weight): (usize, f64)| {
             let doubt = self.doubt_of_spread(weight * rows);
             let narrowing = |column: usize| {
-                (doubt * typical[column] / layout.centre_and_spread(model, j, column).1)
-                    .ln()
-                    .max(0.0)
+                (doubt * typical[column] / self.own_spread(model, j, column)).ln().max(0.0)
             };
             let continuous = (0..layout.d).filter(|&column| !layout.law(j, column).is_discrete());
             weight * continuous.map(narrowing).sum::<f64>()
@@ -137,6 +137,17 @@ impl Problem {
         (1.0 - (rows - 1.0) / (rows_for_a_spread(self.layout.d) - 1.0)).clamp(0.0, 1.0)
     }
 
+    /// A column's spread in component `j`, without what any factors explain.
+    fn own_spread(&self, model: &[f64], j: usize, column: usize) -> f64 {
+        let (layout, room) = (&self.layout, &mut [0.0; 3]);
+        match layout.is_joint(column) {
+            true => layout.centre_and_spread(model, j, column).1,
+            false => {
+                layout.law(j, column).centre_and_spread(layout.residual(model, j, column, room)).1
+            }
+        }
+    }
+
     /// For each column, the geometric mean over the rows of their components' spreads. `None` if no
     /// component has more than one row, or if the components' families differ.
     pub(super) fn typical_spreads(&self, model: &[f64], mass: f64) -> Option<Vec<f64>> {
@@ -144,7 +155,7 @@ impl Problem {
         let freedoms = || layout.weights(model).map(|weight| (weight * rows - 1.0).max(0.0));
         let total: f64 = freedoms().sum();
         let typical = |column: usize| {
-            let ln_spread = |j: usize| layout.centre_and_spread(model, j, column).1.ln();
+            let ln_spread = |j: usize| self.own_spread(model, j, column).ln();
             let each = freedoms().enumerate().filter(|(_, freedom)| *freedom > 0.0);
             (each.map(|(j, freedom)| freedom * ln_spread(j)).sum::<f64>() / total).exp()
         };

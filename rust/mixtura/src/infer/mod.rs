@@ -1,15 +1,19 @@
 //! Uncertainty, and the number of components.
 //!
 //! [`intervals`] and [`bootstrap`] say how well a fit's parameters are known. [`lrt`] tests one
-//! number of components against another, and [`order`] estimates that number.
+//! number of components against another, and [`order`] estimates that number. [`compare`] sets the
+//! sizes side by side, [`goodness`] asks whether the model fits at all, and [`quantiles`] and
+//! [`survival`] put limits on one column's figures.
 //!
 //! Replicates run in parallel with a random stream each, so a seed gives the same result on any
 //! number of threads.
 
 mod align;
 mod bootstrap;
+mod compare;
 mod draw;
 mod estimate;
+mod goodness;
 mod information;
 mod lrt;
 mod order;
@@ -18,8 +22,10 @@ mod replicates;
 mod summary;
 
 pub use bootstrap::{Band, Bootstrap, BootstrapSettings, Resampling, SizeSummary, bootstrap};
+pub use compare::{Assigned, Comparison, SizeRow, classification, compare};
 pub use estimate::Estimate;
-pub use information::{Intervals, intervals};
+pub use goodness::{Goodness, PairResidual, Test, goodness};
+pub use information::{Intervals, Limits, Profiled, intervals, quantiles, survival};
 pub use lrt::{Lrt, LrtSettings, lrt};
 pub use order::{
     Bandwidth, Method, MomentFunction, Moments, Order, OrderSettings, Rule, Step, Threshold, order,

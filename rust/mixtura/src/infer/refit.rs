@@ -49,6 +49,16 @@ impl<'a> From<&'a RebmixFit> for Fitted<'a> {
     }
 }
 
+impl Fitted<'_> {
+    /// The same method's fit of the same data with `k` components.
+    pub(super) fn at(&self, k: usize, data: &Data, monitor: &Monitor) -> Result<Fit> {
+        match self.rebmix.filter(|_| k != self.fit.k()) {
+            Some(rebmix) => Ok(rebmix.at(k, data, monitor)?.fit().clone()),
+            None => self.fit.at(k, data, monitor),
+        }
+    }
+}
+
 pub(super) struct Refitter<'a> {
     fit: &'a Fit,
     route: Route<'a>,

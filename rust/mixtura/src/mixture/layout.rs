@@ -364,6 +364,13 @@ impl Layout {
         self.joint_d > 0
     }
 
+    /// The number of factors, if the template's first part has them.
+    #[inline]
+    pub fn factors(&self) -> Option<usize> {
+        let first = Some(&self.parts(usize::MAX)[0]).filter(|part| part.channels.len() > 1)?;
+        Some(first.model().settings().get("factors")?.as_u64()? as usize)
+    }
+
     /// The columns of the joint part.
     #[inline]
     pub fn joint(&self) -> &[usize] {

@@ -171,8 +171,7 @@ impl Fit {
 
     /// The number of factors, when the covariances have them.
     pub fn factors(&self) -> Option<usize> {
-        Some(self.problem.layout.parts(usize::MAX)[0].model().settings().get("factors")?.as_u64()?
-            as usize)
+        self.problem.layout.factors()
     }
 
     /// The covariance model, when there is one.

@@ -41,6 +41,15 @@ pub enum FitArg<'py> {
     Rebmix(Bound<'py, PyRebmixFit>),
 }
 
+impl FitArg<'_> {
+    pub fn fitted(&self) -> Fitted<'_> {
+        match self {
+            Self::Em(fit) => Fitted::from(&fit.get().0),
+            Self::Rebmix(fit) => Fitted::from(&fit.get().0),
+        }
+    }
+}
+
 /// A `mixtura._results.infer.bootstrap.Settings`.
 #[derive(FromPyObject)]
 pub struct SettingsArg {
@@ -63,10 +72,7 @@ pub fn bootstrap(
     settings.kind = given.kind.parse().or_raise()?;
     settings.reselect = given.reselect;
     settings.seed = given.seed;
-    let fitted = match &fit {
-        FitArg::Em(fit) => Fitted::from(&fit.get().0),
-        FitArg::Rebmix(fit) => Fitted::from(&fit.get().0),
-    };
+    let fitted = fit.fitted();
     run.call(py, |monitor| infer::bootstrap(fitted, &data, &settings, monitor)).map(PyBootstrap)
 }
 

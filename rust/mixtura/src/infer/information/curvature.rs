@@ -28,7 +28,7 @@ pub(super) struct Chord {
 pub(super) struct Curvature {
     pub chords: Vec<Chord>,
     /// As columns, scaled to one standard error. For a flat one, that is the least it could be.
-    directions: DMatrix<f64>,
+    pub directions: DMatrix<f64>,
     is_flat: Vec<bool>,
 }
 

@@ -2,9 +2,12 @@
 
 mod chart;
 mod curvature;
+mod limits;
+mod ridge;
 
 use self::chart::Chart;
 use self::curvature::Curvature;
+pub use self::limits::{Limits, Profiled, quantiles, survival};
 use super::estimate::{Estimate, bare_rows, report, weights_warning};
 use super::refit::exact_source;
 use super::summary::check_level;

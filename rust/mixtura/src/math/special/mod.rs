@@ -26,6 +26,16 @@ pub(crate) fn ln_ratio(a: f64, b: f64) -> f64 {
     if (a / b).is_normal() { (a / b).ln() } else { a.ln() - b.ln() }
 }
 
+/// The logarithm of a sum, from those of its terms.
+pub(crate) fn ln_sum(terms: &[f64]) -> f64 {
+    let top = terms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    if top.is_finite() {
+        top + terms.iter().map(|term| (term - top).exp()).sum::<f64>().ln()
+    } else {
+        top
+    }
+}
+
 /// t - ln(1 + t), without cancellation near 0.
 pub(crate) fn ln_1p_shortfall(t: f64) -> f64 {
     const SERIES: [f64; 6] = [2.0 / 13.0, 2.0 / 11.0, 2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0];

@@ -51,6 +51,7 @@ impl<'a> Diagnosis<'a> {
         self.empty(&mut explained, &mut warnings);
         self.unseen(&mut explained, &mut warnings);
         warnings.extend(self.too_many_parameters().or_else(|| self.twins(&explained)));
+        warnings.extend(self.half_normals(&explained));
         self.spreads(&explained, &mut warnings);
         warnings
     }
@@ -97,6 +98,24 @@ impl<'a> Diagnosis<'a> {
         let (a, b) = open().find_map(twin_of)?;
         Some(format!(
             "components {a} and {b} are the same, so the data cannot tell their weights apart; use fewer components"
+        ))
+    }
+
+    fn half_normals(&self, explained: &[usize]) -> Option<String> {
+        // From this shape on, under one row in 3,000 lies on the steep side.
+        const STEEP: f64 = 1000.0;
+        let layout = &self.problem.layout;
+        let is_steep = |j: usize, column: usize| {
+            let shape = j * layout.stride() + layout.parameters(j, column).end - 1;
+            layout.family(j, column).name() == "skew_normal"
+                && self.model[shape].abs() > STEEP
+                && !self.problem.is_fixed(shape)
+        };
+        let is_found = |j: &usize| !explained.contains(j) && (0..layout.d).any(|c| is_steep(*j, c));
+        let found: Vec<usize> = (0..self.k()).filter(is_found).collect();
+        (!found.is_empty()).then(|| format!(
+            "the shape runs off to infinity in {}, which leaves a half-normal with its edge on a row; the rows are too few or too skewed to show a shape, so compare another family",
+            components(&found)
         ))
     }
 

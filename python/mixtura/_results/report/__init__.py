@@ -1,0 +1,1 @@
+"""A fit's report: one HTML file that stands alone."""

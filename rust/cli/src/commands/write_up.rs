@@ -1,0 +1,141 @@
+//! The flags of `mixtura fit` that add tables to its result.
+
+use clap::Args;
+use mixtura::Fit;
+use mixtura::infer::{self, Profiled};
+use serde_json::{Map, Value, json};
+
+use crate::failure::Result;
+use crate::input::Dataset;
+use crate::report::{Report, number, percent, score};
+use crate::session::Session;
+
+const REPLICATES: usize = 199;
+
+/// Of the pairs of columns, only so many are printed.
+const MOST_PAIRS: usize = 10;
+
+#[derive(Args)]
+#[command(next_help_heading = "Write-up")]
+pub struct WriteUp {
+    /// Add a table across k, and the membership probabilities of each assigned class
+    #[arg(long, conflicts_with_all = ["by", "stream"])]
+    compare: bool,
+    /// Add tests of whether the model fits at all
+    #[arg(long, conflicts_with_all = ["by", "stream"])]
+    goodness: bool,
+    /// Simulations for --goodness [default: 199]; --compare then tests each k against k - 1
+    #[arg(long, value_name = "N")]
+    replicates: Option<usize>,
+    /// Add these quantiles with their limits; 0.1 is the B10 life
+    #[arg(long, value_name = "P,...", value_delimiter = ',', conflicts_with_all = ["by", "stream"])]
+    quantiles: Vec<f64>,
+    /// Add the share that exceeds each of these values, with its limits
+    #[arg(long, value_name = "TIME,...", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(conflicts_with_all = ["by", "stream"])]
+    survival: Vec<f64>,
+    /// The confidence level of those limits
+    #[arg(long, default_value_t = 0.95)]
+    level: f64,
+}
+
+/// Rows that are objects with the same keys, under a name for JSON and a title for people.
+pub struct Table {
+    name: &'static str,
+    title: String,
+    rows: Vec<Value>,
+}
+
+impl WriteUp {
+    pub fn is_wanted(&self) -> bool {
+        self.compare || self.goodness || !self.quantiles.is_empty() || !self.survival.is_empty()
+    }
+
+    pub fn tables(&self, fit: &Fit, dataset: &Dataset, session: &Session) -> Result<Vec<Table>> {
+        let (mut tables, seed) = (Vec::new(), session.seed());
+        let mut add =
+            |name, title: &str, rows| tables.push(Table { name, title: title.to_owned(), rows });
+        if self.compare {
+            let monitor = session.stage("Comparing");
+            let found =
+                dataset.lend(|data| infer::compare(fit, data, self.replicates, seed, &monitor))?;
+            session.warn(&found.warnings);
+            add(
+                "compare",
+                "The best model of each size",
+                found.rows.iter().map(|row| json!(row)).collect(),
+            );
+            let classes = dataset.lend(|data| infer::classification(fit, data, &monitor))?;
+            let row = |own: &infer::Assigned| {
+                let mut row = json!({"assigned": own.assigned, "n": own.n});
+                (0..fit.k()).for_each(|j| {
+                    row[format!("probability_{j}")] = json!(own.probabilities.get(j))
+                });
+                row
+            };
+            add(
+                "classification",
+                "Mean membership probabilities",
+                classes.iter().map(row).collect(),
+            );
+        }
+        if self.goodness {
+            let (count, monitor) =
+                (self.replicates.unwrap_or(REPLICATES), session.stage("Simulating"));
+            let found = dataset.lend(|data| infer::goodness(fit, data, count, seed, &monitor))?;
+            session.warn(&found.warnings);
+            let title = "Goodness of fit; a small p-value says that the model does not fit";
+            add("goodness", title, found.tests.iter().map(|row| json!(row)).collect());
+            add(
+                "residuals",
+                "The pairs that fit worst",
+                found.pairs.iter().map(|row| json!(row)).collect(),
+            );
+        }
+        let limits = |found: Profiled, given: &str| {
+            session.warn(&found.warnings);
+            // JSON has no infinity, and null would not say on which side.
+            let cell = |x: f64| if x.is_finite() { json!(x) } else { json!(x.to_string()) };
+            let row = |own: &infer::Limits| json!({given: cell(own.given), "estimate": cell(own.estimate), "lower": cell(own.lower), "upper": cell(own.upper)});
+            found.rows.iter().map(row).collect()
+        };
+        let title = |noun: &str| {
+            format!("{noun}, with {} limits by profile likelihood", percent(self.level))
+        };
+        if !self.quantiles.is_empty() {
+            let monitor = session.stage("Quantiles");
+            let found = dataset
+                .lend(|data| infer::quantiles(fit, data, &self.quantiles, self.level, &monitor))?;
+            add("quantiles", &title("Quantiles"), limits(found, "probability"));
+        }
+        if !self.survival.is_empty() {
+            let monitor = session.stage("Survival");
+            let found = dataset
+                .lend(|data| infer::survival(fit, data, &self.survival, self.level, &monitor))?;
+            add("survival", &title("Survival"), limits(found, "time"));
+        }
+        Ok(tables)
+    }
+}
+
+impl Table {
+    pub fn add_to_json(&self, result: &mut Value) {
+        result[self.name] = self.rows.clone().into();
+    }
+
+    pub fn add_to_report(&self, report: &mut Report) {
+        let rows: Vec<&Map<String, Value>> =
+            self.rows.iter().filter_map(Value::as_object).collect();
+        let Some(first) = rows.first() else { return };
+        let cell = |(name, value): (&String, &Value)| match (name.as_str(), value.as_f64()) {
+            (_, None) => value.as_str().unwrap_or_default().to_owned(),
+            ("loglik" | "aic" | "bic" | "sabic" | "icl", Some(own)) => score(own),
+            (name, Some(own)) if name.starts_with("probability_") => format!("{own:.3}"),
+            (_, Some(own)) => number(own),
+        };
+        let most = if self.name == "residuals" { MOST_PAIRS } else { usize::MAX };
+        report.heading(&self.title);
+        let cells = rows.iter().take(most).map(|row| row.iter().map(cell).collect());
+        report.table(&first.keys().collect::<Vec<_>>(), cells);
+    }
+}
