@@ -88,6 +88,8 @@ class Band:
         data, run = self.fit._data, Run(None, None, "Limits")
         rows, _ = _core.infer.profile(self.fit._core, data, times.tolist(), True, level, run)
         _, estimate, lower, upper = np.transpose(rows)
+        # A mixture that is plausible at one time also bounds the limits at the others.
+        lower, upper = np.minimum.accumulate(lower), np.maximum.accumulate(upper[::-1])[::-1]
         return _followed(view, times, estimate, [lower, upper])
 
 

@@ -57,7 +57,7 @@ class Writer:
         self._section("Number of components", self._comparison)
         self._section("Goodness of fit", self._goodness)
         if is_table:
-            self._section("Profiles", lambda: page.table(fit.profiles()))
+            self._section("Profiles", self._profiles)
         self._section("Parameters", self._parameters)
         if not is_table and fit.mixture._families[0]._levels is None:
             self._section("Quantiles", self._quantiles)
@@ -114,6 +114,9 @@ class Writer:
             "shows no misfit" if pvalue > 1 - self.level else "says that the model does not fit"
         )
         self.page.paragraph(f"The test to prefer, {name}, {verdict} (p = {pvalue:.2g}).")
+        others = tests.frame[1:].filter(pl.col("pvalue") <= 1 - self.level)["test"].to_list()
+        if others and pvalue > 1 - self.level:
+            self.page.paragraph(f"Some misfit does show in {' and '.join(others)}.")
         frame = tests.frame.with_columns(measures=pl.col("test").replace(_TESTS))
         note = (
             f"The p-values come from {self.replicates} sets of data that were simulated from the "
@@ -126,6 +129,13 @@ class Writer:
                 "the components do not explain."
             )
             self._show(write_up.Table(pairs.frame.head(_MOST_PAIRS), []), note)
+
+    def _profiles(self) -> None:
+        import polars as pl
+
+        values, is_mean = pl.col(pl.Float64), pl.col("level").is_null()
+        shown = pl.when(is_mean).then(values).otherwise(values.round(3))
+        self.page.table(self.fit.profiles().with_columns(shown))
 
     def _parameters(self) -> None:
         fit = self.fit

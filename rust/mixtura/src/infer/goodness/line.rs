@@ -109,7 +109,8 @@ impl Staircase {
         let sides = |x: &[f64]| {
             let below = if is_exact || !is_smooth { cdf(x)? } else { self.interpolate(x, cdf)? };
             let near = below.partition_point(|&own| own < 1.0 - 1e-9 || truncation.is_some());
-            let mut above: Vec<f64> = below[..near].iter().map(|own| greater(1.0 - own, f64::EPSILON)).collect();
+            let mut above: Vec<f64> =
+                below[..near].iter().map(|own| greater(1.0 - own, f64::EPSILON)).collect();
             if near < x.len() {
                 above.extend(mixture.sf(&x[near..])?);
             }
@@ -117,14 +118,18 @@ impl Staircase {
         };
         let ends = sides(&self.upper)?;
         // A step has no width in the model either, unless its value has a probability.
-        let wide: Vec<usize> = (0..self.levels.len()).filter(|&i| !is_smooth || self.lower[i] < self.upper[i]).collect();
+        let wide: Vec<usize> = (0..self.levels.len())
+            .filter(|&i| !is_smooth || self.lower[i] < self.upper[i])
+            .collect();
         if wide.is_empty() {
             return Ok(self.distances(&ends, &ends));
         }
         let start = |&i: &usize| self.lower[i].min(self.upper[i].next_down());
-        let (found, mut starts) = (sides(&wide.iter().map(start).collect::<Vec<_>>())?, ends.clone());
+        let (found, mut starts) =
+            (sides(&wide.iter().map(start).collect::<Vec<_>>())?, ends.clone());
         for (own, &i) in wide.iter().enumerate() {
-            (starts.below[i], starts.ln_below[i], starts.ln_above[i]) = (found.below[own], found.ln_below[own], found.ln_above[own]);
+            (starts.below[i], starts.ln_below[i], starts.ln_above[i]) =
+                (found.below[own], found.ln_below[own], found.ln_above[own]);
         }
         Ok(self.distances(&starts, &ends))
     }
