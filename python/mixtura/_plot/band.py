@@ -81,7 +81,8 @@ class Band:
             raise DataError("a band needs a fit, to data that are not truncated; leave band out")
         low, high = view.frame
         # The band bends where the mixture does, which may be a small part of the axis.
-        shares = np.linspace(*view.line.cdf(np.array([low, high])), _POINTS + 2)[1:-1]
+        first, last = view.line.cdf(np.array([low, high]))
+        shares = np.linspace(first, last, _POINTS + 2)[1:-1]
         even = view.unscaled(np.linspace(view.scaled(low), view.scaled(high), _POINTS))
         times = np.unique(np.r_[even, view.line.ppf(shares).clip(low, high)])
         times = np.unique(np.floor(times)) if view.line.is_discrete else times
