@@ -20,7 +20,7 @@ if __name__ == "__main__":
         "threads",
         "kernels",
         "inference",
-        "coverage",
+        "write_up",
         "rebmix",
         "files",
         "startup",
