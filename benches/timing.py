@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -9,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
+# On a busy machine, processor time on one thread is far steadier than elapsed time.
+CLOCK = time.process_time if os.environ.get("BENCH_CLOCK") == "cpu" else time.perf_counter
+
 
 def median_time(work: Callable[[], Any], budget: float = 3.0, most: int = 9) -> tuple[float, Any]:
     """The median seconds of up to `most` runs that start within the budget, and the result."""
     seconds: list[float] = []
     while len(seconds) < most and sum(seconds) < budget:
-        started = time.perf_counter()
+        started = CLOCK()
         result = work()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(CLOCK() - started)
     return statistics.median(seconds), result
 
 
@@ -27,8 +31,8 @@ def in_turns(*works: Callable[[], Any], budget: float = 8.0) -> list[tuple[float
     repeated for a quarter of a second, which outlasts the spinning of the last one's idle threads.
     """
     rounds: list[list[float]] = []
-    started = time.perf_counter()
-    while len(rounds) < 5 or time.perf_counter() - started < budget:
+    started = CLOCK()
+    while len(rounds) < 5 or CLOCK() - started < budget:
         rounds.append([median_time(work, budget=0.25, most=1000)[0] for work in works])
     seconds = np.array(rounds)
     return [(float(np.median(own)), float(np.median(seconds[:, 0] / own))) for own in seconds.T]

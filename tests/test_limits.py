@@ -17,7 +17,8 @@ CAPPED = """
 import resource, sys
 import numpy as np, polars
 import mixtura as mx
-x = np.random.default_rng(0).normal(size=2000)
+normal = np.random.default_rng(0).normal
+x = normal(size=2000)
 fit = mx.fit(x, k=1)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + (1 << 30),) * 2)
@@ -110,3 +111,18 @@ def test_files(tmp_path, monkeypatch):
     for write, _, _ in files:
         write(tmp_path / write.__name__)
     assert_refused({f"mx.{call}({write.__name__!r})": limit for write, call, limit in files})
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "mx.fit(normal(size=8192) + np.arange(8192) // 2 * 50, max_iter=1, threads=2, start="
+        "mx.Mixture('normal', np.ones(4096) / 4096, mean=50 * np.arange(4096), sd=np.ones(4096)))",
+        "mx.fit(normal(size=(60, 8192)) + np.arange(60)[:, None] % 2, k=2, "
+        "covariance='diag', effort='quick', threads=2)",
+    ],
+    ids=["components", "independent columns"],
+)
+def test_a_fit_at_a_limit_needs_under_a_gigabyte(call):
+    done = subprocess.run([sys.executable, "-c", CAPPED, call], capture_output=True, text=True)
+    assert done.stdout.strip() == "accepted", done.stdout + done.stderr

@@ -76,9 +76,9 @@ impl Diagonal {
                 }
             }
         });
-}
+    }
 
-/// Adds each component's mass, and for each column the mass and the normal family's score.
+    /// Adds each component's mass, and for each column the mass and the normal family's score.
     pub fn accumulate(
         &self,
         set: InstructionSet,
@@ -136,18 +136,24 @@ impl Diagonal {
 /// Subtracts half the squares of the standardised values from a component's terms, for one tile of
 /// rows. The last tile may run past the rows, where nothing reads.
 #[inline(always)]
-fn subtract_squares<S: Lanes>(simd: S, features: &[Features], tile: usize, lines: &[[f64; 2]], out: &mut Strip) {
-let first = tile.min(BLOCK / S::F64_LANES / VECTORS - 1) * VECTORS;
-let mut squares = [splat(simd, 0.0); VECTORS];
-for (column, &[slope, intercept]) in features.iter().zip(lines) {
-for (t, square) in squares.iter_mut().enumerate() {
-let z = column.centre.load(simd, first + t).mul_add(slope, intercept);
-*square = z.mul_add(z, *square);
-}
-}
-for (t, square) in squares.into_iter().enumerate() {
-out.store(first + t, square.mul_add(-0.5, out.load(simd, first + t)));
-}
+fn subtract_squares<S: Lanes>(
+    simd: S,
+    features: &[Features],
+    tile: usize,
+    lines: &[[f64; 2]],
+    out: &mut Strip,
+) {
+    let first = tile.min(BLOCK / S::F64_LANES / VECTORS - 1) * VECTORS;
+    let mut squares = [splat(simd, 0.0); VECTORS];
+    for (column, &[slope, intercept]) in features.iter().zip(lines) {
+        for (t, square) in squares.iter_mut().enumerate() {
+            let z = column.centre.load(simd, first + t).mul_add(slope, intercept);
+            *square = z.mul_add(z, *square);
+        }
+    }
+    for (t, square) in squares.into_iter().enumerate() {
+        out.store(first + t, square.mul_add(-0.5, out.load(simd, first + t)));
+    }
 }
 
 /// A component's shares of a block's rows, and the vectors in which they count.
