@@ -119,7 +119,7 @@ impl Ladder<'_> {
                 self.merge_down(tier, survey, merges, self.best().unwrap_or(k))?;
             }
             let gain = 0.5 * (loss - self.least_loss());
-            if !(gain > WORTH_PER_ROW * tier.source.mass()) {
+            if gain.is_nan() || gain <= WORTH_PER_ROW * tier.source.mass() {
                 (hopes, setbacks) = (made / 2, setbacks + 1);
             }
             if (made == 0 && self.best() == Some(k)) || setbacks >= self.budget().setbacks {
