@@ -100,7 +100,7 @@ def test_weights_that_add_up_to_one_converge_as_well(rng):
         ([3, 0, 1], {"family": "gamma"}, "row 1.*above 0"),
         ([3, 1, 0.5], {"family": "poisson"}, "row 2.*whole"),
         ([1, np.nan, 3], {"missing": "raise"}, "row 1.*no value"),
-        ([1, 2, 3], {"k": 1001}, "1 to 1000"),
+        ([1, 2, 3], {"k": 4097}, "1 to 4096"),
         ([1, 2, 3, 4], {"weights": [0.25] * 4}, "frequencies"),
         ([1, 2, 3], {"family": "gamma", "covariance": "tied"}, "normal"),
         ([1e308, -1e308, 0], {}, "units"),
