@@ -171,7 +171,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """The logarithm of the density at each row."""
         mixture, rows = self.mixture_, self._rows(X)
         # The rows are already checked, and checking each column again would cost more than one row.
-        found = mixture._core.logpdf(np.require(rows, np.float64, "CA"), Run(None, False))
+        found = mixture._core.logpdf(np.require(rows, np.float64, ["C", "A"]), Run(None, False))
         return np.asarray(found, self._dtype(rows))
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -206,7 +206,8 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """The mixture and its order, built again only if an attribute has changed since."""
         state = [getattr(self, name, None) for name in _STATE]
         before, model = _BUILT.get(self, ([], None))
-        if model is None or not all(map(np.array_equal, before, state)):
+        pairs: Any = zip(before, state, strict=False)
+        if model is None or not all(np.array_equal(*pair) for pair in pairs):
             names = getattr(self, "feature_names_in_", None)
             model = self._parameters().model(None if names is None else list(names))
             _BUILT[self] = [np.array(value) for value in state], model

@@ -51,11 +51,10 @@ impl Guide<'_> {
             let own = self.share(&attribution.responsibilities[j]);
             let mut splits = self.splits_of(model, j, &own, nested);
             if must_rank {
-                self.rank(
-                    &mut splits,
-                    &model[j * layout.stride()..][..layout.stride()],
-                    &TierSource::of_cells(&own, layout, monitor),
-                )?;
+                let source = TierSource::of_cells(&own, layout, monitor);
+                let whole = [&[1.0], &model[j * layout.stride()..][1..layout.stride()]].concat();
+                // These gains only rank starts, so what the components share need not be refitted.
+                self.rank_against(&mut splits, &source, || self.merit_of(&source, whole, 0))?;
             }
             Ok(splits)
         };
@@ -82,10 +81,21 @@ impl Guide<'_> {
 
     /// Gives the splits of a component a few steps on its own cells, and notes what each gains.
     pub fn rank(&self, splits: &mut [Move], component: &[f64], source: &TierSource) -> Result<()> {
+        self.rank_against(splits, source, || {
+            self.merit_alone(source, [&[1.0], &component[1..]].concat())
+        })
+    }
+
+    fn rank_against(
+        &self,
+        splits: &mut [Move],
+        source: &TierSource,
+        before: impl FnOnce() -> Result<f64>,
+    ) -> Result<()> {
         if splits.is_empty() {
             return Ok(());
         }
-        let before = self.merit_alone(source, [&[1.0], &component[1..]].concat())?;
+        let before = before()?;
         for split in splits {
             let mut iterate = Iterate::new(std::mem::take(&mut split.new));
             self.problem.climb(source, &mut iterate, Stop::new(LOCAL_TOL, SPLIT_STEPS))?;
