@@ -1,7 +1,8 @@
 //! A block of rows, in the form that the kernels read.
 
-use std::ops::Range;
+use std::sync::OnceLock;
 
+use super::missing::Missing;
 use super::{JointReading, Reading};
 use crate::family::{Family, Features};
 use crate::math::pool::{self, Pool};
@@ -29,11 +30,9 @@ pub(crate) struct Block {
     pub covariances: Vec<Strip>,
     /// If any cell is missing: for each channel, 1 where a row has a value and 0 where it has none.
     pub present: Vec<Strip>,
-    /// The channels that each row lacks, one row after another, and where each row's begin.
-    missing: Vec<usize>,
-    starts: Vec<usize>,
-    /// For each row, the first of the consecutive rows that have the same gaps.
-    runs: Vec<usize>,
+    /// These two are made when a model of several columns first asks for them.
+    missing: OnceLock<Missing>,
+    by_row: OnceLock<Vec<f64>>,
     /// What a regression knows of the rows besides their response.
     pub design: Option<Box<super::Design>>,
     /// For the columns whose cells are more than plain values.
@@ -53,9 +52,8 @@ impl Default for Block {
             features: Vec::new(),
             covariances: Vec::new(),
             present: Vec::new(),
-            missing: Vec::new(),
-            starts: Vec::new(),
-            runs: Vec::new(),
+            missing: OnceLock::new(),
+            by_row: OnceLock::new(),
             readings: Vec::new(),
             joint_reading: None,
             design: None,
@@ -79,6 +77,7 @@ impl Block {
         self.rows = rows;
         self.covariances.clear();
         self.present.clear();
+        (self.missing, self.by_row) = Default::default();
         self.readings.clear();
         self.joint_reading = None;
         let lacking = channels.saturating_sub(self.features.len());
@@ -127,48 +126,30 @@ impl Block {
             law.axis().to_positions(set, &mut features.centre, rows);
             law.complete(set, features);
         }
-        // Only models of several columns read the list.
-        if self.present.len() > 1 {
-            self.list_missing();
-        }
     }
 
-    fn list_missing(&mut self) {
-        self.starts.clear();
-        self.missing.resize(self.present.len() * self.rows.next_multiple_of(WIDEST) + 1, 0);
-        let mut count = 0;
-        for row in 0..self.rows.next_multiple_of(WIDEST) {
-            self.starts.push(count);
-            for (channel, present) in self.present.iter().enumerate() {
-                self.missing[count] = channel;
-                count += usize::from(present.0[row] == 0.0);
+    /// For a block with gaps.
+    #[inline]
+    pub fn missing(&self) -> &Missing {
+        self.missing.get_or_init(|| Missing::new(&self.present, self.rows))
+    }
+
+    /// The positions of a block with gaps, one row after another, with NaN in the gaps. A vector
+    /// can be read from any of them.
+    pub fn by_row(&self) -> &[f64] {
+        self.by_row.get_or_init(|| {
+            let width = self.present.len();
+            let mut all = vec![0.0; self.rows.next_multiple_of(WIDEST) * width + WIDEST];
+            for (channel, (features, present)) in
+                self.features.iter().zip(&self.present).enumerate()
+            {
+                let cells = features.centre.0.iter().zip(&present.0);
+                for (row, (&value, &present)) in all.chunks_exact_mut(width).zip(cells) {
+                    row[channel] = std::hint::select_unpredictable(present == 0.0, f64::NAN, value);
+                }
             }
-        }
-        self.starts.push(count);
-        self.runs.clear();
-        let of = |row: usize| &self.missing[self.starts[row]..self.starts[row + 1]];
-        for row in 0..self.starts.len() - 1 {
-            let goes_on = row > 0 && of(row).iter().eq(of(row - 1));
-            self.runs.push(if goes_on { self.runs[row - 1] } else { row });
-        }
-    }
-
-    /// A number for the gaps that these rows share, unless they differ.
-    #[inline(always)]
-    pub fn run(&self, rows: Range<usize>) -> Option<usize> {
-        Some(self.runs[rows.end - 1]).filter(|&first| first <= rows.start)
-    }
-
-    /// Those of the `channels` that a row of a block with gaps lacks, ascending.
-    #[inline(always)]
-    pub fn missing(&self, row: usize, channels: &Range<usize>) -> &[usize] {
-        let all = &self.missing[self.starts[row]..self.starts[row + 1]];
-        if channels.len() == self.present.len() {
-            return all;
-        }
-        let [from, to] =
-            [channels.start, channels.end].map(|end| all.partition_point(|&own| own < end));
-        &all[from..to]
+            all
+        })
     }
 
     /// Gives the loaded rows a weight of 1.

@@ -13,7 +13,7 @@ use crate::math::linear::{
     square, write_square,
 };
 use crate::math::random::Random;
-use crate::math::simd::{InstructionSet, Strip, vectorised};
+use crate::math::simd::{InstructionSet, Strip, WIDEST, vectorised};
 use crate::math::special::LN_SQRT_TAU;
 use crate::math::wide;
 
@@ -50,9 +50,9 @@ impl Ellipse {
         ready[1] = f64::from(is_remote(mean, &ready[2..]));
     }
 
-    /// The whole inverse of the covariance, row after row.
+    /// The whole inverse of the covariance, row after row. A vector can be read from any entry.
     pub fn precision(self, ready: &[f64]) -> Vec<f64> {
-        let (d, mut precision) = (self.0, vec![0.0; self.0 * self.0]);
+        let (d, mut precision) = (self.0, vec![0.0; self.0 * self.0 + WIDEST]);
         for row in (0..d).map(|c| &ready[2 + packed_len(c)..][..=c]) {
             precision.chunks_mut(d).zip(row).for_each(|(out, &entry)| add_scaled(out, entry, row));
         }

@@ -4,18 +4,26 @@
 //! Each lane of a vector inverts its own row's block, so rows need not share a pattern of gaps.
 //! A run of rows that do share one needs a single inverse.
 
+mod inverses;
+
+use self::inverses::Inverses;
 use super::Member;
-use crate::math::linear::{at, packed_len};
-use crate::math::pool::Scratch;
-use crate::math::simd::{Lanes, Strip, Vector, WIDEST, splat, vectorised, vectors};
-use crate::math::special::LN_SQRT_TAU;
-use crate::math::wide::dot;
+use super::missing::Missing;
+use crate::math::simd::{
+    BLOCK, Lanes, Strip, Vector, WIDEST, lanes_of, splat, vectorised, vectors,
+};
 
 /// A row with a smaller share in a component is not worth completing for its sums.
 const NEGLIGIBLE: f64 = 1e-14;
 
 /// The rows' weights, and the Σδδᵀ that gains the covariances of their missing cells.
 type Unseen<'a> = Option<([&'a Strip; 2], &'a mut [f64])>;
+
+/// Small blocks are inverted so many vectors at a time, since each step waits for the one before.
+const TILE: usize = 4;
+
+/// The most gaps of a small block. A tile of larger ones would not fit in the nearest cache.
+const FEW_GAPS: u32 = 16;
 
 /// Writes to `out[1..]` each row's offsets from the mean, expected where they are missing, and to
 /// `out[0]` the log of the density of its present cells over that of the completed row.
@@ -28,32 +36,47 @@ pub(super) fn complete(
     ln_ratios.0.fill(0.0);
     vectorised!(member.set, |simd| {
         for (a, (features, present)) in member.features().iter().zip(member.present()).enumerate() {
+            let (mean, offsets) = (member.p[a], &mut offsets[a]);
             for i in vectors(simd, member.block.rows) {
-                let offset = features.centre.load(simd, i) - member.p[a];
-                offsets[a].store(i, present.load(simd, i).if_below(0.5, 0.0, offset));
+                let offset = features.centre.load(simd, i) - mean;
+                offsets.store(i, present.load(simd, i).if_below(0.5, 0.0, offset));
             }
         }
-        let blocks = Blocks::new(simd, member);
         let unseen = unseen.map(|(weights, sums)| (weights, &mut *sums));
-        let mut completion = Completion { simd, member, unseen, ln_ratios, offsets, blocks };
-        let others = completion.complete_runs();
-        completion.complete_singly(&others);
+        let lists = member.block.missing();
+        let mut completion = Completion { simd, member, lists, unseen, ln_ratios, offsets };
+        let (mut narrow, mut wide) = (Inverses::<_, 1>::new(simd), Inverses::<_, TILE>::new(simd));
+        let mut others = completion.complete_runs(&mut narrow);
+        if others.is_empty() {
+            return;
+        }
+        others.sort_unstable();
+        let (mut pulling, tile) = (Pulling::new(simd, member), TILE * lanes_of(simd));
+        for alike in others.chunk_by(|a, b| a.0 == b.0) {
+            let tiled = if alike[0].0 <= FEW_GAPS { alike.len() / tile * tile } else { 0 };
+            for rows in alike[..tiled].chunks(tile) {
+                completion.complete_singly(rows, &mut wide, &mut pulling);
+            }
+            for rows in alike[tiled..].chunks(lanes_of(simd)) {
+                completion.complete_singly(rows, &mut narrow, &mut pulling);
+            }
+        }
     });
 }
 
 struct Completion<'a, S: Lanes> {
     simd: S,
     member: &'a Member<'a>,
+    lists: &'a Missing,
     unseen: Unseen<'a>,
     ln_ratios: &'a mut Strip,
     offsets: &'a mut [Strip],
-    blocks: Blocks<'a, S>,
 }
 
 impl<'a, S: Lanes> Completion<'a, S> {
     #[inline(always)]
     fn missing(&self, row: usize) -> &'a [usize] {
-        self.member.block.missing(row, &self.member.channels)
+        self.lists.of(row, &self.member.channels)
     }
 
     #[inline(always)]
@@ -61,27 +84,21 @@ impl<'a, S: Lanes> Completion<'a, S> {
         self.unseen.as_ref().is_none_or(|([shares, _], _)| shares.0[row] >= NEGLIGIBLE)
     }
 
-    #[inline(always)]
-    fn add_covariances(&mut self, masses: Vector<S>) {
-        if let Some((_, sums)) = &mut self.unseen {
-            self.blocks.add_covariances(masses, sums);
-        }
-    }
-
     /// Completes the vectors whose rows share their gaps. Returns the other rows that need it, after
     /// the number of their gaps.
     #[inline(always)]
-    fn complete_runs(&mut self) -> Vec<(usize, usize)> {
+    fn complete_runs(&mut self, inverses: &mut Inverses<S, 1>) -> Vec<(u32, u32)> {
         let (simd, block, lanes) = (self.simd, self.member.block, S::F64_LANES);
         let (d, first, zero) = (self.offsets.len(), self.member.channels.start, splat(simd, 0.0));
         let (mut ln_ratio, mut mass, mut last_run) = (zero, zero, None);
-        let mut others = Vec::with_capacity(block.rows);
+        let (mut others, mut count) = (vec![(0, 0); block.rows + WIDEST], 0);
         for i in vectors(simd, block.rows) {
             let rows = i * lanes..(i + 1) * lanes;
-            let Some(run) = block.run(rows.clone()) else {
+            let Some(run) = self.lists.run(rows.clone()) else {
                 for row in rows {
                     let gaps = self.missing(row).len();
-                    others.extend((gaps > 0 && self.counts(row)).then_some((gaps, row)));
+                    others[count] = (gaps as u32, row as u32);
+                    count += usize::from((gaps > 0) & self.counts(row));
                 }
                 continue;
             };
@@ -90,179 +107,128 @@ impl<'a, S: Lanes> Completion<'a, S> {
                 continue;
             }
             if last_run.replace(run) != Some(run) {
-                self.add_covariances(std::mem::replace(&mut mass, zero));
-                ln_ratio = self.blocks.invert([missing; WIDEST]);
+                if let Some((_, sums)) = &mut self.unseen {
+                    inverses.add_covariances([std::mem::replace(&mut mass, zero).raw], sums);
+                }
+                inverses.choose(missing.len(), first, std::iter::repeat(missing));
+                ln_ratio = zero.wrap(inverses.invert(self.member.for_gaps, d)[0]);
             }
             self.ln_ratios.store(i, ln_ratio);
             if let Some(([shares, scales], _)) = &self.unseen {
                 mass += shares.load(simd, i) * scales.load(simd, i);
             }
-            for (channel, out) in missing.iter().zip(&mut self.blocks.pulls) {
+            for (channel, out) in missing.iter().zip(&mut inverses.pulls) {
                 let (mut pull, entries) = (zero, &self.member.for_gaps[(channel - first) * d..]);
                 for (column, &entry) in self.offsets.iter().zip(entries) {
                     pull = column.load(simd, i).mul_add(entry, pull);
                 }
-                *out = pull.raw;
+                *out = [pull.raw];
             }
             for (s, channel) in missing.iter().enumerate() {
-                self.offsets[channel - first].store(i, self.blocks.expected(s));
+                self.offsets[channel - first].store(i, zero.wrap(inverses.expected(s)[0]));
             }
         }
-        self.add_covariances(mass);
+        if let Some((_, sums)) = &mut self.unseen {
+            inverses.add_covariances([mass.raw], sums);
+        }
+        others.truncate(count);
         others
     }
 
-    /// Completes these rows, one in each lane. Those with as many gaps go together.
+    /// Completes rows that have as many gaps, one in each lane.
     #[inline(always)]
-    fn complete_singly(&mut self, rows: &[(usize, usize)]) {
-        if rows.is_empty() {
-            return;
+    fn complete_singly<const T: usize>(
+        &mut self,
+        rows: &[(u32, u32)],
+        inverses: &mut Inverses<S, T>,
+        pulling: &mut Pulling<S>,
+    ) {
+        let (simd, d, width) = (self.simd, self.offsets.len(), T * S::F64_LANES);
+        let (size, last, precision) = (rows[0].0 as usize, rows.len() - 1, self.member.for_gaps);
+        // Spare lanes repeat the last row, with no mass.
+        let mut each = [0; TILE * WIDEST];
+        for (lane, row) in each[..width].iter_mut().enumerate() {
+            *row = rows[lane.min(last)].1 as usize % BLOCK;
         }
-        let (simd, lanes, first) = (self.simd, S::F64_LANES, self.member.channels.start);
-        let (d, mut by_row) = (self.offsets.len(), Scratch::zeros(rows.len() * self.offsets.len()));
-        for (some, out) in rows.chunks(WIDEST).zip(by_row.chunks_mut(WIDEST * d)) {
-            for (a, column) in self.offsets.iter().enumerate() {
-                for (place, &(_, row)) in some.iter().enumerate() {
-                    out[place * d + a] = column.0[row % column.0.len()];
-                }
+        let each = &each[..width];
+        inverses.choose(
+            size,
+            self.member.channels.start,
+            each.iter().map(|&row| self.missing(row)),
+        );
+        let ln_ratios = inverses.invert(precision, d);
+        pulling.write(each, inverses);
+        for (&row, &own) in each.iter().zip(bytemuck::cast_slice::<_, f64>(&ln_ratios[..])) {
+            self.ln_ratios.0[row % BLOCK] = own;
+        }
+        for (s, columns) in inverses.columns.chunks_exact(width).enumerate() {
+            let expected = inverses.expected(s);
+            let expected: &[f64] = bytemuck::cast_slice(&expected[..]);
+            for lane in 0..width {
+                self.offsets[columns[lane]].0[each[lane] % BLOCK] = expected[lane];
             }
         }
-        for places in by_gaps(rows, d).chunks(lanes) {
-            let (mut missing, mut each) = ([&[][..]; WIDEST], [0.0; WIDEST]);
-            for (missing, &place) in missing.iter_mut().zip(places) {
-                *missing = self.missing(rows[place].1);
+        if let Some(([shares, scales], sums)) = &mut self.unseen {
+            let mut masses = [splat(simd, 0.0).raw; T];
+            let lanes: &mut [f64] = bytemuck::cast_slice_mut(&mut masses[..]);
+            for (mass, &row) in lanes.iter_mut().zip(&each[..=last]) {
+                *mass = shares.0[row % BLOCK] * scales.0[row % BLOCK];
             }
-            self.blocks.invert(missing).write(&mut each);
-            let pulls: &mut [f64] = bytemuck::cast_slice_mut(&mut self.blocks.pulls);
-            for (lane, &place) in places.iter().enumerate() {
-                let (row, offsets) = (rows[place].1, &by_row[place * d..][..d]);
-                for (s, channel) in missing[lane].iter().enumerate() {
-                    let entries = &self.member.for_gaps[(channel - first) * d..][..d];
-                    pulls[s * lanes + lane] = dot(simd, offsets, entries);
-                }
-                self.ln_ratios.0[row] = each[lane];
-                if let Some(([shares, scales], _)) = &self.unseen {
-                    each[lane] = shares.0[row] * scales.0[row];
-                }
-            }
-            self.add_covariances(Vector::read(simd, &each));
-            for s in 0..self.blocks.size {
-                self.blocks.expected(s).write(&mut each);
-                for (lane, &place) in places.iter().enumerate() {
-                    if let Some(channel) = missing[lane].get(s) {
-                        self.offsets[channel - first].0[rows[place].1] = each[lane];
-                    }
-                }
-            }
+            inverses.add_covariances(masses, sums);
         }
     }
 }
 
-/// The places of the `rows` in order of their gaps, which are at most `d`.
-fn by_gaps(rows: &[(usize, usize)], d: usize) -> Vec<usize> {
-    let (mut starts, mut order) = (vec![0; d + 2], vec![0; rows.len()]);
-    rows.iter().for_each(|&(gaps, _)| starts[gaps + 1] += 1);
-    (0..d).for_each(|gaps| starts[gaps + 1] += starts[gaps]);
-    for (place, &(gaps, _)) in rows.iter().enumerate() {
-        order[starts[gaps]] = place;
-        starts[gaps] += 1;
-    }
-    order
-}
-
-/// For each lane, the block of the precision matrix for one row's missing cells.
-struct Blocks<'a, S: Lanes> {
+/// Works out the pulls of rows that differ in their gaps, with vectors that lie along each row.
+struct Pulling<'a, S: Lanes> {
     simd: S,
     member: &'a Member<'a>,
-    /// The channels that each lane lacks.
-    missing: [&'a [usize]; WIDEST],
-    /// The most that any lane lacks. A smaller block is padded with the identity.
-    size: usize,
-    /// Minus their inverses: a vector for each packed entry.
-    inverses: Vec<S::f64s>,
-    /// For each missing cell, its row of the precision matrix times the offsets that are present.
-    pulls: Vec<S::f64s>,
+    by_row: &'a [f64],
+    /// Padded with NaN, which makes the spare lanes count as gaps.
+    mean: Vec<S::f64s>,
+    /// For each vector of the mean, the offsets of as many rows as there are lanes.
+    offsets: Vec<S::f64s>,
 }
 
-impl<'a, S: Lanes> Blocks<'a, S> {
+impl<'a, S: Lanes> Pulling<'a, S> {
     #[inline(always)]
     fn new(simd: S, member: &'a Member<'a>) -> Self {
-        let (inverses, pulls) = (Vec::new(), vec![splat(simd, 0.0).raw; member.channels.len()]);
-        Self { simd, member, missing: [&[]; WIDEST], size: 0, inverses, pulls }
+        let d = member.channels.len();
+        let mut mean = vec![splat(simd, f64::NAN).raw; d.div_ceil(S::F64_LANES)];
+        bytemuck::cast_slice_mut(&mut mean)[..d].copy_from_slice(&member.p[..d]);
+        let by_row = &member.block.by_row()[member.channels.start..];
+        Self { simd, member, by_row, offsets: mean.repeat(S::F64_LANES), mean }
     }
 
-    /// Each lane's expected offset in its missing cell `s`.
+    /// Writes the pulls of each lane's row.
     #[inline(always)]
-    fn expected(&self, s: usize) -> Vector<S> {
-        let mut sum = splat(self.simd, 0.0);
-        for (t, &pull) in self.pulls[..self.size].iter().enumerate() {
-            sum = sum.wrap(self.inverses[at(s, t)]).mul_add(sum.wrap(pull), sum);
-        }
-        sum
-    }
-
-    /// Inverts the blocks by the sweep operator, and clears the pulls. Returns minus the log of each
-    /// lane's peak.
-    #[inline(always)]
-    fn invert(&mut self, missing: [&'a [usize]; WIDEST]) -> Vector<S> {
-        let (lanes, zero, mut constants) = (S::F64_LANES, splat(self.simd, 0.0), [0.0; WIDEST]);
-        let (first, d) = (self.member.channels.start, self.member.channels.len());
-        let size = missing[..lanes].iter().map(|own| own.len()).max().unwrap_or(0);
-        (self.missing, self.size) = (missing, size);
-        self.inverses.clear();
-        self.inverses.resize(packed_len(size), zero.raw);
-        let entries: &mut [f64] = bytemuck::cast_slice_mut(&mut self.inverses);
-        for (lane, own) in missing[..lanes].iter().enumerate() {
-            constants[lane] = own.len() as f64 * LN_SQRT_TAU;
-            let mut place = lane;
-            for (s, a) in own.iter().enumerate() {
-                let row = &self.member.for_gaps[(a - first) * d..];
-                for b in &own[..s + 1] {
-                    entries[place] = row[b - first];
-                    place += lanes;
+    fn write<const T: usize>(&mut self, rows: &[usize], out: &mut Inverses<S, T>) {
+        let (simd, lanes, zero) = (self.simd, S::F64_LANES, splat(self.simd, 0.0));
+        let (d, stride) = (self.member.channels.len(), self.member.block.present.len());
+        let (precision, count) = (self.member.for_gaps, self.mean.len());
+        let pulls: &mut [f64] = bytemuck::cast_slice_mut(out.pulls.as_flattened_mut());
+        for (t, rows) in rows.chunks_exact(lanes).enumerate() {
+            for (lane, &row) in rows.iter().enumerate() {
+                let values = self.by_row[row * stride..][..count * lanes].chunks_exact(lanes);
+                let offsets = self.offsets.chunks_exact_mut(lanes);
+                for ((values, &mean), offsets) in values.zip(&self.mean).zip(offsets) {
+                    let offset = Vector::read(simd, values) - zero.wrap(mean);
+                    offsets[lane] = offset.if_below(f64::INFINITY, offset, 0.0).raw;
                 }
             }
-            for s in own.len()..size {
-                entries[at(s, s) * lanes + lane] = 1.0;
-            }
-        }
-        let (mut ln_ratio, column) = (Vector::read(self.simd, &constants), &mut self.pulls[..size]);
-        for pivot in 0..size {
-            for (t, entry) in column.iter_mut().enumerate() {
-                *entry = self.inverses[at(t, pivot)];
-            }
-            let height = zero.wrap(column[pivot]).max(f64::MIN_POSITIVE);
-            ln_ratio = height.ln().mul_add(-0.5, ln_ratio);
-            let per_height = zero.with(1.0) / height;
-            for s in 0..size {
-                let factor = -zero.wrap(column[s]) * per_height;
-                for (entry, &other) in
-                    self.inverses[packed_len(s)..].iter_mut().zip(&column[..s + 1])
-                {
-                    *entry = factor.mul_add(zero.wrap(other), zero.wrap(*entry)).raw;
+            for place in (t * lanes..pulls.len()).step_by(T * lanes) {
+                let (mut entries, mut sums) = ([&precision[..0]; WIDEST], [zero; WIDEST]);
+                for (entries, column) in entries.iter_mut().zip(&out.columns[place..][..lanes]) {
+                    *entries = &precision[column * d..][..count * lanes];
                 }
-            }
-            for (t, entry) in column.iter_mut().enumerate() {
-                self.inverses[at(t, pivot)] = (zero.wrap(*entry) * per_height).raw;
-                *entry = zero.raw;
-            }
-            self.inverses[at(pivot, pivot)] = (-per_height).raw;
-        }
-        ln_ratio
-    }
-
-    #[inline(always)]
-    fn add_covariances(&self, mass: Vector<S>, sums: &mut [f64]) {
-        let (mut masses, first) = ([0.0; WIDEST], self.member.channels.start);
-        mass.write(&mut masses);
-        let entries: &[f64] = bytemuck::cast_slice(&self.inverses);
-        for (lane, own) in self.missing[..S::F64_LANES].iter().enumerate() {
-            let mut place = lane;
-            for (s, a) in own.iter().enumerate() {
-                let row = &mut sums[packed_len(a - first)..];
-                for b in &own[..s + 1] {
-                    row[b - first] -= masses[lane] * entries[place];
-                    place += S::F64_LANES;
+                for (i, offsets) in self.offsets.chunks_exact(lanes).enumerate().take(count) {
+                    for lane in 0..lanes {
+                        let entries = Vector::load(simd, entries[lane], i);
+                        sums[lane] = entries.mul_add(zero.wrap(offsets[lane]), sums[lane]);
+                    }
+                }
+                for (pull, sum) in pulls[place..][..lanes].iter_mut().zip(sums) {
+                    *pull = sum.sum();
                 }
             }
         }

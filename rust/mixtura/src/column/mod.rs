@@ -5,6 +5,7 @@ mod design;
 mod ellipse;
 mod gaps;
 mod gaussian_kernel;
+mod missing;
 mod model;
 mod reading;
 mod side;

@@ -65,7 +65,7 @@ impl Student {
             return entries.0[..rows].fill(table[d]);
         }
         for row in 0..rows {
-            let count = d - member.block.missing(row, &member.channels).len();
+            let count = d - member.block.missing().of(row, &member.channels).len();
             (counts.0[row], entries.0[row]) = (count as f64, table[count]);
         }
     }

@@ -148,16 +148,20 @@ impl<'a> Rows<'a> {
     }
 }
 
-/// An order that brings together rows with the same gaps, if there are any, and the patterns in it.
+/// An order that brings together rows with the same gaps, the fewest first, and the patterns in it.
 fn by_gaps(columns: &[Vec<f64>]) -> (Option<Vec<usize>>, Vec<Pattern>) {
     let len = columns[0].len();
     if len > 0 && !columns.iter().flatten().any(|value| value.is_nan()) {
         return (None, vec![Pattern { present: (0..columns.len()).collect(), rows: 0..len }]);
     }
     let gaps = |row: usize| columns.iter().map(move |column| column[row].is_nan());
+    let mut counts = vec![0; len];
+    for column in columns {
+        counts.iter_mut().zip(column).for_each(|(count, x)| *count += usize::from(x.is_nan()));
+    }
     let (mut order, mut gappy): (Vec<usize>, Vec<usize>) =
-        (0..len).partition(|&row| !gaps(row).any(|gap| gap));
-    gappy.sort_by(|&a, &b| gaps(a).cmp(gaps(b)));
+        (0..len).partition(|&row| counts[row] == 0);
+    gappy.sort_by(|&a, &b| counts[a].cmp(&counts[b]).then_with(|| gaps(a).cmp(gaps(b))));
     order.append(&mut gappy);
     let mut patterns: Vec<Pattern> = Vec::new();
     for same in order.chunk_by(|&a, &b| gaps(a).eq(gaps(b))) {

@@ -25,8 +25,8 @@ const INTERVAL_COST: usize = 64;
 /// What a row with missing cells costs beyond a complete one.
 const GAP_COST: usize = 3;
 
-/// Up to this many values of described rows are laid out for the kernels once, and not at every step.
-const DESCRIBED_VALUES: usize = 1 << 18;
+/// Up to this many values of rows that are described or have gaps are laid out for the kernels once, and not at every step.
+const KEPT_VALUES: usize = 1 << 18;
 
 /// A tier made ready for one layout.
 pub(crate) struct TierSource<'a> {
@@ -34,6 +34,8 @@ pub(crate) struct TierSource<'a> {
 
     pub blocks: Vec<Block>,
     rows: Option<Rows<'a>>,
+    /// The blocks of those rows, if they have gaps and are few.
+    with_gaps: Vec<Block>,
     spans: Vec<Spans>,
     boxes: Option<Boxes>,
     truncation: Option<Truncation>,
@@ -66,6 +68,8 @@ impl<'a> TierSource<'a> {
         source.rows = tier.rows.clone();
         if let Some(rows) = tier.rows.as_ref().filter(|rows| layout.describes(rows.has_sides())) {
             source.describe(rows, layout);
+        } else if let Some(rows) = tier.rows.as_ref().filter(|rows| rows.has_gaps()) {
+            source.with_gaps = kept_blocks(source.set, rows, layout);
         }
         match &tier.intervals {
             Some(intervals) if layout.is_correlated() => source.boxes = Some(Boxes::new(intervals)),
@@ -81,24 +85,15 @@ impl<'a> TierSource<'a> {
     }
 
     fn describe(&mut self, rows: &Rows, layout: &Layout) {
-        let (set, most) = (self.set, DESCRIBED_VALUES / layout.channels.len());
-        let loaded = |load: &dyn Fn(&mut Block)| {
-            let mut block = Block::default();
-            load(&mut block);
-            block
-        };
+        let (set, most) = (self.set, KEPT_VALUES / layout.channels.len());
         (self.is_described, self.limits) = (true, Limits::of(rows, layout));
-        if self.rows.take_if(|rows| rows.len() <= most).is_some() {
-            let each = chunks(0..rows.len(), BLOCK);
-            self.described = each
-                .map(|range| loaded(&|block| rows.load(set, layout, range.clone(), block)))
-                .collect();
-        }
+        self.described = kept_blocks(set, rows, layout);
+        self.rows.take_if(|_| !self.described.is_empty());
         if let Some(limits) = self.limits.take_if(|limits| limits.blocks() <= most.div_ceil(BLOCK))
         {
             let each = 0..limits.blocks();
             self.limit_blocks =
-                each.map(|index| loaded(&|block| limits.load(set, layout, index, block))).collect();
+                each.map(|index| loaded(|block| limits.load(set, layout, index, block))).collect();
         }
     }
 
@@ -113,6 +108,7 @@ impl<'a> TierSource<'a> {
 
             blocks,
             rows: None,
+            with_gaps: Vec::new(),
             spans: Vec::new(),
             boxes: None,
             truncation: None,
@@ -186,13 +182,18 @@ impl<'a> TierSource<'a> {
                 at,
                 statistics,
                 |range, statistics| {
-                    for range in
-                        chunks(range.start * BLOCK..rows.len().min(range.end * BLOCK), BLOCK)
-                    {
-                        pool::lend(&SPARE, |block| {
-                            rows.load(self.set, layout, range, block);
-                            Posterior::borrow(|room| statistics.add_block(kernels, block, room));
-                        });
+                    let mut add = |block: &Block| {
+                        Posterior::borrow(|room| statistics.add_block(kernels, block, room))
+                    };
+                    for index in range {
+                        match self.with_gaps.get(index) {
+                            Some(block) => add(block),
+                            None => pool::lend(&SPARE, |block| {
+                                let end = rows.len().min((index + 1) * BLOCK);
+                                rows.load(self.set, layout, index * BLOCK..end, block);
+                                add(block);
+                            }),
+                        }
                     }
                 },
             )?;
@@ -235,6 +236,19 @@ impl<'a> TierSource<'a> {
         }
         Ok(())
     }
+}
+
+fn loaded(load: impl FnOnce(&mut Block)) -> Block {
+    let mut block = Block::default();
+    load(&mut block);
+    block
+}
+
+/// The rows as blocks; none if they are too many to keep.
+fn kept_blocks(set: InstructionSet, rows: &Rows, layout: &Layout) -> Vec<Block> {
+    let count = if rows.len() <= KEPT_VALUES / layout.channels.len() { rows.len() } else { 0 };
+    let each = chunks(0..count, BLOCK);
+    each.map(|range| loaded(|block| rows.load(set, layout, range, block))).collect()
 }
 
 impl Source for TierSource<'_> {

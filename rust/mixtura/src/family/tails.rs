@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use super::scoring::with_room;
 use super::{Distribution, Link, Tail};
 use crate::math::linear::{at, packed_len};
-use crate::math::simd::{InstructionSet, Vector, WIDEST, lanes_of, vectorised};
+use crate::math::simd::{InstructionSet, Vector, vectorised, vectors};
 use crate::math::special::extreme_tail;
 
 pub(super) fn usable(slope: f64, tail: Tail) -> f64 {
@@ -35,23 +35,38 @@ pub(super) fn of_extremes(
     slopes: &mut [f64],
     gradient: impl Fn(f64, f64) -> [f64; 2],
 ) {
-    let mut out = tails.iter_mut().zip(slopes.as_chunks_mut::<2>().0);
-    vectorised!(InstructionSet::current(), |simd| for some in ln_hazards.chunks(lanes_of(simd)) {
-        let (hazard, mut found) = (Vector::partial(simd, some).exp(), [[0.0; WIDEST]; 3]);
-        let mass = (-hazard).exp_complement().max(f64::MIN_POSITIVE);
-        hazard.write(&mut found[0]);
-        mass.ln().write(&mut found[1]);
-        (hazard / mass - hazard).write(&mut found[2]);
-        for ((lane, &z), (tail, slopes)) in some.iter().enumerate().zip(&mut out) {
-            let hazard = found[0][lane];
-            let (own, slope) = match hazard > LN_2 {
-                _ if !(-40.0..700.0).contains(&z) => extreme_tail(z),
-                true => (Tail { upper: true, ln_mass: -hazard }, -hazard),
-                false => (Tail { upper: false, ln_mass: found[1][lane] }, found[2][lane]),
+    const BATCH: usize = 64;
+    let out = tails.chunks_mut(BATCH).zip(slopes.as_chunks_mut::<2>().0.chunks_mut(BATCH));
+    let [mut hazards, mut ln_masses, mut rises] = [[0.0; BATCH]; 3];
+    for (ln_hazards, (tails, slopes)) in ln_hazards.chunks(BATCH).zip(out) {
+        let count = ln_hazards.len();
+        hazards[..count].copy_from_slice(ln_hazards);
+        vectorised!(InstructionSet::current(), |simd| {
+            for i in vectors(simd, count) {
+                Vector::load(simd, &hazards, i).exp().store(&mut hazards, i);
+            }
+            for i in vectors(simd, count) {
+                let hazard = Vector::load(simd, &hazards, i);
+                let (mut ln_mass, mut rise) = (-hazard, -hazard);
+                // Edges come in order, so half the vectors hold only upper tails.
+                if hazard.least() < LN_2 {
+                    let mass = (-hazard).exp_complement().max(f64::MIN_POSITIVE);
+                    ln_mass = hazard.if_below(LN_2, mass.ln(), ln_mass);
+                    rise = hazard.if_below(LN_2, hazard / mass - hazard, rise);
+                }
+                ln_mass.store(&mut ln_masses, i);
+                rise.store(&mut rises, i);
+            }
+        });
+        for (i, ((&z, tail), slopes)) in ln_hazards.iter().zip(tails).zip(slopes).enumerate() {
+            let (own, slope) = match (-40.0..700.0).contains(&z) {
+                true => (Tail { upper: hazards[i] >= LN_2, ln_mass: ln_masses[i] }, rises[i]),
+                false => extreme_tail(z),
             };
-            (*tail, *slopes) = (own, gradient(z, slope).map(|slope| usable(slope, own)));
+            let [first, second] = gradient(z, slope);
+            (*tail, *slopes) = (own, [usable(first, own), usable(second, own)]);
         }
-    });
+    }
 }
 
 /// [`Distribution::tails`] by central differences.

@@ -220,7 +220,7 @@ impl Factors {
             let before = lacking.clone();
             lacking.clear();
             if !member.present().is_empty() {
-                let channels = member.block.missing(row, &member.channels);
+                let channels = member.block.missing().of(row, &member.channels);
                 lacking.extend(channels.iter().map(|channel| channel - member.channels.start));
             }
             if !lacking.is_empty() && lacking != before {
