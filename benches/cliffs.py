@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from cases import WEIBULLS, clouds
 from sklearn.mixture import GaussianMixture
-from timing import duration, median_time, print_table
+from timing import duration, in_turns, print_table
 
 import mixtura as mx
 from mixtura.sklearn import GaussianMixture as DropIn
@@ -80,8 +80,8 @@ def cutoffs() -> Pairs:
 
 def measured(pairs: Pairs) -> Iterator[list[str]]:
     for name, beside, *works in pairs:
-        ours, other = (median_time(work, budget=1, most=200)[0] for work in works)
-        yield [name, duration(ours), f"{ours / other:.1f}", beside]
+        (seconds, _), (_, ratio) = in_turns(*works)
+        yield [name, duration(seconds), f"{ratio:.1f}", beside]
 
 
 if __name__ == "__main__":

@@ -348,6 +348,10 @@ pub(crate) mod guard {
     pub const MOST_WIDENING: f64 = 2.0;
     /// A lone component cannot collapse, so it keeps only this share of its floor.
     pub const LONE: f64 = 1e-3;
+    /// Of more independent columns, looking up each one's floor takes as long as a step. A bound
+    /// stands in for it where the spread is so many times that.
+    pub const MANY_COLUMNS: usize = 16;
+    pub const FAR_ABOVE: f64 = 30.0;
     /// A run starts again if a floor that it touches has moved by this share.
     pub const MOVED: f64 = 0.05;
 

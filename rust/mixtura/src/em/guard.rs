@@ -5,7 +5,9 @@ use crate::data::{Resolution, Rows};
 use crate::family::Axis;
 use crate::math::linear::{at, cholesky, eigen, entries, from_eigen, square};
 use crate::math::pool::Scratch;
-use crate::tuning::guard::{CANCELLED, CONDITION, HELD, LONE, MOVED, relief};
+use crate::tuning::guard::{
+    CANCELLED, CONDITION, FAR_ABOVE, HELD, LONE, MANY_COLUMNS, MOVED, relief,
+};
 
 /// The columns in which the floors hold a component.
 pub(crate) struct Holds {
@@ -36,8 +38,16 @@ impl Problem {
                     floors.push(0.0);
                     continue;
                 }
-                let centre = layout.centre_and_spread(model, j, column).0;
+                let (centre, spread) = layout.centre_and_spread(model, j, column);
                 let (centre, stretch) = change_axis(centre, law.axis(), resolution.axis);
+                // A run that does reach this bound starts again, with the floor itself.
+                if layout.d > MANY_COLUMNS && !layout.is_joint(column) {
+                    let bound = stretch * resolution.highest_floor(centre);
+                    if spread > FAR_ABOVE * bound {
+                        floors.push(bound);
+                        continue;
+                    }
+                }
                 // A lone component cannot collapse, unless columns are collinear.
                 let floor = resolution.floor(
                     centre,

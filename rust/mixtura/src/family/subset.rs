@@ -14,7 +14,34 @@ pub(crate) struct Subset<'a> {
 impl Subset<'_> {
     /// The mean and standard deviation of the positions, without overflow at any scale.
     pub fn centre_and_spread(&self) -> (f64, f64) {
-        vectorised!(InstructionSet::current(), |simd| self.moments(simd))
+        vectorised!(InstructionSet::current(), |simd| match self.moments_in_one_pass(simd) {
+            Some(found) => found,
+            None => self.moments(simd),
+        })
+    }
+
+    /// From the offsets to one of the cells; `None` if their squares leave the range or cancel.
+    #[inline(always)]
+    fn moments_in_one_pass<S: Lanes>(&self, simd: S) -> Option<(f64, f64)> {
+        let origin = self.centres[self.weights.iter().position(|&weight| weight > 0.0)?];
+        let zero = splat(simd, 0.0);
+        let (mut mass, mut first, mut second) = (zero, zero, zero);
+        self.for_each(
+            simd,
+            #[inline(always)]
+            |x, spread, weight| {
+                let offset = x - origin;
+                mass += weight;
+                first += zero.if_below(weight, weight * offset, 0.0);
+                second +=
+                    zero.if_below(weight, weight * offset.mul_add(offset, spread * spread), 0.0);
+            },
+        );
+        let (mass, total) = (mass.sum(), second.sum());
+        let (offset, square) = (first.sum() / mass, total / mass);
+        let variance = square - offset * offset;
+        let is_in_range = (1e-200..1e200).contains(&total) && (1e-200..1e200).contains(&square);
+        (is_in_range && variance > 0.01 * square).then(|| (origin + offset, variance.sqrt()))
     }
 
     #[inline(always)]

@@ -23,6 +23,7 @@ impl Frame {
 
     /// The same for the cells of component `j`, with angles measured from its own centre.
     pub fn around(cells: &Cells, problem: &Problem, model: &[f64], j: usize) -> Self {
+        let mass = cells.mass();
         let offsets = |column: usize| -> Scratch {
             let (centres, scale) = (&cells.centres[column], problem.resolutions[column].scale);
             if let Some(period) = problem.layout.law(j, column).period() {
@@ -31,7 +32,7 @@ impl Frame {
                     |x: &f64| (x - origin + period / 2.0).rem_euclid(period) - period / 2.0;
                 return centres.iter().map(|x| turned(x) / scale).collect();
             }
-            let origin = dot(centres, &cells.weights) / cells.mass();
+            let origin = dot(centres, &cells.weights) / mass;
             // One column is cut by the sign alone.
             if cells.d() == 1 {
                 return centres.iter().map(|x| x - origin).collect();
