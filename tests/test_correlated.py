@@ -117,6 +117,25 @@ def test_scattered_gaps(covariance, n):
     assert fit.mixture.logpdf(x).sum() == pytest.approx(fit.loglik)
 
 
+@pytest.mark.parametrize(("share", "borrowed"), [(0.1, 0), (0.6, 0.2)])
+def test_many_gaps_in_a_row_end_where_textbook_em_stays(share, borrowed):
+    """Without complete rows, the covariance borrows a fifth of a row that has no correlations."""
+    x, _ = tilted_groups(1, [1500], 30)
+    x[np.random.default_rng(2).random(x.shape) < share] = np.nan
+    found = mx.fit(x, k=1, tol=1e-7).mixture
+    mean, covariance = found.means[0], found.covariances[0]
+    filled, unknown = x - mean, np.zeros_like(covariance)
+    for row in filled:
+        gaps = np.isnan(row)
+        across = covariance[np.ix_(~gaps, gaps)]
+        slopes = np.linalg.solve(covariance[np.ix_(~gaps, ~gaps)], across)
+        row[gaps] = row[~gaps] @ slopes
+        unknown[np.ix_(gaps, gaps)] += covariance[np.ix_(gaps, gaps)] - across.T @ slopes
+    np.testing.assert_allclose(filled.mean(axis=0), 0, atol=1e-4)
+    scatter = filled.T @ filled + unknown + borrowed * np.diag(np.diag(covariance))
+    np.testing.assert_allclose(scatter / (len(x) + borrowed), covariance, atol=2e-4)
+
+
 def test_gaps_in_independent_columns():
     rng = np.random.default_rng(8)
     x = rng.gamma(6, [1, 2], (300, 2)) * rng.choice([1, 4], (300, 1))

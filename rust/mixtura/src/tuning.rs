@@ -132,6 +132,20 @@ pub(crate) mod screen {
     }
 }
 
+/// Summing the rows that belong to one component beyond doubt.
+pub(crate) mod settled {
+    /// With fewer columns, most rows are in doubt.
+    pub const FEWEST_COLUMNS: usize = 17;
+    /// A row is in doubt if the other components have this share of it.
+    pub const DOUBT: f64 = 1e-12;
+    /// If a larger share of the rows is in doubt, steps on them save too little.
+    pub const MOST_DOUBTFUL: f64 = 0.3;
+    /// So many rows show beforehand whether a pass would be wasted.
+    pub const PROBED: usize = 64;
+    /// The steps after which the rows are sorted anew.
+    pub const REFRESH: usize = 20;
+}
+
 /// Leaving distant components out of an E-step.
 pub(crate) mod shortlist {
     /// With fewer components, nearly all are near every block.

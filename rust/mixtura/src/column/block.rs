@@ -73,6 +73,13 @@ impl Block {
         block
     }
 
+    /// Lends `work` this thread's block for rows that are read and then forgotten.
+    #[inline]
+    pub fn borrow<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static PASSING: Pool<Box<Block>> = const { Pool::new(1) });
+        pool::lend(&PASSING, work)
+    }
+
     fn prepare(&mut self, channels: usize, rows: usize) {
         self.rows = rows;
         self.covariances.clear();

@@ -11,7 +11,6 @@ use crate::data::{Cells, Rows, Tier};
 use crate::error::Result;
 
 use crate::math::parallel::{chunks, reduce};
-use crate::math::pool::{self, Pool};
 use crate::math::simd::{BLOCK, InstructionSet};
 use crate::mixture::{Block, Density, Layout, Posterior};
 use crate::runtime::Monitor;
@@ -174,7 +173,6 @@ impl<'a> TierSource<'a> {
         at: (&Layout, &[f64]),
         statistics: &mut Statistics,
     ) -> Result<()> {
-        thread_local!(static SPARE: Pool<Box<Block>> = const { Pool::new(1) });
         let (layout, model) = at;
         if let Some(rows) = &self.rows {
             self.in_pieces(
@@ -188,7 +186,7 @@ impl<'a> TierSource<'a> {
                     for index in range {
                         match self.with_gaps.get(index) {
                             Some(block) => add(block),
-                            None => pool::lend(&SPARE, |block| {
+                            None => Block::borrow(|block| {
                                 let end = rows.len().min((index + 1) * BLOCK);
                                 rows.load(self.set, layout, index * BLOCK..end, block);
                                 add(block);
@@ -211,7 +209,7 @@ impl<'a> TierSource<'a> {
                             (Some(index), None) => {
                                 limits::add(density, &self.limit_blocks[index], room, statistics)
                             }
-                            (Some(index), Some(all)) => pool::lend(&SPARE, |block| {
+                            (Some(index), Some(all)) => Block::borrow(|block| {
                                 all.load(self.set, layout, index, block);
                                 limits::add(density, block, room, statistics);
                             }),

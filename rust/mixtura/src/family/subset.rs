@@ -99,3 +99,25 @@ impl Subset<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::Subset;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), ..Default::default() })]
+
+        /// Two heavy cells at ±1, behind a first one that may be too far off to measure from.
+        #[test]
+        fn moments_hold_at_any_scale(power in -250..250, far in 0..12) {
+            let (unit, first) = (10f64.powi(power), 10f64.powi(far));
+            let (centres, spreads) = ([first, -1.0, 1.0].map(|x| x * unit), [0.75 * unit; 3]);
+            let cells = Subset { centres: &centres, spreads: &spreads, weights: &[1e-40, 1.0, 1.0] };
+            let (centre, spread) = cells.centre_and_spread();
+            prop_assert!((centre / unit).abs() < 1e-9 && (spread / unit - 1.25).abs() < 1e-9);
+        }
+    }
+}

@@ -30,6 +30,7 @@ mod refine;
 mod regroup;
 mod revive;
 mod score;
+mod settled;
 mod shortlist;
 mod strays;
 mod survey;

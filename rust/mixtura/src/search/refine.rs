@@ -2,12 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::Effort;
 use super::ladder::{Ladder, Rung};
 use super::moves::twinned;
 use super::shortlist::Shortlist;
-use super::strays;
 use super::tier::SearchTier;
+use super::{Effort, settled, strays};
 use crate::data::Fidelity;
 use crate::em::{Iterate, Source, Stop, polish};
 use crate::error::Result;
@@ -75,6 +74,11 @@ impl Ladder<'_> {
 
     /// Runs EM on a tier, with most steps on whatever is close to it and cheaper.
     pub fn climb(&self, tier: &SearchTier, iterate: &mut Iterate, stop: Stop) -> Result<()> {
+        if let Some(rows) = settled::rows_of(self.problem, tier)
+            && settled::climb(self.problem, rows, iterate, stop, self.monitor)?
+        {
+            return Ok(());
+        }
         let may_list = Shortlist::suits(tier, self.problem.layout.size(&iterate.model))
             && stop.max_steps > PLAIN_STEPS;
         match tier.proxy {
