@@ -317,6 +317,10 @@ pub(crate) mod driver {
     /// Rows from which a step is too dear to take only as a check.
     pub const LARGE: usize = 30_000;
     pub const MOST_CORRECTIONS: usize = 12;
+    /// A correction holds only near where it was made, and further off EM can stall without converging.
+    /// So a run on it takes the time of so many passes over the rows, or so many steps if that is more.
+    pub const CORRECTION_PASSES: usize = 20;
+    pub const CORRECTION_STEPS: usize = 100;
     /// How often a step is shortened: a plain one, which must gain in the end, and an accelerated one.
     pub const RETRIES: (usize, usize) = (12, 2);
 

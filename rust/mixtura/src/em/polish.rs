@@ -8,7 +8,7 @@ use super::{Iterate, Problem, Source, Statistics, Stop, Wanted};
 use crate::error::Result;
 use crate::family::Link;
 use crate::mixture::Layout;
-use crate::tuning::driver::MOST_CORRECTIONS;
+use crate::tuning::driver::{CORRECTION_PASSES, CORRECTION_STEPS, MOST_CORRECTIONS};
 
 /// Polishes a iterate that is at the optimum of `summary`, which has the mass of `rows`.
 ///
@@ -35,19 +35,24 @@ pub(crate) fn polish(
     let initial = exact.loglik;
     let tol = (stop.tol * problem.unit_weight).max(4e-13 * (exact.loglik.abs() + rows.mass()));
     let plain = Stop { max_steps: stop.max_steps.min(plain_passes), ..stop };
+    let affordable = CORRECTION_PASSES.saturating_mul(rows.cost()) / summary.cost().max(1);
+    let max_steps = affordable.max(CORRECTION_STEPS).min(stop.max_steps);
     for _ in 0..MOST_CORRECTIONS {
         best.loglik = exact.loglik;
         let mut next = best.clone();
         // Its curvature still holds, but not its claim to have converged.
         next.tolerance = f64::INFINITY;
         let corrected = Corrected::new(problem, summary, &best.model, &exact)?;
-        problem.climb(&corrected, &mut next, Stop { tol: 0.1 * stop.tol, ..stop })?;
+        problem.climb(&corrected, &mut next, Stop { tol: 0.1 * stop.tol, max_steps, ..stop })?;
         (best.last_steps, best.last_gain) = (next.last_steps, exact.loglik - initial);
         if next.loglik + next.of_prior < stop.rival {
             best.tolerance = f64::INFINITY;
             return Ok(best);
         }
         if (next.loglik - exact.loglik).abs() < tol {
+            if !next.converged() && max_steps < stop.max_steps {
+                break;
+            }
             best.tolerance = if next.converged() { stop.tol } else { f64::INFINITY };
             let Some(mut freed) = revived(&problem.layout, &best.model, &exact.sums)
                 .filter(|_| problem.fixed.is_empty() && best.converged())

@@ -118,7 +118,9 @@ impl Ladder<'_> {
             if !run(&list, iterate, REFRESH)? {
                 continue;
             }
-            if !iterate.converged() || stop.tol > self.options.tol {
+            // Only the answer needs what the lists leave out.
+            let is_answer = stop.tol <= self.options.tol && tier.fidelity == Fidelity::Exact;
+            if !iterate.converged() || !is_answer {
                 return self.problem.assess(tier.source, iterate);
             }
             let on_lists = iterate.last_steps;
