@@ -13,8 +13,9 @@ use crate::criterion::Evidence;
 use crate::em::{Iterate, Stop};
 use crate::error::Result;
 use crate::math::random::stream;
-use crate::tuning::ladder::{OVERHEAD, chance_gain};
+use crate::tuning::ladder::{OVERHEAD, SEARCH_TOL, chance_gain};
 use crate::tuning::leap::{self, HOPE, STEPS, TOL_PER_ROW, WORTH_PER_ROW};
+use crate::tuning::refine::CHALLENGE_STEPS;
 
 impl Ladder<'_> {
     /// Whether growing to size `k` one component at a time would take too long on this tier.
@@ -123,6 +124,30 @@ impl Ladder<'_> {
                 (hopes, setbacks) = (made / 2, setbacks + 1);
             }
             if (made == 0 && self.best() == Some(k)) || setbacks >= self.budget().setbacks {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the best model's cheapest merge for as long as that pays. One that seems not to can pay
+    /// once its neighbours have adapted, which takes more steps than a round of exchange has.
+    pub fn shed_by_merges(&mut self, tier: &SearchTier) -> Result<()> {
+        while let Some((k, rung)) =
+            self.best().filter(|&k| self.is_wanted(k - 1)).and_then(|k| Some((k, self.rung(k)?)))
+        {
+            let (survey, price) =
+                (Survey::new(&tier.guide, &rung.iterate.model), self.price(tier, k));
+            let merges = survey.merges(self.monitor)?;
+            if !merges.first().is_some_and(|merge| -HOPE * merge.gain < price) {
+                break;
+            }
+            let start = moved(&self.problem.layout, &survey.model, &merges[..1]);
+            let stop = Stop { rival: rung.merit - price, ..self.stop(SEARCH_TOL, CHALLENGE_STEPS) };
+            let mut iterate = Iterate::new(self.pin(start));
+            self.climb(tier, &mut iterate, stop)?;
+            self.offer(tier, iterate)?;
+            if self.best() == Some(k) {
                 break;
             }
         }

@@ -165,6 +165,9 @@ impl Ladder<'_> {
         {
             self.shed(tier)?;
         }
+        if has_own_guide && self.problem.layout.d > 1 {
+            self.shed_by_merges(tier)?;
+        }
         Ok(())
     }
 
