@@ -56,6 +56,9 @@ pub(crate) mod ladder {
     pub const RANDOM_WORK: usize = 1 << 20;
     /// An exponential and a logarithm cost as much as this many numbers of a component.
     pub const OVERHEAD: usize = 24;
+    /// The prices of a component by which a tree's leaves may fall short of their rows. From about 13,
+    /// needless components outlive the search; from about 10, samples are as quick on clear groups.
+    pub const MOST_BLUR: f64 = 10.0;
     /// A component with fewer rows than this gains too little in a step ever to come back.
     pub const DEAD_ROWS: f64 = 1e-3;
 

@@ -71,7 +71,7 @@ impl<'a> Summary<'a> {
         }
         let guide = tiers.is_empty().then(|| arranged(&cells));
         tiers.push(Tier { guide, ..Tier::of_intervals(bins.clone()) });
-        Self { tiers, reserve: None, resolutions, distinct: bins.len() }
+        Self::of(tiers, resolutions, bins.len())
     }
 
     fn of_censored(checked: &Checked<'a>, intervals: &Intervals, request: &Request) -> Self {
@@ -129,7 +129,7 @@ impl<'a> Summary<'a> {
         if levels.len() > 2 && closed.len() > FOR_TWO_ENDS * CENSORED_SIZES[0] && share < 1.0 {
             tiers[0].lighten(share);
         }
-        Self { tiers, reserve: None, resolutions, distinct: distinct + exact.len() }
+        Self::of(tiers, resolutions, distinct + exact.len())
     }
 }
 

@@ -99,12 +99,22 @@ pub(crate) struct Summary<'a> {
     pub tiers: Vec<Tier<'a>>,
     /// A tier to follow the first, if that is too coarse to tell.
     pub reserve: Option<Sampler<'a>>,
+    /// Where the tiers are two trees and then the rows.
+    pub trees: Option<Trees<'a>>,
     pub resolutions: Vec<Resolution>,
     /// The number of distinct rows or, where there are thousands, an upper bound.
     pub distinct: usize,
 }
 
+/// What shows whether the leaves of a tree blur the groups, and what serves if they do.
+pub(crate) struct Trees<'a> {
+    /// The rows in the leaves.
+    pub base: Rows<'a>,
+    pub samples: Sampler<'a>,
+}
+
 /// What it takes to make a tier of some of a table's rows.
+#[derive(Clone)]
 pub(crate) struct Sampler<'a> {
     rows: Rows<'a>,
     size: usize,
@@ -115,6 +125,23 @@ pub(crate) struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
+    /// A summary that begins with this sample.
+    pub fn summary(&self, resolutions: Vec<Resolution>) -> Summary<'a> {
+        let (rows, of_size) = (&self.rows, |size: usize| Self { size, ..self.clone() });
+        let (mut tiers, mut reserve) = (vec![self.draw()], None);
+        if tiers[0].fidelity != Fidelity::Exact {
+            match Some(FINER * self.size).filter(|size| FINER * size < rows.len()) {
+                Some(size) => tiers.push(of_size(size).draw()),
+                None => {
+                    let size = (FINER * self.size).min(RESERVE_VALUES / rows.d());
+                    reserve = (size >= 2 * self.size).then(|| of_size(size));
+                }
+            }
+            tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
+        }
+        Summary { reserve, ..Summary::of(tiers, resolutions, rows.len()) }
+    }
+
     /// A sample with its guide, or all the rows if it would hold half of them.
     pub fn draw(&self) -> Tier<'a> {
         let (rows, fidelity) = match self.rows.len().div_ceil(2) <= self.size {
@@ -158,6 +185,10 @@ impl<'a> Sampler<'a> {
 }
 
 impl<'a> Summary<'a> {
+    pub fn of(tiers: Vec<Tier<'a>>, resolutions: Vec<Resolution>, distinct: usize) -> Self {
+        Self { tiers, reserve: None, trees: None, resolutions, distinct }
+    }
+
     pub fn new(checked: &Checked<'a>, request: &Request) -> Self {
         match (&checked.rows, &checked.intervals) {
             (Some(rows), None) if rows.d() == 1 && !rows.has_sides() => {
@@ -189,12 +220,8 @@ impl<'a> Summary<'a> {
                 rows.weights().map(|weights| weights.iter()),
             );
             let resolutions = vec![Resolution::measure(axis, &distinct.0, &distinct.1, 1.0)];
-            Self {
-                distinct: distinct.0.len(),
-                resolutions,
-                reserve: None,
-                tiers: ladder(points(distinct), Fidelity::Exact),
-            }
+            let count = distinct.0.len();
+            Self::of(ladder(points(distinct), Fidelity::Exact), resolutions, count)
         };
         if rows.len() <= FEW_ROWS || !request.smooth {
             return outright(rows);
@@ -206,7 +233,7 @@ impl<'a> Summary<'a> {
         }
         let mut tiers = ladder(line::compress(rows, &points(pilot), range), Fidelity::Close);
         tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
-        Self { tiers, reserve: None, resolutions: vec![resolution], distinct: rows.len() }
+        Self::of(tiers, vec![resolution], rows.len())
     }
 
     fn of_table(rows: &Rows<'a>, ranges: &[(f64, f64)], request: &Request) -> Self {
@@ -239,46 +266,31 @@ impl<'a> Summary<'a> {
         };
         let by_tree =
             request.smooth && rows.d() <= TREE_COLUMNS && !rows.has_gaps() && !rows.has_sides();
-        let coarse_size = match by_tree {
-            true => leaves(rows.d(), request.components),
-            false => sampled_rows(rows.d(), request.components, request.correlated),
-        };
-        let (mut tiers, mut reserve) = (Vec::new(), None);
+        let samples = sampler(sampled_rows(rows.d(), request.components, request.correlated));
+        let coarse_size = if by_tree { leaves(rows.d(), request.components) } else { samples.size };
         if rows.len() <= (2 * coarse_size).max(SEARCHED_WHOLE) || request.has_edges {
-            tiers.push(sampler(rows.len()).draw());
-            return Self { tiers, reserve, resolutions, distinct: rows.len() };
+            return sampler(rows.len()).summary(resolutions);
         }
-
-        if by_tree {
-            let base = if rows.len() > 2 * TREE_ROWS {
-                &rows.sample(TREE_ROWS, request.seed, ranges)
-            } else {
-                rows
-            };
-            let base = Cells::of_rows(base, &request.axes);
-            let fine_size = Some((FINER * coarse_size).min(rows.len() / 3));
-            let fine = fine_size
-                .filter(|&size| size >= 3 * coarse_size)
-                .map(|size| tree::coarsened(&base, &scales, size));
-            reserve = fine.is_none().then(|| sampler(rows.len()));
-            let coarse = tree::coarsened(fine.as_ref().unwrap_or(&base), &scales, coarse_size);
-            let is_sampled = rows.len() > 2 * TREE_ROWS;
-            tiers.push(Tier::of_cells(coarse, Fidelity::Loose));
-            tiers.extend(fine.map(|cells| {
-                Tier::of_cells(cells, if is_sampled { Fidelity::Loose } else { Fidelity::Close })
-            }));
-        } else {
-            tiers.push(sampler(coarse_size).draw());
-            match Some(FINER * coarse_size).filter(|size| FINER * size < rows.len()) {
-                Some(size) => tiers.push(sampler(size).draw()),
-                None => {
-                    let size = (FINER * coarse_size).min(RESERVE_VALUES / rows.d());
-                    reserve = (size >= 2 * coarse_size).then(|| sampler(size));
-                }
-            }
+        if !by_tree {
+            return samples.summary(resolutions);
         }
+        let is_sampled = rows.len() > 2 * TREE_ROWS;
+        let base =
+            if is_sampled { rows.sample(TREE_ROWS, request.seed, ranges) } else { rows.clone() };
+        let points = Cells::of_rows(&base, &request.axes);
+        let fine_size = Some((FINER * coarse_size).min(rows.len() / 3));
+        let fine = fine_size
+            .filter(|&size| size >= 3 * coarse_size)
+            .map(|size| tree::coarsened(&points, &scales, size));
+        let reserve = fine.is_none().then(|| sampler(rows.len()));
+        let trees = fine.is_some().then_some(Trees { base, samples });
+        let coarse = tree::coarsened(fine.as_ref().unwrap_or(&points), &scales, coarse_size);
+        let mut tiers = vec![Tier::of_cells(coarse, Fidelity::Loose)];
+        tiers.extend(fine.map(|cells| {
+            Tier::of_cells(cells, if is_sampled { Fidelity::Loose } else { Fidelity::Close })
+        }));
         tiers.push(Tier::of_rows(rows.clone(), Fidelity::Exact));
-        Self { tiers, reserve, resolutions, distinct: rows.len() }
+        Self { reserve, trees, ..Self::of(tiers, resolutions, rows.len()) }
     }
 }
 

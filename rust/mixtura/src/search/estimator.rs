@@ -385,6 +385,12 @@ impl<'a> Estimator<'a> {
             least_merge: None,
         };
         let searched = self.begin(&mut ladder, &tiers[0], variant, material)?;
+        if let Some(trees) = summary.trees.as_ref().filter(|_| searched)
+            && ladder.is_blurred(&tiers[1], &trees.base)?
+        {
+            let summary = &trees.samples.summary(summary.resolutions.clone());
+            return self.search(problem.clone(), variant, &Material { summary, ..*material });
+        }
         if searched
             && let Some(tier) = summary.reserve.as_ref().filter(|_| ladder.is_in_doubt(&tiers[0]))
         {

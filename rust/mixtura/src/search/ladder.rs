@@ -8,16 +8,16 @@ use super::race::race;
 use super::score::Scorer;
 use super::tier::SearchTier;
 use super::{Effort, Options};
-use crate::data::Fidelity;
-use crate::em::{Iterate, Problem, Stop};
+use crate::data::{Fidelity, Rows, Tier};
+use crate::em::{Iterate, Problem, Source, Stop, Wanted};
 use crate::error::Result;
 use crate::family::is_impossible;
 use crate::math::random::stream;
 use crate::runtime::Monitor;
 use crate::tuning::effort::{Budget, NORMAL, QUICK, THOROUGH};
 use crate::tuning::ladder::{
-    AFFORDABLE, NOTABLE_GAIN, OVERHEAD, PATIENCE, RANDOM_STARTS, RANDOM_WORK, SEARCH_TOL,
-    chance_gain,
+    AFFORDABLE, MOST_BLUR, NOTABLE_GAIN, OVERHEAD, PATIENCE, RANDOM_STARTS, RANDOM_WORK,
+    SEARCH_TOL, chance_gain,
 };
 use crate::tuning::race::{FAR, FULL, Field};
 
@@ -123,6 +123,19 @@ impl Ladder<'_> {
             Effort::Normal => is_open,
             Effort::Thorough => true,
         }
+    }
+
+    /// Whether a tree's leaves fall so far short of the `rows` in them that they cannot choose the size.
+    /// Where thin groups cross, a leaf mixes them, and components gain by fitting such leaves.
+    pub fn is_blurred(&self, leaves: &SearchTier, rows: &Rows) -> Result<bool> {
+        let open = self.best().filter(|&k| (1..k).any(|smaller| self.is_wanted(smaller)));
+        let Some((k, rung)) = open.and_then(|k| Some((k, self.rung(k)?))) else { return Ok(false) };
+        let rows = self.problem.source(&Tier::of_rows(rows.clone(), Fidelity::Exact), self.monitor);
+        let loglik = |source: &dyn Source| -> Result<f64> {
+            let (layout, model) = (&self.problem.layout, &rung.iterate.model);
+            Ok(source.statistics(Wanted::Likelihood, layout, model)?.loglik)
+        };
+        Ok(loglik(&rows)? - loglik(leaves.source)? > MOST_BLUR * self.price(leaves, k))
     }
 
     pub fn stop(&self, tol: f64, max_steps: usize) -> Stop {

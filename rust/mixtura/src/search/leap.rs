@@ -185,7 +185,7 @@ impl Ladder<'_> {
     }
 
     /// What one more component must gain on the guide's cells to pay for its parameters on this tier.
-    fn price(&self, tier: &SearchTier, k: usize) -> f64 {
+    pub fn price(&self, tier: &SearchTier, k: usize) -> f64 {
         let n = tier.source.mass();
         let penalty = |k: usize| {
             let (n_params, weights) = (self.problem.n_params(k), &vec![1.0 / k as f64; k]);

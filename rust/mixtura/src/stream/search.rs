@@ -88,6 +88,6 @@ impl Search<'_> {
         });
         let distinct = fine.len();
         let tiers = coarse.into_iter().chain([Tier::of_cells(fine, Fidelity::Close)]).collect();
-        Ok(Summary { tiers, reserve: None, resolutions, distinct })
+        Ok(Summary::of(tiers, resolutions, distinct))
     }
 }
