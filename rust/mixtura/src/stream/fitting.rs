@@ -217,7 +217,17 @@ impl Sketch {
             None => estimator.fit(&self.held.data(&self.names).check(Missing::Use)?)?,
             Some(reduced) => {
                 let search = Search { sketch: &sketch, reduced, options: &options, estimator };
-                sketch.finish(search.best()?, pass, monitor)?
+                let found = search.best(false)?;
+                let fit = sketch.finish(found.clone(), pass, monitor)?;
+                // Where thin groups cross, cells mix them and reward components that the rows do not.
+                let has_blur = self.names.len() > 1 && !reduced.cells.is_empty();
+                if has_blur && pass.is_some() && is_overturned(&found, &fit) {
+                    let other = sketch.finish(search.best(true)?, pass, monitor)?;
+                    let loss = |fit: &Fit| options.criterion.loss(fit.score, fit.k());
+                    if loss(&other) < loss(&fit) { other } else { fit }
+                } else {
+                    fit
+                }
             }
         };
         fit.options = Arc::new(options);
@@ -298,4 +308,13 @@ fn may_replace(fit: &Fit, k: usize) -> bool {
     fixed.is_empty()
         && layout.has_template()
         && fit.candidates.iter().any(|candidate| candidate.k == k)
+}
+
+/// Whether the rows did not bear out the fit that was `found` on the summary: they left some component
+/// under half of its weight, or EM on them did not converge.
+fn is_overturned(found: &Fit, polished: &Fit) -> bool {
+    let weights = |fit: &Fit| Vec::from_iter(fit.problem.layout.weights(&fit.model));
+    let has_dwindled =
+        weights(polished).iter().zip(weights(found)).any(|(&now, was)| now < 0.5 * was);
+    !polished.converged || polished.k() < found.k() || has_dwindled
 }

@@ -21,8 +21,8 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// The best fit to the summary.
-    pub fn best(&self) -> Result<Fit> {
+    /// The best fit to the summary: to its cells if it has them, unless the sample is asked for.
+    pub fn best(&self, on_sample: bool) -> Result<Fit> {
         let Self { sketch, reduced, options, estimator } = self;
         // Each draw counts as one row, or the criterion would take chance in the sample for detail.
         let mut draws = sketch.stand_in_rows();
@@ -31,7 +31,7 @@ impl Search<'_> {
         let mut sample = draws.check(Missing::Use)?;
         sample.ranges.clone_from(&sketch.census.ranges);
         let run = |variant: &Variant| {
-            let summary = self.summary(&variant.request(options), &sample)?;
+            let summary = self.summary(&variant.request(options), &sample, on_sample)?;
             estimator.run(
                 variant,
                 &Material { summary: &summary, checked: None, ranges: &sample.ranges },
@@ -66,13 +66,18 @@ impl Search<'_> {
         Ok(variants)
     }
 
-    fn summary<'a>(&self, request: &Request, sample: &Checked<'a>) -> Result<Summary<'a>> {
+    fn summary<'a>(
+        &self,
+        request: &Request,
+        sample: &Checked<'a>,
+        on_sample: bool,
+    ) -> Result<Summary<'a>> {
         let census = &self.sketch.census;
         let measure = |(column, &axis): (usize, _)| {
             self.reduced.resolution(column, axis, census.ranges[column], census.rows)
         };
         let resolutions = request.axes.iter().enumerate().map(measure).collect();
-        let Some(cells) = self.reduced.cells_on(&request.axes) else {
+        let Some(cells) = self.reduced.cells_on(&request.axes).filter(|_| !on_sample) else {
             return Ok(Summary { resolutions, ..Summary::new(sample, request) });
         };
         let (d, scales) = (cells.d(), compress::scales(&self.reduced.sample.rows, &cells.axes));
