@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Sketch;
 use super::pass::{Distant, Pass};
-use super::search::Search;
+use super::search::{Basis, Search};
 use super::sketch::check_streamable;
 use super::stored::Stored;
 use crate::criterion::Criterion;
@@ -63,7 +63,7 @@ impl Sketch {
         if let Some(value) = fit.known_criterion(criterion) {
             return Ok(value);
         }
-        self.settled()?.with_sources(fit, pass, monitor, |summary, rows| {
+        self.settled()?.with_sources(fit, Basis::Finest, pass, monitor, |summary, rows| {
             let scorer = Scorer::new(criterion, None, &fit.problem.layout, false)?;
             scorer.score(&fit.problem, rows.unwrap_or(summary), &fit.model, fit.loglik)
         })
@@ -108,10 +108,11 @@ impl Sketch {
         self.reduced.as_ref().map_or_else(|| self.held.clone(), |r| r.stand_in(self.census.mass))
     }
 
-    /// Lends `work` a settled sketch's finest summary at its full weight, and the rows if it can.
+    /// Lends `work` a settled sketch's summary at its full weight, and the rows if it can.
     fn with_sources<T>(
         &self,
         fit: &Fit,
+        basis: Basis,
         pass: Option<Pass>,
         monitor: &Monitor,
         work: impl FnOnce(&dyn Source, Option<&dyn Source>) -> Result<T>,
@@ -127,7 +128,7 @@ impl Sketch {
         let axes = variant.request(options).axes;
         let stand_in = self.stand_in_rows();
         let data = stand_in.data(&self.names);
-        let tier = match self.reduced.as_ref().and_then(|reduced| reduced.cells_on(&axes)) {
+        let tier = match self.reduced.as_ref().and_then(|reduced| basis.cells(reduced, &axes)) {
             Some(cells) => Tier::of_cells(cells.clone(), Fidelity::Close),
             None => Tier::exact(&data.check(Missing::Use)?),
         };
@@ -136,14 +137,34 @@ impl Sketch {
         work(&summary, rows.as_ref().map(|rows| rows as &dyn Source))
     }
 
+    /// The search's winner, finished. Where thin groups cross, cells mix them and reward components
+    /// that the rows do not, so the sample gets a turn if the rows overturn the winner.
+    fn best(&self, search: &Search, pass: Option<Pass>, monitor: &Monitor) -> Result<Fit> {
+        let found = search.best(Basis::Finest)?;
+        let fit = self.finish(found.clone(), Basis::Finest, pass, monitor)?;
+        let may_blur = self.names.len() > 1 && !search.reduced.cells.is_empty();
+        if !(may_blur && pass.is_some() && is_overturned(&found, &fit)) {
+            return Ok(fit);
+        }
+        let other = self.finish(search.best(Basis::Sample)?, Basis::Sample, pass, monitor)?;
+        let loss = |fit: &Fit| search.options.criterion.loss(fit.score, fit.k());
+        Ok(if loss(&other) < loss(&fit) { other } else { fit })
+    }
+
     /// Takes the search's winner to the optimum of all that is known: the rows, or the summary.
-    fn finish(&self, mut fit: Fit, pass: Option<Pass>, monitor: &Monitor) -> Result<Fit> {
+    fn finish(
+        &self,
+        mut fit: Fit,
+        basis: Basis,
+        pass: Option<Pass>,
+        monitor: &Monitor,
+    ) -> Result<Fit> {
         let (problem, stop) = (&fit.problem, Stop::new(fit.options.tol, fit.options.max_iter));
         let scorer = Scorer::new(fit.options.criterion, None, &problem.layout, false)?;
         let loss = |(iterate, score): &(Iterate, f64)| {
             fit.options.criterion.loss(*score, problem.layout.k(&iterate.model))
         };
-        let (iterate, score) = self.with_sources(&fit, pass, monitor, |summary, rows| {
+        let (iterate, score) = self.with_sources(&fit, basis, pass, monitor, |summary, rows| {
             let scored = |iterate: Iterate| -> Result<(Iterate, f64)> {
                 let (model, loglik) = (&iterate.model, iterate.loglik);
                 let score = scorer.score(problem, rows.unwrap_or(summary), model, loglik)?;
@@ -217,17 +238,7 @@ impl Sketch {
             None => estimator.fit(&self.held.data(&self.names).check(Missing::Use)?)?,
             Some(reduced) => {
                 let search = Search { sketch: &sketch, reduced, options: &options, estimator };
-                let found = search.best(false)?;
-                let fit = sketch.finish(found.clone(), pass, monitor)?;
-                // Where thin groups cross, cells mix them and reward components that the rows do not.
-                let has_blur = self.names.len() > 1 && !reduced.cells.is_empty();
-                if has_blur && pass.is_some() && is_overturned(&found, &fit) {
-                    let other = sketch.finish(search.best(true)?, pass, monitor)?;
-                    let loss = |fit: &Fit| options.criterion.loss(fit.score, fit.k());
-                    if loss(&other) < loss(&fit) { other } else { fit }
-                } else {
-                    fit
-                }
+                sketch.best(&search, pass, monitor)?
             }
         };
         fit.options = Arc::new(options);

@@ -4,13 +4,28 @@ use rayon::prelude::*;
 
 use super::reduced::Reduced;
 use super::{Sketch, compress};
-use crate::data::{Checked, Fidelity, Missing, Request, Summary, Tier};
+use crate::data::{Cells, Checked, Fidelity, Missing, Request, Summary, Tier};
 use crate::error::{Result, refuse};
+use crate::family::Axis;
 use crate::search::{Estimator, Fit, Material, Options, Variant, checked_variants, given_families};
 
 /// In several columns the search counts at most this many rows to a cell. With more, components
 /// would earn their place by fitting the coarseness of the cells.
 const ROWS_TO_A_CELL: f64 = 256.0;
+
+/// What stands for a sketch's rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Basis {
+    /// Its cells if it has them, or else its sample.
+    Finest,
+    Sample,
+}
+
+impl Basis {
+    pub fn cells<'a>(self, reduced: &'a Reduced, axes: &[Axis]) -> Option<&'a Cells> {
+        reduced.cells_on(axes).filter(|_| self == Self::Finest)
+    }
+}
 
 /// The search on a sketch whose rows are all reduced.
 pub(super) struct Search<'a> {
@@ -21,8 +36,8 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// The best fit to the summary: to its cells if it has them, unless the sample is asked for.
-    pub fn best(&self, on_sample: bool) -> Result<Fit> {
+    /// The best fit to the summary.
+    pub fn best(&self, basis: Basis) -> Result<Fit> {
         let Self { sketch, reduced, options, estimator } = self;
         // Each draw counts as one row, or the criterion would take chance in the sample for detail.
         let mut draws = sketch.stand_in_rows();
@@ -31,7 +46,7 @@ impl Search<'_> {
         let mut sample = draws.check(Missing::Use)?;
         sample.ranges.clone_from(&sketch.census.ranges);
         let run = |variant: &Variant| {
-            let summary = self.summary(&variant.request(options), &sample, on_sample)?;
+            let summary = self.summary(&variant.request(options), &sample, basis)?;
             estimator.run(
                 variant,
                 &Material { summary: &summary, checked: None, ranges: &sample.ranges },
@@ -70,14 +85,14 @@ impl Search<'_> {
         &self,
         request: &Request,
         sample: &Checked<'a>,
-        on_sample: bool,
+        basis: Basis,
     ) -> Result<Summary<'a>> {
         let census = &self.sketch.census;
         let measure = |(column, &axis): (usize, _)| {
             self.reduced.resolution(column, axis, census.ranges[column], census.rows)
         };
         let resolutions = request.axes.iter().enumerate().map(measure).collect();
-        let Some(cells) = self.reduced.cells_on(&request.axes).filter(|_| !on_sample) else {
+        let Some(cells) = basis.cells(self.reduced, &request.axes) else {
             return Ok(Summary { resolutions, ..Summary::new(sample, request) });
         };
         let (d, scales) = (cells.d(), compress::scales(&self.reduced.sample.rows, &cells.axes));
