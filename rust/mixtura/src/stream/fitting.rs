@@ -109,7 +109,7 @@ impl Sketch {
     }
 
     /// Lends `work` a settled sketch's summary at its full weight, and the rows if it can.
-    fn with_sources<T>(
+    pub(super) fn with_sources<T>(
         &self,
         fit: &Fit,
         basis: Basis,
@@ -137,22 +137,8 @@ impl Sketch {
         work(&summary, rows.as_ref().map(|rows| rows as &dyn Source))
     }
 
-    /// The search's winner, finished. Where thin groups cross, cells mix them and reward components
-    /// that the rows do not, so the sample gets a turn if the rows overturn the winner.
-    fn best(&self, search: &Search, pass: Option<Pass>, monitor: &Monitor) -> Result<Fit> {
-        let found = search.best(Basis::Finest)?;
-        let fit = self.finish(found.clone(), Basis::Finest, pass, monitor)?;
-        let may_blur = self.names.len() > 1 && !search.reduced.cells.is_empty();
-        if !(may_blur && pass.is_some() && is_overturned(&found, &fit)) {
-            return Ok(fit);
-        }
-        let other = self.finish(search.best(Basis::Sample)?, Basis::Sample, pass, monitor)?;
-        let loss = |fit: &Fit| search.options.criterion.loss(fit.score, fit.k());
-        Ok(if loss(&other) < loss(&fit) { other } else { fit })
-    }
-
     /// Takes the search's winner to the optimum of all that is known: the rows, or the summary.
-    fn finish(
+    pub(super) fn finish(
         &self,
         mut fit: Fit,
         basis: Basis,
@@ -238,7 +224,7 @@ impl Sketch {
             None => estimator.fit(&self.held.data(&self.names).check(Missing::Use)?)?,
             Some(reduced) => {
                 let search = Search { sketch: &sketch, reduced, options: &options, estimator };
-                sketch.best(&search, pass, monitor)?
+                search.winner(pass, monitor)?
             }
         };
         fit.options = Arc::new(options);
@@ -319,13 +305,4 @@ fn may_replace(fit: &Fit, k: usize) -> bool {
     fixed.is_empty()
         && layout.has_template()
         && fit.candidates.iter().any(|candidate| candidate.k == k)
-}
-
-/// Whether the rows did not bear out the fit that was `found` on the summary: they left some component
-/// under half of its weight, or EM on them did not converge.
-fn is_overturned(found: &Fit, polished: &Fit) -> bool {
-    let weights = |fit: &Fit| Vec::from_iter(fit.problem.layout.weights(&fit.model));
-    let has_dwindled =
-        weights(polished).iter().zip(weights(found)).any(|(&now, was)| now < 0.5 * was);
-    !polished.converged || polished.k() < found.k() || has_dwindled
 }

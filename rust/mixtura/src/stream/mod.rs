@@ -12,6 +12,7 @@ mod envelope;
 mod fitting;
 mod pass;
 mod reduced;
+mod referee;
 mod reservoir;
 mod search;
 mod serial;
