@@ -101,3 +101,13 @@ fn the_search_ends_three_sizes_past_the_best() {
         assert_eq!((ladder.best(), ladder.rungs.len() - 1), (Some(4), 7));
     });
 }
+
+#[test]
+fn a_group_in_two_halves_is_merged_and_no_others() {
+    on_groups(&[0.0, 20.0, 40.0], |ladder, tier| {
+        ladder.enter(tier, vec![start_at(&[-0.5, 0.5, 20.0, 40.0])]).unwrap();
+        ladder.shed_by_merges(tier).unwrap();
+        assert_eq!(ladder.best(), Some(3));
+        assert_means(&ladder.rung(3).unwrap().iterate.model, &[0.0, 20.0, 40.0]);
+    });
+}
