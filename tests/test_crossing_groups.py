@@ -1,4 +1,4 @@
-"""Thin groups that cross, in two or three columns: a summary's cells mix them, and must not add components."""
+"""Thin groups that cross: the cells of a summary mix them, and must not add components."""
 
 import numpy as np
 import polars as pl
