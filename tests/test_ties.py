@@ -115,3 +115,20 @@ def test_a_shared_variance_still_sees_a_group_beside_a_heap(rng):
     labels = rng.random(2000) < 0.05
     x = np.c_[labels * rng.normal(6, 1, 2000), rng.normal(size=2000)]
     assert adjusted_rand_score(labels, mx.fit(x, k=2, covariance="tied").mixture.predict(x)) > 0.95
+
+
+def weather_readings(rng, n):
+    """Air and dew point in whole degrees of either scale, and the humidity that they imply."""
+    air = rng.normal(13, 9, n)
+    celsius = np.c_[air, air - rng.gamma(2.5, 3, n)]
+    from_fahrenheit = np.round(np.round(1.8 * celsius) / 1.8, 1)
+    stored = np.where(rng.random((n, 1)) < 0.12, celsius.round(), from_fahrenheit)
+    pressures = np.exp(17.625 * stored / (243.04 + stored))
+    return np.c_[stored, np.round(100 * pressures[:, 1] / pressures[:, 0], 2)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_more_components_follow_a_curved_sheet_better_on_an_uneven_grid(seed):
+    x = weather_readings(np.random.default_rng(seed), 8000)
+    logliks = [mx.fit(x, k=k).loglik for k in range(2, 7)]
+    assert np.all(np.diff(logliks) > 0)

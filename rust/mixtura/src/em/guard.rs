@@ -49,11 +49,10 @@ impl Problem {
                     }
                 }
                 // A lone component cannot collapse, unless columns are collinear.
-                let floor = resolution.floor(
-                    centre,
-                    weight,
-                    if layout.is_joint(column) { relief } else { 1.0 },
-                );
+                let floor = match layout.is_joint(column) {
+                    true => resolution.floor_across((centre, spread / stretch), weight, relief),
+                    false => resolution.floor(centre, weight, 1.0),
+                };
                 floors.push(
                     stretch
                         * if k == 1 && !resolution.binds_all() {

@@ -149,10 +149,16 @@ impl Resolution {
     /// The least spread of a component that is centred here and has this `weight`. `relief`, at
     /// most 1, scales the part of the floor that more rows may overrule.
     pub fn floor(&self, centre: f64, weight: f64, relief: f64) -> f64 {
+        self.floor_across((centre, 0.0), weight, relief)
+    }
+
+    /// [`Self::floor`] for a component that has this `spread` on the column, but may be thin in a
+    /// direction that crosses it.
+    pub fn floor_across(&self, (centre, spread): (f64, f64), weight: f64, relief: f64) -> f64 {
         if self.rule == Rule::FirstRelease {
             return self.first_floor(centre, relief);
         }
-        let tied = self.tie(centre, weight).map_or(0.0, |tie| tie.width);
+        let tied = self.tied_width(centre, spread, weight);
         self.rounding(centre, tied).max(self.chance(centre, relief)).max(self.precision(centre))
     }
 
@@ -204,6 +210,23 @@ impl Resolution {
             .iter()
             .min_by(|a, b| distance(a).total_cmp(&distance(b)))
             .filter(|tie| distance(tie) <= tie.width && tie.share >= NOTABLE_TIE * weight)
+    }
+
+    /// The width of the tie on which a component rests, or the mean of those that it spans, in the
+    /// data's units. By the tie at its centre alone, a wide component's floor would jump as it moved.
+    fn tied_width(&self, centre: f64, spread: f64, weight: f64) -> f64 {
+        let least_share = NOTABLE_TIE * weight;
+        let Some(ties) = self.ties.as_deref().filter(|_| self.largest_tie >= least_share) else {
+            return 0.0;
+        };
+        match self.tie(centre, weight) {
+            Some(tie) if tie.width_on_axis >= spread => tie.width,
+            _ if spread > 0.0 && spread.is_finite() => {
+                let mean = ties::mean_width(ties, centre, spread, least_share);
+                mean.min(spread) * self.axis.ln_stretch(centre).exp()
+            }
+            _ => 0.0,
+        }
     }
 
     /// Whether so many rows share some value that a component might settle on it.
@@ -315,6 +338,36 @@ mod tests {
 
     use super::*;
     use crate::data::distinct_values;
+    use crate::tuning::guard::MOVED;
+
+    /// Whole degrees Fahrenheit that were stored in tenths of a degree Celsius, and one reading in
+    /// eight in whole degrees Celsius: neighbouring ties differ in width threefold.
+    fn converted_temperatures(axis: Axis) -> Resolution {
+        let stored = |row: u32| {
+            let celsius = 2.0 + f64::from(row) / 400.0;
+            let fahrenheit = (1.8 * celsius).round() / 1.8;
+            if row.is_multiple_of(8) { celsius.round() } else { (10.0 * fahrenheit).round() / 10.0 }
+        };
+        let (values, weights) =
+            distinct_values((0..12_000).map(stored), None::<std::iter::Empty<f64>>);
+        Resolution::measure(axis, &values, &weights, 1.0)
+    }
+
+    #[test]
+    fn the_floor_of_a_wide_component_does_not_jump_as_it_moves() {
+        for (axis, spread) in [(Axis::Linear, 6.0), (Axis::Log, 0.4)] {
+            let resolution = converted_temperatures(axis);
+            let largest_jump = |spread: f64| {
+                let floor = |i: i32| {
+                    let centre = axis.position(12.0 + 0.05 * f64::from(i));
+                    resolution.floor_across((centre, spread), 0.1, 0.0)
+                };
+                (0..100).map(|i| (floor(i + 1) / floor(i)).ln().abs()).fold(0.0, f64::max)
+            };
+            assert!(largest_jump(0.0) > 0.5, "a narrow one takes its own tie's");
+            assert!(largest_jump(spread) < MOVED);
+        }
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(0), ..Default::default() })]

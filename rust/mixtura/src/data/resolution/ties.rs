@@ -14,6 +14,7 @@ pub(crate) struct Tie {
     pub share: f64,
     /// The width of the interval that it stands for, in the data's units.
     pub width: f64,
+    pub width_on_axis: f64,
 }
 
 /// The ties among ascending distinct `values`, and the step of the grid that most of the values
@@ -32,11 +33,14 @@ pub(super) fn find(
         // The gap beside a value seen once is chance.
         let is_tied = weights[neighbours[i]] > one_row;
         let beside = if is_tied { spacing(neighbours[i]).max(median_gap) } else { median_gap };
+        let width = gap.clamp(beside, MOST_WIDENING * beside).min(spacing(i));
+        let position = axis.position(values[i]);
         Tie {
             value: values[i],
-            position: axis.position(values[i]),
+            position,
             share: weights[i] / totals[values.len()],
-            width: gap.clamp(beside, MOST_WIDENING * beside).min(spacing(i)),
+            width,
+            width_on_axis: width / axis.ln_stretch(position).exp(),
         }
     };
     let ties: Vec<Tie> = (0..values.len()).filter(|&i| weights[i] > one_row).map(tie).collect();
@@ -47,6 +51,24 @@ pub(super) fn find(
     // The two nearest of any three values have equal widths, so two make a grid only by themselves.
     let is_grid = 2 * on_grid > values.len() && on_grid >= values.len().min(3);
     (ties, if is_grid { typical } else { 0.0 })
+}
+
+/// On the axis, the mean width over the tied rows within `reach` of a centre, where a tie of under
+/// `least_share` has none. One at the edge counts in part, so that the mean moves smoothly.
+pub(super) fn mean_width(ties: &[Tie], centre: f64, reach: f64, least_share: f64) -> f64 {
+    let (low, high) = (centre - reach, centre + reach);
+    let before = ties.partition_point(|tie| tie.position < low).saturating_sub(1);
+    let after = ties.partition_point(|tie| tie.position <= high).min(ties.len() - 1);
+    let (mut total, mut shares) = (0.0, 0.0);
+    for tie in &ties[before..=after] {
+        let half = 0.5 * tie.width_on_axis;
+        let covered = (high - tie.position).min(half) + (tie.position - low).min(half);
+        if covered > 0.0 {
+            total += if tie.share >= least_share { tie.share * covered } else { 0.0 };
+            shares += tie.share * covered / tie.width_on_axis;
+        }
+    }
+    if shares > 0.0 { total / f64::max(shares, least_share) } else { 0.0 }
 }
 
 /// The nearest value to the one at `i`, passing over strays. `totals` are the running weights.
@@ -80,6 +102,21 @@ mod tests {
     fn an_imputed_mean_does_not_hide_the_grid() {
         let (values, weights) = ([1.0, 2.0, 3.0, 3.25, 4.0, 5.0], [50., 90., 99., 1., 80., 40.]);
         assert_eq!(widths(&values, &weights, 1.0), (vec![1.0; 5], 1.0));
+    }
+
+    #[test]
+    fn the_mean_width_on_a_grid_is_its_step() {
+        let values: Vec<f64> = (0..20).map(|i| 0.5 * f64::from(i)).collect();
+        let ties = find(Axis::Linear, &values, &[9.0; 20], (1.0, 0.5)).0;
+        assert!((mean_width(&ties, 4.1, 2.7, 0.01) - 0.5).abs() < 1e-12);
+        assert_eq!(mean_width(&ties, 4.1, 2.7, 0.1), 0.0);
+    }
+
+    #[test]
+    fn empty_space_around_a_heap_does_not_narrow_the_mean_width() {
+        let (values, weights) = ([0.0, 2.0, 3.0, 9.0], [900.0, 1.0, 1.0, 1.0]);
+        let ties = find(Axis::Linear, &values, &weights, (1.0, 2.0)).0;
+        assert!((mean_width(&ties, 0.5, 30.0, 0.01) - 2.0).abs() < 1e-12);
     }
 
     #[test]
